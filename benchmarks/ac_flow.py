@@ -10,17 +10,17 @@ from scipy.sparse import spmatrix
 
 import firmgrid as fg
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
-from firmgrid.analysis.probes.hl1 import GenerationIndices
-from firmgrid.analysis.probes.risk_probe import RiskProbe
 from firmgrid.model.quantities import is_loss
+from firmgrid.montecarlo.estimators.hl1 import GenerationIndices
+from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.nonsequential.pilot import run_pilot
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.run.question import Question
+from firmgrid.montecarlo.run.session import Session
 from firmgrid.network.ac.grid import AcGrid, AcStates
 from firmgrid.network.ac.solver import AGREEMENT_MW, AcSolver
 from firmgrid.network.grid import PRO_RATA, Grid
-from firmgrid.simulation.clock import Clock
-from firmgrid.simulation.options import Sampling
-from firmgrid.simulation.pilot import run_pilot
-from firmgrid.simulation.question import Question
-from firmgrid.simulation.session import Session
 
 
 def sampled_states(system: fg.System, count: int) -> tuple[AcSolver, AcStates]:

@@ -11,8 +11,8 @@ from measuring import show
 
 import firmgrid as fg
 from firmgrid.model.components import Unit
-from firmgrid.model.holders import Store
-from firmgrid.simulation.clock import Clock, grace_s
+from firmgrid.model.energy_limited import Store
+from firmgrid.montecarlo.run.clock import Clock, grace_s
 
 
 def _with_farms(system: fg.System, count: int) -> fg.System:

@@ -23,20 +23,20 @@ from production import production
 from traps import traps
 
 import firmgrid as fg
-from firmgrid.analysis.probes.causes import BranchProbe
-from firmgrid.analysis.probes.hl1 import GenerationIndices
-from firmgrid.analysis.probes.risk_probe import RiskProbe
+from firmgrid.montecarlo.estimators.causes import BranchProbe
+from firmgrid.montecarlo.estimators.hl1 import GenerationIndices
+from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.nonsequential.pilot import run_pilot
+from firmgrid.montecarlo.nonsequential.stresses import true_law
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.montecarlo.run.cluster import chunks_per_task
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.run.question import Chunk, Question, run_chunk
+from firmgrid.montecarlo.run.session import Session
+from firmgrid.montecarlo.tally import Tally
 from firmgrid.network.grid import Grid
 from firmgrid.network.layout import lay_out
 from firmgrid.network.solver import NetworkSolver
-from firmgrid.simulation.clock import Clock
-from firmgrid.simulation.cluster import chunks_per_task
-from firmgrid.simulation.options import Sampling
-from firmgrid.simulation.pilot import run_pilot
-from firmgrid.simulation.question import Chunk, Question, run_chunk
-from firmgrid.simulation.session import Session
-from firmgrid.simulation.stresses import true_law
-from firmgrid.simulation.tally import Tally
 
 
 def against_warm_highs(system: fg.System, listed: list, timed: int) -> tuple[float, np.ndarray]:

@@ -10,7 +10,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 NEED_NO_SOLVER = ("tests/io/", "tests/model/", "tests/resources/", "tests/studies/", "tests/analysis/test_fit.py")
-NEED_IT_AFTER_ALL = ("tests/io/test_own_grid.py", "tests/io/datasets/test_pras_")
+NEED_IT_AFTER_ALL = ("tests/io/test_own_grid.py", "tests/io/formats/test_pras_")
 COMPILES_IT_ALL = "tests/network/test_sharing.py"
 
 
@@ -25,7 +25,9 @@ def pytest_collection_modifyitems(items):
         return not item.nodeid.startswith(NEED_NO_SOLVER) or item.nodeid.startswith(NEED_IT_AFTER_ALL)
 
     solving = sorted(filter(needs_solver, items), key=lambda item: not item.nodeid.startswith(COMPILES_IT_ALL))
-    others = sorted((x for x in items if not needs_solver(x)), key=lambda x: not x.nodeid.startswith("tests/io/raw/"))
+    others = sorted(
+        (x for x in items if not needs_solver(x)), key=lambda x: not x.nodeid.startswith("tests/io/series/")
+    )
     items[:] = solving[: len(items) // 2] + others + solving[len(items) // 2 :]
 
 
@@ -47,7 +49,7 @@ def _empty_tables_are_made_once():
 @pytest.fixture(autouse=True)
 def _a_first_batch_always_fits(monkeypatch):
     """So that a test with a tiny `max_seconds` gets one whole batch, however busy the machine is."""
-    monkeypatch.setattr("firmgrid.simulation.clock._LEAST_GRACE_S", 3600.0)
+    monkeypatch.setattr("firmgrid.montecarlo.run.clock._LEAST_GRACE_S", 3600.0)
 
 
 @pytest.fixture(scope="session")

@@ -17,13 +17,13 @@ MODULES = {
         "from firmgrid.jit import inlined\nfrom ..model.derived import SCALE\n"
         "@inlined\ndef step(x):\n    return SCALE * x\n"
     ),
-    "simulation/search/cuts.py": (
+    "montecarlo/search/cuts.py": (
         "from firmgrid.jit import compiled\nfrom firmgrid.network.steps import (\n    step,\n)\n"
         "@compiled\ndef kernel(x):\n    return step(x) + 1\n"
     ),
     "report/page.py": "TITLE = 'a'\n",
 }
-CALL = "from firmgrid.simulation.search.cuts import kernel; print(kernel(1), len(kernel.stats.cache_hits))"
+CALL = "from firmgrid.montecarlo.search.cuts import kernel; print(kernel(1), len(kernel.stats.cache_hits))"
 
 
 class Install:

@@ -14,12 +14,12 @@ import pytest
 import firmgrid as fg
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.copula import Correlation
-from firmgrid.model.holders import Coordination, DemandResponse, Reservoir, Store
+from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoir, Store
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles
+from firmgrid.montecarlo.run import batch as trial
 from firmgrid.network.ac.solver import AcSolver
-from firmgrid.simulation import trial
 
 pytestmark = pytest.mark.thorough
 

@@ -9,12 +9,12 @@ from scipy.linalg import expm
 from scipy.optimize import linprog
 
 from firmgrid.model.components import Load, Unit
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
-from firmgrid.simulation.chronology.scenario import YearScenario
-from firmgrid.simulation.chronology.years import Years
-from firmgrid.simulation.trial import Trial
+from firmgrid.montecarlo.run.batch import Trial
+from firmgrid.montecarlo.sequential.scenario import YearScenario
+from firmgrid.montecarlo.sequential.years import Years
 from tests.grids import awkward_system, demands, shed_program
 
 

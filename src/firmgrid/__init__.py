@@ -18,25 +18,25 @@ from firmgrid.lazy import on_first_use  # noqa: E402
 
 if TYPE_CHECKING:
     from firmgrid import resources as resources
-    from firmgrid.analysis.assess import assess as assess
-    from firmgrid.analysis.check import check as check
-    from firmgrid.analysis.cost import cost as cost
-    from firmgrid.analysis.curtail import curtail as curtail
-    from firmgrid.analysis.curves import curves as curves
-    from firmgrid.analysis.elcc import elcc as elcc
-    from firmgrid.analysis.fit import fit as fit
-    from firmgrid.analysis.profile import profile as profile
-    from firmgrid.analysis.reduce import reduce as reduce
-    from firmgrid.analysis.reserve import reserve as reserve
-    from firmgrid.analysis.schedule import schedule as schedule
-    from firmgrid.analysis.screen import screen as screen
-    from firmgrid.analysis.sites import sites as sites
+    from firmgrid.analysis.adequacy.assess import assess as assess
+    from firmgrid.analysis.adequacy.check import check as check
+    from firmgrid.analysis.adequacy.curtail import curtail as curtail
+    from firmgrid.analysis.adequacy.profile import profile as profile
+    from firmgrid.analysis.adequacy.reserve import reserve as reserve
+    from firmgrid.analysis.adequacy.schedule import schedule as schedule
+    from firmgrid.analysis.adequacy.tables import tables as tables
+    from firmgrid.analysis.capacity_value.curves import curves as curves
+    from firmgrid.analysis.capacity_value.elcc import elcc as elcc
+    from firmgrid.analysis.capacity_value.sweep import sweep as sweep
+    from firmgrid.analysis.economics.cost import cost as cost
+    from firmgrid.analysis.economics.worth import worth as worth
+    from firmgrid.analysis.equivalents.reduce import reduce as reduce
+    from firmgrid.analysis.fitting.fit import fit as fit
     from firmgrid.analysis.study.running import study as study
-    from firmgrid.analysis.sweep import sweep as sweep
-    from firmgrid.analysis.tables import tables as tables
-    from firmgrid.analysis.ties import ties as ties
-    from firmgrid.analysis.worth import worth as worth
-    from firmgrid.io.builtin import cases as cases
+    from firmgrid.analysis.transmission.screen import screen as screen
+    from firmgrid.analysis.transmission.sites import sites as sites
+    from firmgrid.analysis.transmission.ties import ties as ties
+    from firmgrid.io.case.builtin import cases as cases
     from firmgrid.io.convert import convert as convert
     from firmgrid.io.convert import new as new
     from firmgrid.io.load import load as load
@@ -48,25 +48,25 @@ if TYPE_CHECKING:
     from firmgrid.model.system import System as System
 
 _HOMES = {
-    "assess": "analysis.assess",
-    "cost": "analysis.cost",
-    "curtail": "analysis.curtail",
-    "curves": "analysis.curves",
-    "elcc": "analysis.elcc",
-    "fit": "analysis.fit",
-    "profile": "analysis.profile",
-    "reduce": "analysis.reduce",
-    "reserve": "analysis.reserve",
-    "schedule": "analysis.schedule",
-    "screen": "analysis.screen",
-    "sites": "analysis.sites",
+    "assess": "analysis.adequacy.assess",
+    "cost": "analysis.economics.cost",
+    "curtail": "analysis.adequacy.curtail",
+    "curves": "analysis.capacity_value.curves",
+    "elcc": "analysis.capacity_value.elcc",
+    "fit": "analysis.fitting.fit",
+    "profile": "analysis.adequacy.profile",
+    "reduce": "analysis.equivalents.reduce",
+    "reserve": "analysis.adequacy.reserve",
+    "schedule": "analysis.adequacy.schedule",
+    "screen": "analysis.transmission.screen",
+    "sites": "analysis.transmission.sites",
     "study": "analysis.study.running",
-    "sweep": "analysis.sweep",
-    "tables": "analysis.tables",
-    "ties": "analysis.ties",
-    "worth": "analysis.worth",
-    "cases": "io.builtin",
-    "check": "analysis.check",
+    "sweep": "analysis.capacity_value.sweep",
+    "tables": "analysis.adequacy.tables",
+    "ties": "analysis.transmission.ties",
+    "worth": "analysis.economics.worth",
+    "cases": "io.case.builtin",
+    "check": "analysis.adequacy.check",
     "convert": "io.convert",
     "new": "io.convert",
     "load": "io.load",
@@ -82,7 +82,7 @@ __all__ = list(_HOMES)
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("firmgrid.model.run").version()
+        return import_module("firmgrid.results.run").version()
     if name == "resources":
         return import_module("firmgrid.resources")
     found = on_first_use(__name__, _HOMES)(name)

@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 import firmgrid as fg
 from firmgrid.cli.main import main
 from firmgrid.model.components import Branch, Bus, Load, Unit
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 from firmgrid.network.ac.grid import AcGrid, AcStates
@@ -33,7 +33,7 @@ AUDIT = AcSolver.audit
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     """On grids this small, a full pilot and the audit cost more than the estimate. Tests of the audit put it back."""
-    monkeypatch.setattr("firmgrid.simulation.pilot._FIRST_ROUND_STATES", 256)
+    monkeypatch.setattr("firmgrid.montecarlo.nonsequential.pilot._FIRST_ROUND_STATES", 256)
     monkeypatch.setattr(AcSolver, "audit", lambda *_: (0, 0))
 
 

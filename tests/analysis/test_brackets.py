@@ -7,7 +7,7 @@ import pytest
 
 import firmgrid as fg
 from firmgrid.model.estimate import Bracket
-from firmgrid.simulation import trial
+from firmgrid.montecarlo.run import batch as trial
 from tests.analysis.test_search_ends import two_buses
 from tests.grids import exact_elcc, small_system
 from tests.test_pairings import RESOURCES

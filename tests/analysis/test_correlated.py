@@ -10,12 +10,12 @@ from scipy.optimize import brentq
 from scipy.stats import multivariate_normal, norm
 
 import firmgrid as fg
-from firmgrid.analysis.probes import hl1
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.copula import Correlation
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
+from firmgrid.montecarlo.estimators import hl1
 from tests.grids import agrees, figures, least_shed
 
 MODELS = (

@@ -9,10 +9,10 @@ import firmgrid as fg
 from firmgrid.generation import cumulants, equivalent_load
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.costs import RunningCost
-from firmgrid.model.holders import Reservoir, Store
+from firmgrid.model.energy_limited import Reservoir, Store
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
-from firmgrid.simulation.checkpoint import _digest
+from firmgrid.montecarlo.run.checkpoint import _digest
 
 
 def unit(name, mw, price, rate=0.0, **more):

@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 import firmgrid as fg
 from firmgrid.cli.main import main
-from firmgrid.io.case import checked_case
-from firmgrid.io.findings import Findings
+from firmgrid.io.case.checked import checked_case
 from firmgrid.io.load import read_source
+from firmgrid.model.findings import Findings
 
 CURVE = "3:0,12:1,25:1"
 UNITS = (

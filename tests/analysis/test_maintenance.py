@@ -12,7 +12,7 @@ from firmgrid.generation.capacity import capacity_table, shortfall
 from firmgrid.generation.levelling import levelled_schedule
 from firmgrid.generation.risk import GenerationRisk
 from firmgrid.model.components import Branch, Bus, Load, Unit
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 

@@ -10,7 +10,7 @@ import firmgrid as fg
 from firmgrid.analysis.preparing.omissions import can_fall_short
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.costs import RunningCost
-from firmgrid.model.holders import DemandResponse, Reservoir, Store
+from firmgrid.model.energy_limited import DemandResponse, Reservoir, Store
 from firmgrid.model.profiles import Profiles
 
 EARLY, LATE, FLAT = [15, 15, 15, 5, 5, 5], [5, 5, 5, 15, 15, 15], [15] * 6

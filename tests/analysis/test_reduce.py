@@ -5,10 +5,10 @@ import pytest
 from click.testing import CliRunner
 
 import firmgrid as fg
-from firmgrid.analysis.flow_errors import flow_errors
+from firmgrid.analysis.equivalents.flow_errors import flow_errors
 from firmgrid.cli.main import main
 from tests.grids import agrees, exact_risk
-from tests.io.networks.flows import dc_flows
+from tests.io.formats.flows import dc_flows
 
 FILES = {
     "buses.csv": "name,kv,area\na,220,home\nb,220,home\nc,66,home\nw,66,home\nm,220,away\nn,220,away\np,220,away\n"
@@ -110,7 +110,7 @@ def test_one_kept_bus_leaves_a_single_node(case):
 
 
 def test_bad_choices_get_one_message_and_write_nothing(case, systems, tmp_path, monkeypatch):
-    monkeypatch.setattr("firmgrid.analysis.reduce.system_of", lambda *_: systems[0])  # saves building it each time
+    monkeypatch.setattr("firmgrid.analysis.equivalents.reduce.system_of", lambda *_: systems[0])
     for options, message in [
         ({}, "Give --areas, --min-kv or --buses"),
         ({"areas": "hom"}, "no area hom. Nearest: home"),

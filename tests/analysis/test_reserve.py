@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import firmgrid as fg
 from firmgrid.cli.main import main
 from firmgrid.model.components import Branch, Bus, Load, Unit
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System

@@ -9,13 +9,13 @@ import pytest
 from click.testing import CliRunner
 
 import firmgrid as fg
-from firmgrid.analysis.probes.yearly_spread import Spread, histograms
 from firmgrid.cli.main import main
 from firmgrid.model.components import Branch, Bus, Load, Unit
-from firmgrid.model.holders import Coordination, DemandResponse, Reservoir, Store
+from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoir, Store
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
+from firmgrid.montecarlo.estimators.yearly_spread import Spread, histograms
 from tests.grids import agrees, exact_risk, figures, small_system
 from tests.years import battery_system, hourly, markov_indices
 

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 import firmgrid as fg
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.model.components import Branch, Bus, Unit
-from firmgrid.model.holders import DemandResponse, Store
-from firmgrid.simulation.options import Sampling
+from firmgrid.model.energy_limited import DemandResponse, Store
+from firmgrid.montecarlo.run.options import Sampling
 from tests.grids import agrees, exact_elcc, exact_risk, figures, small_system
 from tests.years import battery_system, hourly, markov_indices
 

@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 import firmgrid as fg
-from firmgrid.analysis.costing.appraisal import Appraisal
+from firmgrid.analysis.economics.appraisal import Appraisal
 from firmgrid.cli.main import main
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.costs import RunningCost

@@ -7,7 +7,7 @@ import pytest
 
 import firmgrid as fg
 from firmgrid.model.components import Load, Unit
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
 

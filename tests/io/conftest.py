@@ -1,8 +1,8 @@
 import pytest
 
-from firmgrid.io.case import checked_case
-from firmgrid.io.findings import Findings
+from firmgrid.io.case.checked import checked_case
 from firmgrid.io.load import read_source
+from firmgrid.model.findings import Findings
 
 SMALL_CASE = {
     "buses": "name,kv\n1,138\n2,230\n",

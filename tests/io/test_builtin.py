@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from firmgrid.io import builtin
+from firmgrid.io.case import builtin
 from firmgrid.io.load import load
 from firmgrid.model.errors import InputError
 

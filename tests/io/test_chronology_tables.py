@@ -7,15 +7,15 @@ import pytest
 from scipy.linalg import null_space
 
 import firmgrid as fg
-from firmgrid.io.findings import Findings
-from firmgrid.io.hours import hours_of
+from firmgrid.io.case.hours import hours_of
+from firmgrid.io.case.outage_data import outage_fields
 from firmgrid.io.load import read_source
-from firmgrid.io.outage_data import outage_fields
-from firmgrid.io.schema import BRANCHES, UNITS
 from firmgrid.model.components import unavailability
-from firmgrid.model.holders import PEAK_HOURS, Coordination, DemandResponse, Reservoir, Store
+from firmgrid.model.energy_limited import PEAK_HOURS, Coordination, DemandResponse, Reservoir, Store
+from firmgrid.model.findings import Findings
 from firmgrid.model.maintenance import PlannedOutage, with_maintenance
 from firmgrid.model.outages import CommonMode
+from firmgrid.model.schema import BRANCHES, UNITS
 
 RATES = "name,from_level,to_level,rate_per_h\n"
 STATES = "name,level,probability\n"

@@ -8,16 +8,16 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from firmgrid.io.columns import Column, Table, Type
-from firmgrid.io.equivalent.choice import Choice
-from firmgrid.io.equivalent.reduction import reduced
-from firmgrid.io.findings import Place
-from firmgrid.io.from_net import branch_of
-from firmgrid.io.rows import Row
-from firmgrid.io.schema import BRANCHES, BUSES, COMPONENT_TABLES, LOADS, STORAGE, UNITS
-from firmgrid.io.tables import Tables
-from firmgrid.io.to_net import net_of
+from firmgrid.io.case.equivalent.choice import Choice
+from firmgrid.io.case.equivalent.reduction import reduced
+from firmgrid.io.case.from_net import branch_of
+from firmgrid.io.case.rows import Row
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.formats.pandapower.build import net_of
+from firmgrid.model.columns import Column, Table, Type
 from firmgrid.model.components import Bus, Load, Unit
+from firmgrid.model.findings import Place
+from firmgrid.model.schema import BRANCHES, BUSES, COMPONENT_TABLES, LOADS, STORAGE, UNITS
 from tests.grids import awkward_system, least_shed, random_states
 
 HERE = Place("test")
@@ -176,7 +176,7 @@ def test_a_bus_stays_if_it_resonates_or_its_load_would_turn_into_generation(x_pu
 
 def test_a_load_that_another_table_names_stays_whole(monkeypatch):
     naming = Table("naming", Column("load", Type.TEXT, "", refers_to="load"))
-    monkeypatch.setattr("firmgrid.io.equivalent.reduction.COMPONENT_TABLES", (*COMPONENT_TABLES, naming))
+    monkeypatch.setattr("firmgrid.io.case.equivalent.reduction.COMPONENT_TABLES", (*COMPONENT_TABLES, naming))
     full = grid([("am", 0.1), ("mb", 0.1), ("bp", 0.1)], [("m", 5, {}), ("p", 6, {}), ("p", 7, {})])
     full.components["naming"] = {name: Row(HERE, {"load": name}) for name in ("D0", "D1")}
     small = reduced(full, Choice(buses=("a", "b"))).tables

@@ -3,10 +3,10 @@ import random
 
 import pytest
 
-from firmgrid.io.case import checked_case
-from firmgrid.io.findings import Findings
+from firmgrid.io.case.checked import checked_case
 from firmgrid.io.load import read_source
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
 
 UNITS = "name,bus,capacity_mw,outage_rate\n"
 BRANCHES = "name,from_bus,to_bus,x_pu"

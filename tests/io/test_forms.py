@@ -10,14 +10,14 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from firmgrid.io.candidates import CANDIDATES
-from firmgrid.io.findings import Findings
-from firmgrid.io.rows import read_rows
-from firmgrid.io.schema import BRANCHES, BUSES, LOADS, PROFILES, STATES, STORAGE, UNITS
-from firmgrid.io.series import read_series
-from firmgrid.io.sheet import read_lines, read_sheet
-from firmgrid.io.state_list import STATE_LIST
+from firmgrid.io.case.profiles import read_series
+from firmgrid.io.case.rows import read_rows
+from firmgrid.io.study_inputs.candidates import CANDIDATES
+from firmgrid.io.study_inputs.state_list import STATE_LIST
+from firmgrid.io.text.sheet import read_lines, read_sheet
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import BRANCHES, BUSES, LOADS, PROFILES, STATES, STORAGE, UNITS
 
 CLEAN = "name,bus,capacity_mw,outage_rate\nMühle,1,1200,0.07\nG2,2,50.5,\n"
 FORMS = {

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import firmgrid as fg
 from firmgrid.cli.main import main
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 
 
 @pytest.fixture

@@ -16,13 +16,13 @@ import openpyxl
 import pytest
 
 from firmgrid.io import limits
-from firmgrid.io.container import holds_a_case, open_case
-from firmgrid.io.findings import Findings
-from firmgrid.io.rows import read_rows
-from firmgrid.io.schema import BUSES, UNITS
-from firmgrid.io.sheet import read_lines, read_sheet
-from firmgrid.io.text import check_archive, read_bytes
+from firmgrid.io.case.container import holds_a_case, open_case
+from firmgrid.io.case.rows import read_rows
+from firmgrid.io.text.encoding import check_archive, read_bytes
+from firmgrid.io.text.sheet import read_lines, read_sheet
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import BUSES, UNITS
 
 MB = 1024**2
 SEEDS = 100

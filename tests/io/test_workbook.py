@@ -8,12 +8,12 @@ from datetime import date, datetime, time, timedelta
 import openpyxl
 import pytest
 
-from firmgrid.io.container import holds_a_case, open_case
-from firmgrid.io.findings import Findings
-from firmgrid.io.rows import read_rows
-from firmgrid.io.schema import LOADS, PROFILES, STORAGE, UNITS
-from firmgrid.io.sheet import read_lines
+from firmgrid.io.case.container import holds_a_case, open_case
+from firmgrid.io.case.rows import read_rows
+from firmgrid.io.text.sheet import read_lines
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import LOADS, PROFILES, STORAGE, UNITS
 
 HEADER = ["name", "capacity_mw", "outage_rate", "profile"]
 UNIT_ROWS = [HEADER, ["G1", 100]]

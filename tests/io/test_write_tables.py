@@ -10,15 +10,15 @@ import numpy as np
 import openpyxl
 import pytest
 
-from firmgrid.io.container import open_case
-from firmgrid.io.findings import Findings, Place
-from firmgrid.io.rows import read_rows
-from firmgrid.io.schema import BRANCHES, BUSES, LOADS, NET_TABLES, PROFILES, STATES, STORAGE, UNITS
-from firmgrid.io.series import Series, read_series
-from firmgrid.io.tables import Tables
-from firmgrid.io.timeline import Timeline
-from firmgrid.io.write_tables import write_folder, write_workbook
+from firmgrid.io.case.container import open_case
+from firmgrid.io.case.profiles import Series, read_series
+from firmgrid.io.case.rows import read_rows
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.case.timeline import Timeline
+from firmgrid.io.case.write import write_folder, write_workbook
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings, Place
+from firmgrid.model.schema import BRANCHES, BUSES, LOADS, NET_TABLES, PROFILES, STATES, STORAGE, UNITS
 
 HERE = Place("test")
 NAMES = ["=1+1", "+a", "-7", "@x", "'=quoted", "'plain", "007", "1.025", 'a,"b";c', "#1", "Mühle", "TRUE"]

@@ -2,7 +2,7 @@ import pytest
 
 import firmgrid as fg
 from firmgrid.model.components import Branch, Bus, Load, Unit
-from firmgrid.model.holders import Store
+from firmgrid.model.energy_limited import Store
 
 SYSTEM = fg.System(
     "small",

@@ -8,9 +8,9 @@ import firmgrid as fg
 from firmgrid.model.costs import RunningCost
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.profiles import Profiles
-from firmgrid.model.results.curtailment import Curtailments
-from firmgrid.model.run import AcRun, Run
-from firmgrid.report.stories import story_of
+from firmgrid.report.sections import story_of
+from firmgrid.results.curtailment import Curtailments
+from firmgrid.results.run import AcRun, Run
 
 
 def answer(result):

@@ -7,9 +7,9 @@ from scipy.spatial.distance import pdist
 
 import firmgrid as fg
 from firmgrid.model.components import Branch, Bus
+from firmgrid.montecarlo.run.checkpoint import _digest
 from firmgrid.report import side_runs
 from firmgrid.report.map_layout import branch_ends, bus_positions
-from firmgrid.simulation.checkpoint import _digest
 
 
 @pytest.mark.parametrize(

@@ -13,9 +13,9 @@ import pytest
 import firmgrid as fg
 from firmgrid.model.costs import RunningCost
 from firmgrid.model.estimate import Estimate
-from firmgrid.model.results.base import Result, Table, frame
-from firmgrid.model.run import Run
 from firmgrid.report.page import Section, section_of, write_page
+from firmgrid.results.base import Result, Table, frame
+from firmgrid.results.run import Run
 
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
 FLAGS += " --disable-component-update --allow-file-access-from-files --enable-logging=stderr --dump-dom"

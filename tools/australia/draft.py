@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from firmgrid.io.atomic import whole_file
-from firmgrid.io.schema import BRANCHES, BUSES, LOADS, UNITS
+from firmgrid.model.schema import BRANCHES, BUSES, LOADS, UNITS
 from tools.australia.models import Models
 
 YEAR = "_year-2013"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import firmgrid as fg
-from firmgrid.io.states import state_rows
+from firmgrid.io.case.states import state_rows
 from firmgrid.model.copula import nearest_valid
 from firmgrid.resources import cluster, fit_correlations
 

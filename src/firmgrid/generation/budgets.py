@@ -15,8 +15,8 @@ import numpy as np
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.equivalent_load import Loading
 from firmgrid.generation.merit_order import Tier, law_of
+from firmgrid.model.energy_limited import Reservoir
 from firmgrid.model.forecast import FORECAST
-from firmgrid.model.holders import Reservoir
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System

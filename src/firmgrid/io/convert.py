@@ -5,20 +5,20 @@ import secrets
 import shutil
 from pathlib import Path
 
-from firmgrid.io import weather_model
 from firmgrid.io.atomic import whole_file
-from firmgrid.io.case import checked_case
-from firmgrid.io.columns import Table
-from firmgrid.io.datasets.pras import write_pras
-from firmgrid.io.findings import Findings
+from firmgrid.io.case import weather_model
+from firmgrid.io.case.checked import checked_case
+from firmgrid.io.case.settings import FILE as SETTINGS_FILE
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.case.write import write_folder, write_workbook
+from firmgrid.io.formats.pandapower.write import write_pandapower
+from firmgrid.io.formats.pras import write_pras
 from firmgrid.io.load import Source, read_source
-from firmgrid.io.networks.write import write_pandapower
-from firmgrid.io.schema import BRANCHES, BUSES, LOADS, TABLES, UNITS
-from firmgrid.io.settings import FILE as SETTINGS_FILE
-from firmgrid.io.tables import Tables
-from firmgrid.io.write_tables import write_folder, write_workbook
+from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
-from firmgrid.model.results.written import Written
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import BRANCHES, BUSES, LOADS, TABLES, UNITS
+from firmgrid.results.written import Written
 
 _FORMATS = {".xlsx": "workbook", ".json": "pandapower", ".pras": "PRAS"}
 _NOT_WRITTEN = (

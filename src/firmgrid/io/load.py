@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from firmgrid.io import builtin
-from firmgrid.io.case import Case, checked_case
-from firmgrid.io.changes import Derived
-from firmgrid.io.findings import Findings
-from firmgrid.io.folder import read_tables
-from firmgrid.io.foreign import net_name, read_foreign
-from firmgrid.io.from_net import system_from_net
-from firmgrid.io.locate import find_case
-from firmgrid.io.tables import Tables
+from firmgrid.io.case import builtin
+from firmgrid.io.case.changes import Derived
+from firmgrid.io.case.checked import Case, checked_case
+from firmgrid.io.case.folder import read_tables
+from firmgrid.io.case.from_net import system_from_net
+from firmgrid.io.case.locate import find_case
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.formats.readers import net_name, read_foreign
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
 from firmgrid.model.system import System
 
 if TYPE_CHECKING:
@@ -73,6 +73,6 @@ def system_of(name: str, tables: Tables, findings: Findings) -> System:
 
 
 def _net(case: Case) -> pandapowerNet:
-    from firmgrid.io.to_net import build_net  # a bad case is refused without waiting for pandapower
+    from firmgrid.io.formats.pandapower.build import build_net  # a bad case is refused without waiting for pandapower
 
     return build_net(case)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmgrid.model.components import Unit
-from firmgrid.model.holders import DemandResponse, Reservoir, Store
+from firmgrid.model.energy_limited import DemandResponse, Reservoir, Store
 from firmgrid.model.profiles import DERIVED, Profiles, Weather
 from firmgrid.model.quantities import BoolArray, FloatArray
 from firmgrid.model.system import System

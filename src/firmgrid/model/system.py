@@ -11,9 +11,9 @@ import numpy as np
 from firmgrid.model.components import Branch, Bus, Load, Resource, Unit
 from firmgrid.model.consistency import require_consistent
 from firmgrid.model.copula import Correlation, correlation_matrix
+from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoir, Store
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.forecast import FORECAST, forecast_model, require_deviation
-from firmgrid.model.holders import Coordination, DemandResponse, Reservoir, Store
 from firmgrid.model.multistate import StateModel, month_hour_kinds
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles, Weather

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from firmgrid.model.results.base import Context
+from firmgrid.results.base import Context
 
 _OF_THE_MACHINE = ("jobs", "scheduler", "checkpoint", "store", "force", "progress")  # no result depends on these
 _FIRST_ARGUMENTS = ("case", "source", "factors")

@@ -7,10 +7,10 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from firmgrid.io.atomic import whole_file
-from firmgrid.io.write_tables import LONGEST_TEXT, Page, Value, write_csv, write_sheets
-from firmgrid.model.results.base import Context, Reportable
+from firmgrid.io.case.write import LONGEST_TEXT, Page, Value, write_csv, write_sheets
 from firmgrid.report.paths import TABLE_NAMES, FilePath, inputs_of, output_path
 from firmgrid.report.wording import printable
+from firmgrid.results.base import Context, Reportable
 
 if TYPE_CHECKING:
     from pandas import DataFrame

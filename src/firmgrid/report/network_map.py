@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from firmgrid.model.quantities import FloatArray
-from firmgrid.model.results.base import NamedBranch
 from firmgrid.model.system import System
 from firmgrid.report.drawing import GREEN, GREY, INK, PALE, VERMILION, WIDTH_IN, colour_scale, legend
 from firmgrid.report.map_layout import branch_ends, bus_positions
 from firmgrid.report.wording import label
+from firmgrid.results.base import NamedBranch
 
 MOST_BRANCHES = 8
 _ALL_NAMED, _MOST_NAMED = 40, 12  # a grid of up to the first has every bus named, and a larger one the second

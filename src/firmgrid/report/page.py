@@ -14,15 +14,15 @@ from matplotlib.figure import Figure
 from firmgrid.io.atomic import whole_file
 from firmgrid.model.errors import FirmgridError
 from firmgrid.model.estimate import format_number
-from firmgrid.model.results.base import Context, Reportable, Result, Table
-from firmgrid.model.results.study import Scenario, Study
-from firmgrid.model.run import version
 from firmgrid.report.command import how_to_repeat, question_line
 from firmgrid.report.drawing import drawn, inline_svg
 from firmgrid.report.paths import FilePath, output_path
+from firmgrid.report.sections import story_of
 from firmgrid.report.side_runs import require_time_for_map
-from firmgrid.report.stories import story_of
 from firmgrid.report.wording import counted, printable
+from firmgrid.results.base import Context, Reportable, Result, Table
+from firmgrid.results.run import version
+from firmgrid.results.study import Scenario, Study
 
 
 class Illustration(NamedTuple):

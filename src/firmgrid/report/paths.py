@@ -9,11 +9,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from firmgrid.io.container import holds_a_case, open_case
-from firmgrid.io.findings import Findings
-from firmgrid.io.schema import TABLES
-from firmgrid.io.text import read_text
+from firmgrid.io.case.container import holds_a_case, open_case
+from firmgrid.io.text.encoding import read_text
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import TABLES
 
 FilePath = str | os.PathLike[str]
 

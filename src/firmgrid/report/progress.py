@@ -12,7 +12,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from firmgrid.jit import can_keep_kernels
-from firmgrid.simulation.options import Progress
+from firmgrid.montecarlo.run.options import Progress
 
 _QUIET_S = 1.0  # a short run shows nothing
 _LOG_EVERY_S = 5.0

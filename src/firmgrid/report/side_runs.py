@@ -6,18 +6,18 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from firmgrid.analysis.assess import assess
+from firmgrid.analysis.adequacy.assess import assess
+from firmgrid.analysis.capacity_value.value_curves import ValueCurves, value_curves
 from firmgrid.analysis.preparing.inputs import Level, prepared
-from firmgrid.analysis.value.value_curves import ValueCurves, value_curves
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.model.errors import FirmgridError
-from firmgrid.model.results.assessment import Assessment
-from firmgrid.model.results.base import Context, Reportable, Result
-from firmgrid.model.results.capacity import CapacityValue, LevelValue
-from firmgrid.model.run import Run
 from firmgrid.model.system import System
-from firmgrid.simulation.clock import Clock, grace_s
-from firmgrid.simulation.options import Sampling
+from firmgrid.montecarlo.run.clock import Clock, grace_s
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.results.assessment import Assessment
+from firmgrid.results.base import Context, Reportable, Result
+from firmgrid.results.capacity import CapacityValue, LevelValue
+from firmgrid.results.run import Run
 
 _PRECISION = 0.02
 _LEAST_SECONDS, _MOST_SECONDS = 5.0, 30.0

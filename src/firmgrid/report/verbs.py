@@ -11,10 +11,10 @@ import numpy as np
 
 from firmgrid.analysis.preparing.inputs import Case
 from firmgrid.io.load import load, read_from
-from firmgrid.model.results.base import Reportable
 from firmgrid.model.system import System
 from firmgrid.report.command import Call, python_only
 from firmgrid.report.paths import FilePath, check_outputs
+from firmgrid.results.base import Reportable
 
 _OUTPUTS = [
     inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=FilePath | None)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from unicodedata import east_asian_width
 
-from firmgrid.io.write_tables import UNWRITABLE
+from firmgrid.io.case.write import UNWRITABLE
 from firmgrid.model.estimate import Bracket, Estimate
 
 _SHOWN_NAMES = 3

@@ -13,8 +13,8 @@ from firmgrid.analysis.fitting.options import finer_grouping
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.multistate import MONTH_HOURS, StateModel
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
-from firmgrid.model.results.fit import CorrelationMiss, SeriesFit, Spread, TotalFit
 from firmgrid.resources.dependence import Moments
+from firmgrid.results.fit import CorrelationMiss, SeriesFit, Spread, TotalFit
 
 _LOW_TAIL = 0.05
 _QUANTILES = np.linspace(0, 1, 201)

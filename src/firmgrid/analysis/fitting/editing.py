@@ -5,13 +5,13 @@ from itertools import chain, count, filterfalse
 
 from firmgrid.analysis.fitting.history import History, Site
 from firmgrid.analysis.fitting.options import Options
-from firmgrid.io.findings import Place, clipped
-from firmgrid.io.references import used_profiles
-from firmgrid.io.schema import STATES, UNITS
-from firmgrid.io.states import state_rows
-from firmgrid.io.tables import Tables
+from firmgrid.io.case.references import used_profiles
+from firmgrid.io.case.states import state_rows
+from firmgrid.io.case.tables import Tables
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Place, clipped
 from firmgrid.model.multistate import StateModel
+from firmgrid.model.schema import STATES, UNITS
 from firmgrid.resources.tables import reduced, with_turbine_outages
 
 PLACE = Place("the fitted case")

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.analysis.preparing.inputs import Names, chosen_names
-from firmgrid.io.columns import Table
-from firmgrid.io.findings import clipped
-from firmgrid.io.rows import Row
-from firmgrid.io.schema import LOADS, UNITS
-from firmgrid.io.series import Series, profile_key
-from firmgrid.io.tables import Tables
+from firmgrid.io.case.profiles import Series, profile_key
+from firmgrid.io.case.rows import Row
+from firmgrid.io.case.tables import Tables
+from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import clipped
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.schema import LOADS, UNITS
 from firmgrid.model.system import natural_order
 
 

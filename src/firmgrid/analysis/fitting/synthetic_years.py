@@ -10,13 +10,13 @@ from firmgrid.analysis.fitting import editing
 from firmgrid.analysis.fitting.comparison import Fitted, moments_of, spread_of_series
 from firmgrid.analysis.fitting.history import History, Site
 from firmgrid.analysis.fitting.options import Options
-from firmgrid.io.findings import clipped
+from firmgrid.io.case.profiles import Series, profile_key
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.limits import MOST_STEPS
-from firmgrid.io.raw.zones import DAY, years_later
-from firmgrid.io.series import Series, profile_key
-from firmgrid.io.tables import Tables
-from firmgrid.io.timeline import Timeline
+from firmgrid.io.series.zones import DAY, years_later
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import clipped
 from firmgrid.model.multistate import MONTH_HOURS, StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import HOURS_PER_YEAR, FloatArray, IntArray

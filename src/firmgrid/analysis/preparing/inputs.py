@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Literal
 
 from firmgrid.analysis.preparing.maintenance import maintained
+from firmgrid.io.case.rows import parted_names
 from firmgrid.io.load import Source, load
-from firmgrid.io.rows import parted_names
 from firmgrid.model.errors import InputError, nearest_names, require_choice
 from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System

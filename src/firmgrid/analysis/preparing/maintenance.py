@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from firmgrid.generation.levelling import levelled_schedule, reserve_mw
-from firmgrid.io.findings import Findings
-from firmgrid.io.maintenance import read_schedule
+from firmgrid.io.study_inputs.maintenance import read_schedule
 from firmgrid.model.estimate import format_number
+from firmgrid.model.findings import Findings
 from firmgrid.model.maintenance import WEEK_H, PlannedOutage, by_name, in_service, period_of, with_maintenance
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.preparing.ac_check import require_reactive_data, require_sound_when_intact
 from firmgrid.analysis.preparing.inputs import Level, Names
 from firmgrid.analysis.preparing.omissions import changes_the_risk, listed, no_chronology_note
-from firmgrid.analysis.value.plant import chosen_units
 from firmgrid.generation.conditions import listed_conditions
 from firmgrid.generation.risk import GenerationRisk
 from firmgrid.model.components import Load, Unit
@@ -14,8 +14,8 @@ from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import format_number
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
-from firmgrid.simulation.chronology.outages import DEFAULT_REPAIR_H, components_of
-from firmgrid.simulation.options import Sampling
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.sequential.outages import DEFAULT_REPAIR_H, components_of
 
 _RARE_LOLP = 5e-6  # about one shortage in a century, where a comparison needs thousands of them
 _SMALL_SHARE = 0.02  # of the peak

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.model.components import Unit
-from firmgrid.model.holders import Reservoir
+from firmgrid.model.energy_limited import Reservoir
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 

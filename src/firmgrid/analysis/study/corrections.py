@@ -2,7 +2,7 @@
 
 from firmgrid.analysis.study.plan import Planned
 from firmgrid.analysis.study.store import Stored
-from firmgrid.model.results.base import Result
+from firmgrid.results.base import Result
 
 
 def correction_to(stored: Stored, scenario: Planned) -> str | None:

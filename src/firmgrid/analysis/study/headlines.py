@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from firmgrid.model.estimate import Estimate
-from firmgrid.model.results.study import Headline
+from firmgrid.results.study import Headline
 
 _BEST = 3  # of a ranking
 

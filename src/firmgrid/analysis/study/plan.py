@@ -9,15 +9,15 @@ from typing import Any
 
 from firmgrid.analysis.study import questions
 from firmgrid.analysis.study.store import digest
-from firmgrid.io.changes import Changes, Derived
-from firmgrid.io.findings import Findings, clipped, did_you_mean
+from firmgrid.io.case.changes import Changes, Derived
+from firmgrid.io.case.locate import find_case
+from firmgrid.io.case.settings import text_of
 from firmgrid.io.load import read_source, system_of
-from firmgrid.io.locate import find_case
-from firmgrid.io.settings import text_of
-from firmgrid.io.study_file import OWN_KEYS, Entries, StudyFile
+from firmgrid.io.study_inputs.study_file import OWN_KEYS, Entries, StudyFile
 from firmgrid.model.errors import InputError
-from firmgrid.model.run import version
+from firmgrid.model.findings import Findings, clipped, did_you_mean
 from firmgrid.model.system import System
+from firmgrid.results.run import version
 
 _CHANGE_NO_FINISHED_RESULT = ("jobs", "scheduler", "checkpoint", "max_seconds")
 

@@ -7,14 +7,21 @@ from functools import cache, partial
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from firmgrid.analysis.assess import assess
-from firmgrid.analysis.check import check
-from firmgrid.analysis.cost import cost, require_parts
-from firmgrid.analysis.costing.prices import with_prices
-from firmgrid.analysis.curtail import curtail
-from firmgrid.analysis.curves import curves
-from firmgrid.analysis.elcc import elcc
-from firmgrid.analysis.fit import fit
+from firmgrid.analysis.adequacy.assess import assess
+from firmgrid.analysis.adequacy.check import check
+from firmgrid.analysis.adequacy.curtail import curtail
+from firmgrid.analysis.adequacy.reserve import reserve
+from firmgrid.analysis.adequacy.tables import check_table_options, tables
+from firmgrid.analysis.capacity_value.curves import curves
+from firmgrid.analysis.capacity_value.elcc import elcc
+from firmgrid.analysis.capacity_value.measure import Measure, Target
+from firmgrid.analysis.capacity_value.plant import chosen_units
+from firmgrid.analysis.capacity_value.sweep import sweep, swept_variants
+from firmgrid.analysis.economics.cost import cost, require_parts
+from firmgrid.analysis.economics.prices import with_prices
+from firmgrid.analysis.economics.worth import worth
+from firmgrid.analysis.equivalents.reduce import reduce
+from firmgrid.analysis.fitting.fit import fit
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
 from firmgrid.analysis.preparing.inputs import (
     Case,
@@ -25,24 +32,17 @@ from firmgrid.analysis.preparing.inputs import (
     wants_network,
 )
 from firmgrid.analysis.preparing.method import with_method
-from firmgrid.analysis.reduce import reduce
-from firmgrid.analysis.reserve import reserve
-from firmgrid.analysis.screen import checked_ranking, screen
-from firmgrid.analysis.sites import sites
-from firmgrid.analysis.sweep import sweep, swept_variants
-from firmgrid.analysis.tables import check_table_options, tables
-from firmgrid.analysis.ties import ties
-from firmgrid.analysis.value.measure import Measure, Target
-from firmgrid.analysis.value.plant import chosen_units
-from firmgrid.analysis.worth import worth
-from firmgrid.io.assumptions import read_assumptions
-from firmgrid.io.candidates import read_candidates
-from firmgrid.io.findings import Findings, clipped
-from firmgrid.io.state_list import read_state_list
+from firmgrid.analysis.transmission.screen import checked_ranking, screen
+from firmgrid.analysis.transmission.sites import sites
+from firmgrid.analysis.transmission.ties import ties
+from firmgrid.io.study_inputs.assumptions import read_assumptions
+from firmgrid.io.study_inputs.candidates import read_candidates
+from firmgrid.io.study_inputs.state_list import read_state_list
 from firmgrid.model.errors import InputError
-from firmgrid.model.results.base import Reportable
+from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.system import System
-from firmgrid.simulation.options import Sampling, SamplingKeywords
+from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
+from firmgrid.results.base import Reportable
 
 _VERBS = (assess, elcc, sweep, curves, reserve, curtail, ties, screen, sites, cost, worth, tables, reduce, fit, check)
 VERBS: dict[str, Callable[..., Reportable]] = {verb.__name__: verb for verb in _VERBS}

@@ -13,12 +13,12 @@ from firmgrid.analysis.study.headlines import headlines
 from firmgrid.analysis.study.plan import Planned, plan
 from firmgrid.analysis.study.questions import VERBS, parameters_of, takes_a_system
 from firmgrid.analysis.study.store import Store
-from firmgrid.io.findings import Findings
-from firmgrid.io.study_file import read_study
+from firmgrid.io.study_inputs.study_file import read_study
 from firmgrid.model.errors import FirmgridError
-from firmgrid.model.results.base import Context, Reportable, Result
-from firmgrid.model.results.study import Scenario, Status, Study
-from firmgrid.simulation.options import Progress, Sampling
+from firmgrid.model.findings import Findings
+from firmgrid.montecarlo.run.options import Progress, Sampling
+from firmgrid.results.base import Context, Reportable, Result
+from firmgrid.results.study import Scenario, Status, Study
 
 _log = logging.getLogger("firmgrid")
 

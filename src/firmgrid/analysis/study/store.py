@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmgrid import results
 from firmgrid.io.atomic import whole_file
-from firmgrid.model import results
+from firmgrid.model import estimate
 from firmgrid.model.errors import InputError
-from firmgrid.model.results.base import Reportable
+from firmgrid.results.base import Reportable
 
 FORMAT = 1
 REVISION = 2
@@ -105,8 +106,7 @@ def _name(record: type) -> str:
 @cache
 def _records() -> dict[str, type]:
     """The only classes that a stored file can name: the plain records of which results are made."""
-    names = ["estimate", "run", *(f"results.{x.name}" for x in pkgutil.iter_modules(results.__path__))]
-    modules = [import_module(f"firmgrid.model.{name}") for name in names]
+    modules = [estimate, *(import_module(f"firmgrid.results.{x.name}") for x in pkgutil.iter_modules(results.__path__))]
     classes = [x for module in modules for x in vars(module).values() if isinstance(x, type) and is_dataclass(x)]
     return {_name(x): x for x in classes}
 

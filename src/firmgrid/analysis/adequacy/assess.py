@@ -1,0 +1,222 @@
+"""How reliable is this system, where does the risk fall, and why?"""
+
+from dataclasses import replace
+from typing import TypeVar, Unpack
+
+from firmgrid.analysis.capacity_value.measure import Target
+from firmgrid.analysis.preparing.inputs import (
+    Case,
+    Level,
+    Maintenance,
+    case_notes,
+    prepared,
+    require_network,
+    voll_notes,
+    wants_network,
+)
+from firmgrid.analysis.preparing.method import holders_only_help, with_method
+from firmgrid.deadline import OutOfTimeError
+from firmgrid.model.errors import InputError
+from firmgrid.model.estimate import Estimate
+from firmgrid.model.system import System
+from firmgrid.montecarlo.estimators.ac_causes import AcCausesProbe
+from firmgrid.montecarlo.estimators.causes import BranchProbe, SplitProbe
+from firmgrid.montecarlo.estimators.chronology import ChronologyProbe, within_bound
+from firmgrid.montecarlo.estimators.hl1 import GenerationIndices, hl1_run, with_frequency
+from firmgrid.montecarlo.estimators.load_points import LoadPointProbe, load_areas, load_buses
+from firmgrid.montecarlo.estimators.outage_sets import OutageSetProbe
+from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.timing import TimingProbe
+from firmgrid.montecarlo.estimators.yearly_spread import FEWEST_BEYOND
+from firmgrid.montecarlo.figures import Means
+from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
+from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
+from firmgrid.montecarlo.run.question import Question
+from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.results.assessment import Assessment
+from firmgrid.results.indices import BranchRisk, CompositeIndices, EensSplit, Indices
+
+_Indices = TypeVar("_Indices", bound=Indices)
+
+_STANDARD = "0.002%"  # Australia's
+_FEW_YEARS = f"A percentile is left out unless {FEWEST_BEYOND} simulated years lie beyond it. Give more --years."
+_OFF_PEAK = (
+    "LOLE on daily peaks understates the risk: each day is read at its first step of most demand, and those are "
+    "safer than the average step, as in sunshine. Go by LOLE in hours."
+)
+_BOUND = "HLI risk is at most that without chronology: LOLE {0.lole_h.value:.3g} h, EENS {0.eens_mwh.value:.3g} MWh."
+
+
+def assess(
+    case: Case,
+    *,
+    level: Level | None = None,
+    by_bus: bool = False,
+    standard: str | None = None,
+    peak: float | None = None,
+    annualized: bool = False,
+    maintenance: Maintenance = None,
+    load_uncertainty: float | None = None,
+    **sampling: Unpack[SamplingKeywords],
+) -> Assessment:
+    """Loss-of-load indices: for generation alone (HLI), exact but for correlated models, and with the network (HLII).
+
+    HLII EENS is split by cause, and branches and outage sets are ranked. `by_bus` adds indices for each load bus and
+    area. `level=1` leaves out HLII. `peak` scales all loads to that peak in MW, and `annualized` holds them at
+    the peak in every step. Sampling stops when the standard error of HLII EENS is `precision` times its value.
+    `load_uncertainty` is the load forecast's standard deviation, as a share. HLI has frequency and duration in
+    continuous time. Simulated years count them on the steps' readings, and add timing and the spread of the years,
+    with the share of them that miss `standard`: by default 0.002% of the energy, or such as "500MWh", "3h" or "1d".
+    """
+    options = Sampling(**sampling)
+    with Clock(options.max_seconds).running() as clock:
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        if standard is not None and options.method == "sampling":
+            raise InputError("--standard is for simulated years, and this is --method sampling. Drop one.")
+        options = options if standard is None else replace(options, method="sequential")
+        holds_energy = system.holds_energy
+        options, system = with_method(system, options, may_sample=False, level=level)
+        target = Target.parse(_STANDARD if standard is None else standard, "--standard")
+        if by_bus:
+            require_network(system, "--by-bus")
+            if level == 1:
+                raise InputError("--by-bus shares out the HLII shed, so it cannot be given with --level 1.")
+        composite = wants_network(system, level)
+        hl1 = with_frequency(system, options, clock, holds_energy=holds_energy)
+        result = Assessment(
+            case=system.name,
+            peak_mw=system.peak_mw,
+            period_h=system.profiles.period_h,
+            per_year=not system.profiles.is_part_year,
+            hl1=hl1.indices,
+            notes=case_notes(system) + hl1.notes + (_OFF_PEAK,) * (options.has_exact_hl1 and _is_off_peak(hl1.indices)),
+            run=hl1_run(hl1.samples, hl1.error, options, clock),
+        )
+        if composite or options.method == "sequential":
+            try:
+                result = _simulated(result, system, hl1, composite, by_bus, target, options, clock)
+            except OutOfTimeError:
+                if not (composite and options.has_exact_hl1):
+                    raise
+                result = replace(result, notes=(*result.notes, NO_TIME_FOR_HL2), run=replace(result.run, stop="time"))
+        return replace(
+            result,
+            hl1=_with_severity(result.hl1, system),
+            hl2_dc=result.hl2_dc and _with_severity(result.hl2_dc, system),
+            hl2=result.hl2 and _with_severity(result.hl2, system),
+            notes=result.notes + result.run.notes,
+            run=replace(result.run, seconds=clock.seconds),
+        )
+
+
+def _is_off_peak(hl1: Indices) -> bool:
+    days, hours = hl1.lole_days, hl1.lole_h
+    return days is not None and hours.value - 2 * hours.se > 24 * (days.value + 2 * days.se) * (1 + 1e-6)
+
+
+def _with_severity(level: _Indices, system: System) -> _Indices:
+    """EENS against the energy demanded, and against the peak."""
+    energy_mwh = float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
+    if energy_mwh <= 0:
+        return level
+    unserved = level.eens_mwh.scaled(1 / energy_mwh)
+    return replace(
+        level,
+        energy_index_of_reliability=Estimate(1 - unserved.value, unserved.se),
+        system_minutes=level.eens_mwh.scaled(60 / system.peak_mw),
+    )
+
+
+class _Level:
+    """The probes of one level."""
+
+    def __init__(self, question: Question, system: System, hl1: GenerationIndices, standard: Target) -> None:
+        self.risk, self._standard = RiskProbe(question, system, hl1), standard
+        self._points: LoadPointProbe | None = None
+        self._in_time: tuple[ChronologyProbe, TimingProbe] | None = None
+
+    def add_details(self, question: Question, *, by_bus: bool, is_judged: bool) -> None:
+        system = self.risk.excess.scenario.system
+        if by_bus:
+            self._points = LoadPointProbe(question, self.risk, [load_buses(system), load_areas(system)])
+        if question.years is not None:
+            chronology = ChronologyProbe(question, self.risk, self._standard, self._points and self._points.members)
+            self._in_time = chronology, TimingProbe(question, self.risk)
+            self.risk.is_judged = chronology.is_judged = is_judged
+
+    def lole_days(self, means: Means) -> Estimate | None:
+        return self._in_time and self._in_time[0].lole_days(means)
+
+    def indices(self, means: Means, known: Indices | None = None) -> tuple[Indices, list[dict[str, Indices]]]:
+        """The system's, and those of each bus and each area."""
+        totals, places = known or self.risk.indices(means), self._points.places(means) if self._points else []
+        if self._points:
+            totals = replace(totals, interruption_cost=self._points.interruption_cost(means))
+        if self._in_time is None:
+            return totals, places
+        eens_mwh = [totals.eens_mwh, *(x.eens_mwh for group in places for x in group.values())]
+        fields = iter(self._in_time[0].indices(means, eens_mwh))
+        totals = replace(totals, **next(fields), **self._in_time[1].fields(means))
+        return totals, [{name: replace(x, **next(fields)) for name, x in group.items()} for group in places]
+
+
+def _simulated(
+    result: Assessment,
+    system: System,
+    hl1: GenerationIndices,
+    composite: bool,
+    by_bus: bool,
+    standard: Target,
+    options: Sampling,
+    clock: Clock,
+) -> Assessment:
+    asked: dict[str, object] = {"command": "assess", "--by-bus": by_bus}
+    systems = {2: system} if composite else {}
+    if options.method == "sequential":
+        asked |= {"--level": 1 + composite, "--standard": standard.text}
+        systems[1] = system.on_one_bus()
+    question = Question(list(systems.values()), options, asked)
+    levels = {number: _Level(question, x, hl1, standard) for number, x in systems.items()}
+    top = levels[max(levels)]
+    if composite:
+        split, branches = SplitProbe(question, top.risk.excess), BranchProbe(question, top.risk.excess)
+    in_ac = AcCausesProbe(question, top.risk.excess) if options.flow == "ac" else None
+    for level in levels.values():
+        level.add_details(question, by_bus=by_bus and level is top, is_judged=level is top)
+    top.risk.add_controls(question)
+    sets = OutageSetProbe(question, top.risk) if composite and question.years is None else None
+    means, _, run = sample(question, options, clock)
+
+    notes = result.notes + top.risk.notes(means) + (voll_notes(system) if by_bus else ())
+    if 1 in levels:
+        first = levels[1].indices(means, hl1.indices if options.has_exact_hl1 else None)[0]
+        if not options.has_exact_hl1 and hl1.indices.lole_days is not None:
+            first = replace(first, lole_days=levels[1].lole_days(means))
+        if not options.has_exact_hl1 and holders_only_help(system):
+            first = within_bound(first, hl1.indices, system.profiles.step_h)
+            notes += (_BOUND.format(hl1.indices),) * (first.eens_mwh.value == 0 < first.eens_mwh.se)
+        notes += (_FEW_YEARS,) * (first.yearly_p99_mwh is None)
+        result = replace(result, hl1=first, standard=standard.text)
+    if composite:
+        totals, places = top.indices(means)
+        added_mwh = top.risk.eens_mwh(means) - levels[min(levels)].risk.eens_mwh(means)
+        islanding, congestion = split.split_mwh(means, added_mwh)
+        hl2 = CompositeIndices(
+            **vars(totals),
+            eens_split_mwh=EensSplit(generation=result.hl1.eens_mwh, islanding=islanding, congestion=congestion),
+            branches=tuple(
+                BranchRisk(
+                    name=x.name, from_bus=x.from_bus, to_bus=x.to_bus, saved_mwh_per_mw=rating, outage_eens_mwh=outage
+                )
+                for x, rating, outage in branches.ranked(means)
+            ),
+            outage_sets=sets.ranked(means) if sets else None,
+            buses=places[0] if places else None,
+            areas=places[1] or None if places else None,
+        )
+        if in_ac is not None:
+            causes = replace(hl2.eens_split_mwh, **in_ac.split_mwh(means))
+            hl2 = replace(hl2, eens_split_mwh=causes, reactive_support=in_ac.support(means))
+            result = replace(result, hl2_dc=top.risk.indices(means, dc_only=True))
+        result = replace(result, hl2=hl2)
+    return replace(result, notes=notes, run=run)

@@ -1,0 +1,176 @@
+"""What is shed in this state, where, and which branches bind?"""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from firmgrid.analysis.adequacy.ac_states import ac_fields, solve_in_ac
+from firmgrid.analysis.preparing.ac_check import require_reactive_data
+from firmgrid.analysis.preparing.chosen_states import ChosenStates
+from firmgrid.analysis.preparing.inputs import (
+    Case,
+    Maintenance,
+    Names,
+    at_forecast,
+    prepared,
+    require_network,
+    voll_notes,
+)
+from firmgrid.analysis.preparing.omissions import no_chronology_note
+from firmgrid.io.study_inputs.state_list import read_state_list
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.montecarlo.run.options import Flow, Sampling
+from firmgrid.montecarlo.run.workers import in_order
+from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, UNDECIDED, Grid, Outcome
+from firmgrid.network.solver import NetworkSolver, SolverName
+from firmgrid.results.curtailment import BindingBranch, Curtailment, Curtailments
+from firmgrid.results.run import Run
+
+StateList = str | os.PathLike[str] | Iterable[tuple[int | None, Names]]
+
+_AUDITED_STATES = 3
+
+
+def curtail(
+    case: Case,
+    *,
+    out: Names = (),
+    step: int | None = None,
+    states: StateList | None = None,
+    peak: float | None = None,
+    annualized: bool = False,
+    maintenance: Maintenance = None,
+    load_uncertainty: float | None = None,
+    flow: Flow = "dc",
+    solver: SolverName = "auto",
+    seed: int = 1,
+    jobs: int | None = None,
+) -> Curtailment | Curtailments:
+    """The least load that must be shed with the units and branches in `out` out of service.
+
+    `step` counts from 0, and is the peak by default. A multistate unit stands at its mean. In place of `out`
+    and `step`, `states` gives many at once: a CSV file with those two columns, or pairs of (step, out).
+    `seed` only chooses the states that are audited.
+    """
+    options = Sampling(seed=seed, jobs=jobs, flow=flow, solver=solver)
+    system, findings = (
+        at_forecast(prepared(case, peak, annualized, maintenance, load_uncertainty), "A chosen state"),
+        Findings(),
+    )
+    require_network(system, "curtail")
+    if system.holds_energy:
+        system = replace(system, notes=(*system.notes, no_chronology_note(system, "One state", "the shed")))
+    if flow == "ac":
+        system = replace(system, notes=system.notes + require_reactive_data(system))
+    if states is None:
+        return _one_state(system, ChosenStates.of(system, [("--step", step, out)], "--out"), options)
+    if out or step is not None:
+        raise InputError("--states lists its own steps and outages, so it cannot be given with --out or --step.")
+    if isinstance(states, str | os.PathLike):
+        chosen = ChosenStates.of(system, read_state_list(states, findings))
+    else:
+        chosen = ChosenStates.of(system, [(f"states[{index}]", *state) for index, state in enumerate(states)])
+    return (_many_states if flow == "dc" else _many_ac_states)(system, chosen, options, tuple(findings.notes))
+
+
+def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curtailment:
+    with Clock().running() as clock:
+        solver = NetworkSolver(Grid.of(system), options.solver)
+        states = chosen.on(system, solver.grid)
+        outcome = solver.solve(states, prices=True, flows=True, shares=True)
+        audited = solver.audit(states, outcome, 1, np.random.default_rng(options.seed))
+        run = _run(options, clock, outcome.status, audited)
+        in_ac: dict[str, Any] = {}
+        if options.flow == "ac":
+            ac, solved, ac_run = solve_in_ac(system, chosen, options)
+            in_ac, notes = ac_fields(system, ac, solved[0])
+            in_ac["dc_shed_mw"], outcome = round(float(outcome.shed_mw[0]), 9), solved[0].outcome
+            system, run = replace(system, notes=system.notes + notes), replace(run, seconds=clock.seconds, ac=ac_run)
+    feasible, flows_mw = outcome.status[0] != INFEASIBLE, outcome.flow_mw[0].round(9) + 0.0
+    by_bus = np.bincount(solver.grid.load_bus, outcome.load_shed_mw[0], len(system.buses)).round(6)
+    return Curtailment(
+        case=system.name,
+        step=int(chosen.step[0]),
+        out=tuple(compress(system.component_names, chosen.is_out[0])),
+        demand_mw=float(states.demand_mw.sum()),
+        shed_mw=round(float(outcome.shed_mw[0]), 9),
+        shortage_mw=round(float(outcome.shortage_mw[0]), 9),
+        feasible=bool(feasible),
+        buses={system.buses[bus].name: float(by_bus[bus]) for bus in np.unique(solver.grid.load_bus)},
+        binding_branches=_binding_branches(system, outcome),
+        flows_mw={x.name: float(mw) for x, mw in zip(system.branches, flows_mw, strict=True) if feasible or in_ac},
+        notes=system.notes + voll_notes(system) + run.notes,
+        run=run,
+        **in_ac,
+    )
+
+
+def _many_states(system: System, chosen: ChosenStates, options: Sampling, notes: tuple[str, ...]) -> Curtailments:
+    with Clock().running() as clock:
+        solver, rng = NetworkSolver(Grid.of(system), options.solver), np.random.default_rng(options.seed)
+        size = solver.grid.batch_size
+        audited_batch = rng.integers(len(chosen.step)) // size
+
+        def solve(first: int) -> tuple[FloatArray, IntArray, int]:
+            states = chosen.on(system, solver.grid, slice(first, first + size))
+            outcome = solver.solve(states)
+            audited = solver.audit(states, outcome, _AUDITED_STATES, rng) if first // size == audited_batch else 0
+            return outcome.shed_mw, outcome.status, audited
+
+        sheds, statuses, audits = zip(*in_order(solve, range(0, len(chosen.step), size), options.jobs), strict=True)
+        sheds_mw, status = tuple(np.concatenate(sheds).round(9).tolist()), np.concatenate(statuses)
+        run = _run(options, clock, status, sum(audits))
+    return Curtailments(
+        case=system.name,
+        shed_mw=sheds_mw,
+        infeasible_rows=tuple(np.flatnonzero(status == INFEASIBLE).tolist()),
+        notes=system.notes + notes + run.notes,
+        run=run,
+    )
+
+
+def _many_ac_states(system: System, chosen: ChosenStates, options: Sampling, notes: tuple[str, ...]) -> Curtailments:
+    with Clock().running() as clock:
+        _, solved, ac_run = solve_in_ac(system, chosen, options)
+        run = Run(seed=int(options.seed), seconds=clock.seconds, solved_states=len(chosen.step), ac=ac_run)
+    sheds_mw, status = map(np.concatenate, zip(*((x.outcome.shed_mw, x.outcome.status) for x in solved), strict=True))
+    return Curtailments(
+        case=system.name,
+        shed_mw=tuple(None if x == UNDECIDED else mw for mw, x in zip(sheds_mw.round(6).tolist(), status, strict=True)),
+        infeasible_rows=tuple(np.flatnonzero(status == INFEASIBLE).tolist()),
+        notes=system.notes + notes + run.notes,
+        run=run,
+    )
+
+
+def _binding_branches(system: System, outcome: Outcome) -> tuple[BindingBranch, ...]:
+    prices, flows_mw = outcome.branch_price[0].round(9), outcome.flow_mw[0].round(6) + 0.0
+    return tuple(
+        BindingBranch(
+            name=system.branches[index].name,
+            from_bus=system.branches[index].from_bus,
+            to_bus=system.branches[index].to_bus,
+            flow_mw=float(flows_mw[index]),
+            saved_per_mw=float(prices[index]),
+        )
+        for index in np.argsort(-prices, kind="stable")[: np.count_nonzero(prices > TIE)]
+    )
+
+
+def _run(options: Sampling, clock: Clock, status: IntArray, audited: int) -> Run:
+    return Run(
+        seed=int(options.seed),
+        seconds=clock.seconds,
+        solved_states=len(status),
+        pyomo_states=int(np.isin(status, (BY_MODEL, INFEASIBLE)).sum()),
+        audited_states=audited,
+        infeasible_states=int((status == INFEASIBLE).sum()),
+    )

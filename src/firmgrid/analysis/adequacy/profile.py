@@ -1,0 +1,51 @@
+"""The `profile` verb: an hourly load from weekly, daily and hourly factors."""
+
+import os
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from firmgrid.io.atomic import whole_file
+from firmgrid.io.study_inputs.factors import read_factors
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.results.planning import LoadProfile
+from firmgrid.results.run import Run
+
+
+def profile(
+    factors: str | os.PathLike[str],
+    target: str | os.PathLike[str] | None = None,
+    *,
+    start: str = "2018-01-01",
+    force: bool = False,
+) -> LoadProfile:
+    """Multiply the factors in a file into the profile `load`, whose week 1 and day 1 begin on the date `start`.
+
+    `target` is written as a case's profiles.csv. Nothing that is there is replaced, unless `force` is set.
+    """
+    path, findings, clock = None if target is None else Path(target), Findings(), Clock()
+    if path and path.suffix.casefold() != ".csv":
+        raise InputError(f"{path}: a profile is written as CSV. Give a name that ends in .csv.")
+    if path and os.path.lexists(path) and not force:
+        raise InputError(f"{path} exists. Name another file, or give --force to replace it.")
+    try:
+        first = np.datetime64(date.fromisoformat(str(start)), "m")
+    except ValueError:
+        raise InputError(f"--start is {start}, but must be a date such as 2018-01-01.") from None
+    shares = read_factors(Path(factors), findings).round(12).tolist()
+    times = np.datetime_as_string(first + np.arange(len(shares)) * np.timedelta64(1, "h")).tolist()
+    if path:
+        with whole_file(path) as file:
+            file.write("".join(["time,load\n", *map("{},{}\n".format, times, shares)]).encode())
+    return LoadProfile(
+        case=Path(factors).name,
+        name="load",
+        path=str(path) if path else None,
+        times=tuple(times),
+        shares=tuple(shares),
+        notes=tuple(findings.notes),
+        run=Run(1, clock.seconds, 0, "converged", 0.0),
+    )

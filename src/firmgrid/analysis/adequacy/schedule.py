@@ -1,0 +1,35 @@
+"""The `schedule` verb: the maintenance that `--maintenance level` plans, as a file to edit and give back."""
+
+import os
+from pathlib import Path
+
+from firmgrid.analysis.preparing.inputs import Case, at_forecast, prepared
+from firmgrid.analysis.preparing.maintenance import under_schedule
+from firmgrid.generation.levelling import levelled_schedule
+from firmgrid.io.study_inputs.maintenance import write_schedule
+from firmgrid.model.errors import InputError
+from firmgrid.results.written import Written
+
+
+def schedule(
+    case: Case,
+    target: str | os.PathLike[str],
+    *,
+    peak: float | None = None,
+    load_uncertainty: float | None = None,
+    force: bool = False,
+) -> Written:
+    """Write the maintenance schedule that levels the reserve as a .csv file, which `maintenance=` reads.
+
+    Nothing that is there is replaced, unless `force` is set.
+    """
+    path = Path(target)
+    if path.suffix.casefold() != ".csv":
+        raise InputError(f"{path}: a schedule is written as CSV. Give a name that ends in .csv.")
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path} exists. Name another file, or give --force to replace it.")
+    system = at_forecast(prepared(case, peak, False, load_uncertainty=load_uncertainty), "A schedule")
+    outages = levelled_schedule(system)
+    notes = under_schedule(system, outages, "by levelling the reserve").notes
+    write_schedule(outages, path)
+    return Written(path=str(path), format="CSV", rows={"outages": len(outages)}, notes=notes)

@@ -1,0 +1,137 @@
+"""The peak, or the firm capacity, at which a system has a target risk."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+from firmgrid.analysis.capacity_value.measure import Target
+from firmgrid.analysis.capacity_value.searches import search_for
+from firmgrid.generation.risk import Bounded, GenerationRisk
+from firmgrid.model.components import Load
+from firmgrid.model.errors import InputError
+from firmgrid.model.estimate import Estimate
+from firmgrid.model.system import System
+from firmgrid.montecarlo.estimators.base_risk import HeldRisk
+from firmgrid.montecarlo.estimators.growth import Growth, GrowthName
+from firmgrid.montecarlo.estimators.hl1 import finer_conditions, hl1_estimate, hl1_run
+from firmgrid.montecarlo.estimators.risk_target import Goal
+from firmgrid.montecarlo.run.checkpoint import asked_before_search
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.run.question import Question
+from firmgrid.montecarlo.run.rounds import Sampled, side_run
+from firmgrid.results.run import Run
+
+PEAK_PER_RISK = 0.05  # one more per cent of peak adds about twenty of risk, so precision applies to that risk
+
+
+class Tuning(Goal):
+    """`scale` scales all loads alike. `flat` takes away firm MW, shared among the buses as demand is at the peak."""
+
+    def __init__(self, system: System, target: Target, options: Sampling, clock: Clock, growth: GrowthName) -> None:
+        shares = _shares_at_peak(system) if growth == "flat" else {}
+        system = replace(system, loads=(*system.loads, *map(Load.meter, shares))) if shares else system
+        self.system, self.absent, self.metric, self._target = system, (), target.metric, target
+        self.growth, self.span_mw = Growth(system, growth, shares), system.peak_mw / 10
+        self.floor_mw = system.peak_mw * (-0.999 if growth == "scale" else -10)
+        energy_mwh = float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
+        self.held_risk = Bounded.exactly(target.amount * (energy_mwh if target.is_share else 1.0))
+        self._allowance_per_mw = self.held_risk.value / system.peak_mw * (target.is_share and growth == "scale")
+        self.is_exact, self.hl1_root = options.has_exact_hl1, None
+        for conditions in finer_conditions([system], options, clock, lambda: self.error) if self.is_exact else ():
+            self._grow(GenerationRisk(system, conditions))
+            self.hl1_root = self._root(is_rounded=self.risk.is_rounded)
+
+    @property
+    def error(self) -> float:
+        return self.hl1_root.se / self.scale_mw if self.hl1_root else 0.0
+
+    @property
+    def scale_mw(self) -> float:
+        return PEAK_PER_RISK * self.system.peak_mw
+
+    def hl1_at(self, growth_mw: float) -> tuple[Bounded, float]:
+        """A share of the energy grows with the load, which comes to the same as a risk that grows less."""
+        risk, slope = super().hl1_at(growth_mw)
+        return risk.plus(Bounded.exactly(-self._allowance_per_mw * growth_mw)), slope - self._allowance_per_mw
+
+    def out_of_reach(self, *, too_risky: bool) -> InputError:
+        if too_risky and self.growth.name == "flat":
+            return InputError(
+                f"--target {self._target.text}: {self.system.name} has more risk than that with any firm capacity at "
+                "its loads. Raise the target."
+            )
+        if too_risky:
+            return InputError(
+                f"--target {self._target.text}: {self.system.name} has more risk than that at any load, since outages "
+                "alone cut some load off. Raise the target. If it is the network's outages, --level 1 leaves them out."
+            )
+        return InputError(f"--target {self._target.text}: {self.system.name} has less risk than that at any load.")
+
+
+def _shares_at_peak(system: System) -> dict[str, float]:
+    by_bus: dict[str, float] = {}
+    for load, mw in zip(system.loads, system.loads_at_peak_mw().tolist(), strict=True):
+        if system.has_network and load.bus and mw > 0 and not load.is_exchange:
+            by_bus[load.bus] = by_bus.get(load.bus, 0.0) + mw
+    total_mw = sum(by_bus.values())
+    return {bus: mw / total_mw for bus, mw in by_bus.items()}
+
+
+class Tuned(NamedTuple):
+    """The largest growth that the target allows, and the run that found it."""
+
+    growth_mw: Estimate
+    run: Run
+
+    def peak_mw(self, system: System) -> Estimate:
+        return self.growth_mw.plus(Estimate(system.peak_mw))
+
+
+class Tuner(NamedTuple):
+    target: Target
+    options: Sampling
+    clock: Clock
+    sample: Callable[[Question, Sampling, Clock], Sampled] = side_run
+
+    def at_hl1(self, system: System, growth: GrowthName) -> Tuned:
+        if not self.options.has_exact_hl1:
+            return self.at_hl2(system.on_one_bus(), growth)
+        return self._convolved(Tuning(system, self.target, self.options, self.clock, growth))
+
+    def at_hl2(self, system: System, growth: GrowthName, hl1_mw: float = 0.0) -> Tuned:
+        """`hl1_mw` is the growth that HLI allows. Loads far above it shed in most steps, and are slow to solve."""
+        tuning = Tuning(system, self.target, self.options, self.clock, growth)
+        tuning.near_mw = hl1_mw
+        question = Question([tuning.system], self.options, {})
+        if question.first_scenario.network_is_irrelevant and tuning.is_exact:
+            return self._convolved(tuning)
+        search = search_for(question, tuning.system, HeldRisk(tuning), tuning)
+        means, point, run = self.sample(question, self.options, self.clock)
+        return Tuned(search.estimate(means, point), run)
+
+    def _convolved(self, tuning: Tuning) -> Tuned:
+        assert tuning.hl1_root is not None
+        run = hl1_run(tuning.risk.conditions.samples, tuning.error, self.options, self.clock)
+        return Tuned(hl1_estimate(tuning.hl1_root), run)
+
+
+def hl1_peak_mw(system: System, target: Target, options: Sampling, clock: Clock) -> Estimate:
+    return Tuner(target, options, clock).at_hl1(system, "scale").peak_mw(system)
+
+
+def hl2_peak_mw(system: System, target: Target, options: Sampling, clock: Clock) -> Estimate:
+    """`system` is best at its HLI peak already, which the HLII one cannot be above."""
+    return Tuner(target, options, clock).at_hl2(system, "scale").peak_mw(system)
+
+
+def as_saved(peak_mw: Estimate, options: Sampling) -> Estimate:
+    """A run that predates the search for rare outages goes on at the peak that it had found."""
+    asked = asked_before_search(options.checkpoint)
+    saved = str(asked.get("peak"))
+    if not asked.get("--target") or saved == f"{peak_mw.value:.10g} MW" or not re.fullmatch(r"[0-9.]+ MW", saved):
+        return peak_mw
+    saved_mw = float(saved.removesuffix(" MW"))
+    return Estimate(saved_mw, math.hypot(peak_mw.se, saved_mw - peak_mw.value))

@@ -1,0 +1,1 @@
+"""What smaller grid stands for this one?"""

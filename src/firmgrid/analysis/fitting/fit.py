@@ -1,0 +1,113 @@
+"""What model stands for this history, and how well?"""
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from firmgrid.analysis.fitting import comparison
+from firmgrid.analysis.fitting.history import chosen_history, notes_on_choice
+from firmgrid.analysis.fitting.multistate import fit_multistate
+from firmgrid.analysis.fitting.options import Options, default_grouping
+from firmgrid.analysis.fitting.synthetic_years import fit_synthetic
+from firmgrid.analysis.preparing.inputs import Names
+from firmgrid.io.case.checked import checked_case
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.convert import target_format, write_case
+from firmgrid.io.load import Source, read_source
+from firmgrid.io.series.bare_file import Sites, is_series_file, read_series_file
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.results.fit import Fit
+from firmgrid.results.written import Written
+
+_SHORTEST_HISTORY_H = 48
+
+
+def fit(
+    source: Source,
+    target: str | os.PathLike[str] | None = None,
+    *,
+    of: Names | None = None,
+    model: str = "clusters",
+    by: str | None = None,
+    states: int | None = None,
+    distribution: str | None = None,
+    weibull_method: str | None = None,
+    years: int | None = None,
+    seed: int = 1,
+    turbines: int | None = None,
+    turbine_outage_rate: float | None = None,
+    independent: bool = False,
+    kind: str | Mapping[str, str] | None = None,
+    capacity: float | str | Mapping[str, float] | None = None,
+    power_curve: str | Sequence[Sequence[float]] | None = None,
+    unit: str | None = None,
+    gaps: str | None = None,
+    force: bool = False,
+) -> Fit:
+    """Fit models to the profiles of a case, or to a bare file of series, and write the case that uses them.
+
+    `of` names units, loads, kinds or profiles; the default is the wind and solar units. The models `clusters`
+    (Mosadeghy 2015), `table` and `distribution` are multistate; `arma` and `markov` give `years` of synthetic
+    profiles. `kind`, `capacity` (MW), `power_curve`, `unit` and `gaps` describe a bare file's columns. Without a
+    `target` nothing is written, and nothing is replaced unless `force` is set.
+    """
+    options = Options(
+        model=model,
+        by=by or default_grouping(model),
+        states=states,
+        distribution=distribution,
+        weibull_method=weibull_method,
+        years=years,
+        seed=seed,
+        turbines=turbines,
+        turbine_outage_rate=turbine_outage_rate,
+        independent=independent,
+    )
+    findings, form = Findings(), "" if target is None else target_format(source, Path(target), force)
+    name, tables = _read(source, Sites(kind, capacity, power_curve, unit, gaps), findings)
+    profiles = checked_case(name, tables, findings).profiles
+    options = replace(options, by=by or default_grouping(model, profiles.step_h))
+    started = time.perf_counter()
+    history = chosen_history(tables, profiles, of, prefers_speeds=options.prefers_speeds)
+    if profiles.period_h < _SHORTEST_HISTORY_H or profiles.steps < 2:
+        raise InputError(
+            f"{name}: the history has {profiles.steps} step(s), over {profiles.period_h:g} h, which is too little to "
+            "fit. Give at least two days, and at best whole years."
+        )
+    fitted = (fit_synthetic if options.is_synthetic else fit_multistate)(history, options, tables)
+    totals = comparison.total_fits(history, fitted)
+    notes = [*fitted.notes, *notes_on_choice(history), *comparison.warnings(history, fitted, totals, options.by)]
+    seconds, written = time.perf_counter() - started, None
+    if target is not None:
+        tables.title = f"{tables.title or name}, fitted ({options.model}, by {options.by})"
+        write_case(name, tables, Path(target), form, findings, {})
+        written = Written(path=str(target), format=form, rows=tables.counts(), notes=())
+    return Fit(
+        case=name,
+        model=options.model,
+        by=options.by,
+        steps=profiles.steps,
+        series=comparison.series_fits(history, fitted),
+        totals=totals,
+        worst_correlation=comparison.worst_correlation(history, fitted),
+        years=options.year_count if options.is_synthetic else None,
+        seed=seed if options.is_synthetic else None,
+        written=written,
+        seconds=seconds,
+        notes=tuple(dict.fromkeys([*findings.notes, *notes])),
+    )
+
+
+def _read(source: Source, sites: Sites, findings: Findings) -> tuple[str, Tables]:
+    if isinstance(source, str | os.PathLike) and is_series_file(source):
+        return Path(source).name, read_series_file(Path(source), sites, findings)
+    name, tables = read_source(source, findings)
+    if given := [option.replace("_", "-") for option, value in vars(sites).items() if value is not None]:
+        raise InputError(
+            f"--{given[0]} describes a bare file of series, but {name} is a case. Set it in the case's tables, or "
+            "under [profiles] in its case.toml."
+        )
+    return name, tables

@@ -1,0 +1,1 @@
+"""What are branches, reinforcements and sites worth?"""

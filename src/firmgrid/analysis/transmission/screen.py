@@ -1,0 +1,188 @@
+"""Which reinforcement would do most?"""
+
+import math
+import os
+from dataclasses import replace
+from itertools import pairwise
+from typing import Literal, Unpack, get_args
+
+import numpy as np
+
+from firmgrid.analysis.capacity_value.measure import Measure
+from firmgrid.analysis.capacity_value.plant import Plant
+from firmgrid.analysis.preparing.inputs import Case, Maintenance, Names, case_notes, prepared, require_network
+from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.transmission.comparison import Comparison, Measures, require_few
+from firmgrid.analysis.transmission.proposals import propose
+from firmgrid.deadline import in_time
+from firmgrid.io.study_inputs.assumptions import Assumed, AssumptionsFile, read_assumptions
+from firmgrid.io.study_inputs.candidates import read_candidates
+from firmgrid.model.components import Candidate
+from firmgrid.model.economics import Economics
+from firmgrid.model.errors import InputError, require_choice
+from firmgrid.model.findings import Findings
+from firmgrid.model.system import System, natural_order
+from firmgrid.montecarlo.estimators.excess import Variation, with_price_meters
+from firmgrid.montecarlo.estimators.growth import GrowthName
+from firmgrid.montecarlo.figures import Figure, Means
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
+from firmgrid.montecarlo.run.question import Point
+from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.results.screening import Reinforcement, Screening
+
+RankBy = Literal["eens", "capacity", "eens-per-cost", "capacity-per-cost"]
+
+_LONGEST_STRIDE = 16
+_NO_CAPACITY_RANKING = "Some capacity values were not found, so the candidates are ranked by EENS."
+
+
+def screen(
+    case: Case,
+    *,
+    candidates: str | os.PathLike[str] | None = None,
+    of: Names | None = None,
+    rank_by: RankBy | None = None,
+    growth: GrowthName = "scale",
+    assumptions: AssumptionsFile = None,
+    assume: Assumed = (),
+    peak: float | None = None,
+    annualized: bool = False,
+    maintenance: Maintenance = None,
+    load_uncertainty: float | None = None,
+    **sampling: Unpack[SamplingKeywords],
+) -> Screening:
+    """Rank reinforcements, each by itself, by the EENS that they save and the ELCC that the units in `of` gain.
+
+    `candidates` is a file like branches.csv with an optional `cost`; a row with a branch's name replaces it.
+    Without a file, candidates are proposed. `rank_by` is "capacity" with `of`, and "eens" without. With a file of
+    `assumptions`, or some in `assume`, each cost is capital, and is set against the value of the lost load saved.
+    """
+    options = Sampling(**sampling)
+    with Clock(options.max_seconds).running() as clock:
+        system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty), Findings()
+        require_network(system, "screen")
+        options, system = with_method(system, options, of)
+        given = None if candidates is None else read_candidates(candidates, system, findings)
+        require_few(len(given or ()), "candidates", "Split the file.")
+        rank_by = checked_ranking(rank_by, of, given)
+        stated = None
+        if assumptions is not None or assume:
+            stated = _stated(read_assumptions(assumptions, assume, findings), system, given, findings)
+
+        plant = None if of is None else Plant(system, of, Measure(growth=growth), options, clock)
+        listed = sorted(given or propose(system, plant, options, clock), key=lambda x: natural_order(x.name))
+        study = _comparison(system, listed, plant, options, clock)
+        means, point, run = sample(study.question, options, clock)
+        as_is, study_notes = study.reference, study.notes(means, [candidate.name for candidate in listed])
+        if run.search_cut_short and rank_by.startswith("capacity"):
+            rank_by = "eens-per-cost" if rank_by.endswith("cost") else "eens"
+            study_notes += (_NO_CAPACITY_RANKING,)
+        return Screening(
+            case=system.name,
+            units=tuple(plant.units) if plant else None,
+            ranked_by=rank_by,
+            eens_mwh=as_is.risk.indices(means).eens_mwh,
+            capacity_mw=as_is.value.estimate(means, point) if as_is.value else None,
+            candidates=tuple(_with_ratio(x, stated, system) for x in _ranked(listed, study, rank_by, means, point)),
+            assumptions=stated,
+            notes=case_notes(system, is_priced=bool(stated)) + tuple(findings.notes) + study_notes + run.notes,
+            run=replace(run, seconds=clock.seconds),
+        )
+
+
+def checked_ranking(rank_by: RankBy | None, of: Names | None, given: list[Candidate] | None) -> RankBy:
+    require_choice("--rank-by", rank_by, (None, *get_args(RankBy)))
+    rank_by = rank_by or ("eens" if of is None else "capacity")
+    if rank_by.startswith("capacity") and of is None:
+        raise InputError(f"--rank-by {rank_by} needs --of, to name the units whose capacity value is meant.")
+    if rank_by.endswith("cost") and not (given and all(candidate.cost for candidate in given)):
+        raise InputError(f"--rank-by {rank_by} needs --candidates, with a cost in every row.")
+    return rank_by
+
+
+def _stated(
+    economics: Economics, system: System, given: list[Candidate] | None, findings: Findings
+) -> dict[str, float]:
+    if not any(candidate.cost for candidate in given or ()):
+        raise InputError("A benefit-cost ratio needs --candidates, with a cost: the capital, in the money of the load.")
+    if economics.voll_per_mwh is None:
+        if system.voll_per_mwh is None:
+            raise InputError("A benefit-cost ratio needs the value of lost load. Give --assume voll_per_mwh=N.")
+        mean = np.average(system.voll_per_mwh, weights=system.mean_loads_mw().clip(1e-12))
+        economics = replace(economics, voll_per_mwh=float(mean))
+        findings.note("voll_per_mwh", "none is assumed, so it is the mean of the loads' own, weighted by their energy.")
+    return economics.stated("voll_per_mwh", "discount_rate", "life_years", "fixed_charge_rate")
+
+
+def _with_ratio(row: Reinforcement, stated: dict[str, float] | None, system: System) -> Reinforcement:
+    if stated is None:
+        return row
+    benefit = row.eens_saved_mwh.scaled(stated["voll_per_mwh"] * system.profiles.periods_per_year)
+    ratio = benefit.scaled(1 / (row.cost * stated["fixed_charge_rate"])) if row.cost else None
+    return replace(row, benefit_per_year=benefit, benefit_cost_ratio=ratio)
+
+
+def _comparison(
+    system: System, listed: list[Candidate], plant: Plant | None, options: Sampling, clock: Clock
+) -> Comparison:
+    existing = {branch.name: branch for branch in system.branches}
+    ends = []
+    for candidate in listed:
+        touched = candidate.branch, existing.get(candidate.branch.name, candidate.branch)
+        ends.append({bus for branch in touched for bus in (branch.from_bus, branch.to_bus)})
+    watched, load_at = with_price_meters(system, set().union(*ends))
+    stride = min(max(len(listed) // 2 - 3, 1), _LONGEST_STRIDE)  # a short list is solved in every state
+    variations = [
+        (
+            replace(watched, branches=tuple({**existing, candidate.branch.name: candidate.branch}.values())),
+            Variation(1 / len(listed), [load_at[bus] for bus in sorted(buses)], stride),
+        )
+        for candidate, buses in in_time(zip(listed, ends, strict=True))
+    ]
+    asked = {"command": "screen", "--candidates": [repr(candidate.branch) for candidate in listed]}
+    study = Comparison(watched, variations, plant, options, clock, asked)
+    if stride > 4 and study.question.years is None:
+        study.question.chunk_size *= 4  # so that each candidate's batch is still worth a call
+    return study
+
+
+def _ranked(
+    listed: list[Candidate], study: Comparison, rank_by: RankBy, means: Means, point: Point
+) -> tuple[Reinforcement, ...]:
+    as_is = study.reference
+
+    def saved_mwh(measures: Measures) -> Figure:
+        return as_is.risk.eens_mwh(means) - measures.risk.eens_mwh(means)
+
+    def merit(candidate: Candidate, measures: Measures) -> Figure | None:
+        """None for a candidate that leaves no risk, and so no capacity value. Such a one goes first."""
+        benefit = saved_mwh(measures)
+        if rank_by.startswith("capacity") and measures.value and as_is.value:
+            if not measures.valued(means):
+                return None
+            benefit = measures.value.tangent(means, point).root_mw - as_is.value.tangent(means, point).root_mw
+        return benefit / candidate.cost if rank_by.endswith("cost") and candidate.cost else benefit
+
+    def row(candidate: Candidate, measures: Measures, lead: Figure | None) -> Reinforcement:
+        saved, cost, value = means.estimate(saved_mwh(measures)), candidate.cost, measures.valued(means)
+        gained = value.gain_over(as_is.value, means, point) if value and as_is.value else None
+        return Reinforcement(
+            name=candidate.name,
+            change=candidate.change,
+            from_bus=candidate.branch.from_bus,
+            to_bus=candidate.branch.to_bus,
+            eens_saved_mwh=saved,
+            capacity_gained_mw=gained,
+            capacity_mw=value.estimate(means, point) if value else None,
+            cost=cost,
+            eens_saved_per_cost=saved.scaled(1 / cost) if cost else None,
+            capacity_gained_per_cost=gained.scaled(1 / cost) if cost and gained else None,
+            makes_worse=saved.scaled(-1).is_clearly_positive,
+            separated_from_next=means.estimate(lead).is_clearly_positive if lead else None,
+        )
+
+    scored = [(merit(*pair), *pair) for pair in zip(listed, study.variations, strict=True)]
+    scored.sort(key=lambda entry: -float(f"{float(entry[0] or math.inf):.9g}"))
+    leads = [mine[0] - theirs[0] if mine[0] and theirs[0] else None for mine, theirs in pairwise(scored)]
+    return tuple(row(*entry[1:], lead) for entry, lead in zip(scored, [*leads, None], strict=True))

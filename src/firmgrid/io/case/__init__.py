@@ -1,0 +1,1 @@
+"""From cells to a case's tables, and back."""

@@ -1,0 +1,224 @@
+"""A case's tables, laid over those of its base and its network file."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from firmgrid.io.case import settings as case_toml
+from firmgrid.io.case import weather_model
+from firmgrid.io.case.changes import Changes
+from firmgrid.io.case.common_modes import follow_branches
+from firmgrid.io.case.completion import add_completions, as_completion
+from firmgrid.io.case.container import Container, open_case
+from firmgrid.io.case.correlations import add_correlations, remove_correlations, rows_of_settings, rows_of_sheet
+from firmgrid.io.case.equivalent.setting import with_areas_kept
+from firmgrid.io.case.locate import find_case
+from firmgrid.io.case.profiles import profile_key, read_series
+from firmgrid.io.case.rows import Row, bus_name, read_rows
+from firmgrid.io.case.settings import Settings, read_settings, texts_of
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.formats.readers import is_foreign, read_foreign
+from firmgrid.io.limits import MOST_BASES
+from firmgrid.io.series.profiles import add_raw_profiles
+from firmgrid.model.columns import Table
+from firmgrid.model.errors import InputError, nearest_names
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import (
+    BRANCHES,
+    BUSES,
+    COMPONENT_TABLES,
+    CORRELATIONS,
+    NET_TABLES,
+    PROFILES,
+    STATES,
+    TRANSITIONS,
+)
+
+
+@dataclass(frozen=True)
+class _Layer:
+    """One case in a chain of bases: a folder or a workbook. `label` is what messages call its settings."""
+
+    path: Path | None  # changes that are written out in another file have none
+    files: Container
+    settings: Settings
+    label: str
+    prefix: str  # of its files' names, in messages
+
+    def find(self, key: str, reference: str, findings: Findings) -> Path:
+        try:
+            return find_case(reference, self.files.folder, findings)
+        except InputError as error:
+            raise InputError(f"{self.label}, {key}: {error}") from None
+
+
+def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ()) -> Tables:
+    """Each of `changes` is one more derived case, over the one at `path`."""
+    chain, foreign = _chain(path, findings)
+    for x in changes:
+        chain.insert(0, _Layer(None, x, Settings(remove=texts_of(x.entries, "remove", x.label)), x.label, ""))
+    tables = Tables() if foreign is None else read_foreign(foreign, findings)
+    for layer in reversed(chain):
+        _add_layer(layer, tables, findings)
+    gone = {name for table, name in tables.left_out if table == BRANCHES.name}.union(*tables.circuits.values())
+    findings.notes += follow_branches(tables, gone)
+    if keeper := next((layer for layer in chain if layer.settings.areas), None):
+        return with_areas_kept(tables, keeper.settings.areas, keeper.label, findings)
+    return tables
+
+
+def _chain(path: Path, findings: Findings) -> tuple[list[_Layer], Path | None]:
+    """The case, then its base, then that one's base; and the file in another format, if it ends in one."""
+    chain: list[_Layer] = []
+    while not is_foreign(path):
+        chain.append(layer := _layer(path, f"{path.name}/" if chain else "", findings))
+        if not layer.settings.base:
+            return chain, None
+        path = layer.find("base", layer.settings.base, findings)
+        if any(earlier.path == path for earlier in chain):
+            circle = " -> ".join([*(earlier.files.path.name for earlier in chain), path.name])
+            raise InputError(f"{layer.label}: the bases go round in a cycle ({circle}). Take one base out.")
+        if len(chain) > MOST_BASES:
+            raise InputError(f"{layer.label}: there are more than {MOST_BASES} levels of base. Merge some of them.")
+    return chain, path
+
+
+def _layer(path: Path, prefix: str, findings: Findings) -> _Layer:
+    files = open_case(path, prefix, findings)
+    label, text = files.settings(findings) or (prefix + case_toml.FILE, "")
+    return _Layer(path, files, read_settings(text, label, findings), label, prefix)
+
+
+def _add_layer(layer: _Layer, tables: Tables, findings: Findings) -> None:
+    settings = layer.settings
+    if settings.network:
+        _add_network(_network(layer, settings.network, findings), tables, layer.label)
+    for name in dict.fromkeys(settings.remove):
+        _remove(name, tables, layer.label, findings)
+    for table in COMPONENT_TABLES:
+        with findings.going_on():
+            if settings.network and table in NET_TABLES:
+                add_completions(table, _unique_rows(layer, as_completion(table), findings), tables, findings)
+            else:
+                rows = _unique_rows(layer, table, findings)
+                if layer.path is None:
+                    _note_lost_cells(rows, tables.components[table.name], table, findings)
+                tables.components[table.name].update(rows)
+    _add_profiles(layer, tables, findings)
+    with findings.going_on():
+        _add_models(layer, tables, findings)
+    with findings.going_on():
+        pairs = rows_of_sheet(layer.files.sheet(CORRELATIONS, findings), findings)
+        add_correlations(pairs + rows_of_settings(settings.correlations, layer.label, findings), tables, findings)
+    tables.title, tables.sources = settings.title, tuple(dict.fromkeys((*settings.sources, *tables.sources)))
+    tables.notes = tuple(dict.fromkeys((*settings.notes, *tables.notes)))
+
+
+def _note_lost_cells(rows: dict[str, Row], base: dict[str, Row], table: Table, findings: Findings) -> None:
+    """Rows that are typed out have no empty cells to show what they leave out."""
+    for name in (name for name in rows if name in base):
+        lost = [x.name for x in table.columns if rows[name][x.name] == x.default != base[name][x.name]]
+        if lost:
+            findings.note(rows[name].place, f"it replaces the base's whole row, and so drops its {', '.join(lost)}.")
+
+
+def _add_profiles(layer: _Layer, tables: Tables, findings: Findings) -> None:
+    settings, drawn = layer.settings, weather_model.drawn_names(tables)
+    with findings.going_on():
+        if sheet := layer.files.sheet(PROFILES, findings):
+            tables.timeline, series = read_series(sheet, findings)
+            tables.series.update(series)
+            tables.unsized = {key: label for key, label in tables.unsized.items() if key not in series}
+    with findings.going_on():
+        if settings.profiles is not None:
+            add_raw_profiles(settings.profiles, layer.files.folder, layer.label, tables, findings)
+    with findings.going_on():
+        if layer.path and (path := layer.path / weather_model.FILE).is_file():
+            weather_model.read_weather_model(path, layer.prefix + path.name, tables, findings)
+    weather_model.note_lapsed(drawn, tables, layer.label, findings)
+
+
+def _add_models(layer: _Layer, tables: Tables, findings: Findings) -> None:
+    """A model in either table replaces all that the base says of it in both."""
+    own = Tables()
+    for table in (STATES, TRANSITIONS):
+        for row in _named_rows(layer, table, findings):
+            own.by_table()[table.name].setdefault(row["name"], []).append(row)
+    findings.note_all(
+        [rows[0].place for name, rows in own.states.items() if name in tables.transitions.keys() - own.transitions],
+        "it replaces the base's model of this name, whose transition rates are not used.",
+    )
+    tables.drop_models(own.models)
+    tables.states |= own.states
+    tables.transitions |= own.transitions
+
+
+def _network(layer: _Layer, reference: str, findings: Findings) -> Tables:
+    if not os.path.lexists(layer.files.folder / reference) and Path(reference).suffix:
+        raise InputError(f"{layer.label}, network: there is no file {reference}. Give its path from the case's folder.")
+    path = layer.find("network", reference, findings)
+    if not is_foreign(path):
+        raise InputError(f"{layer.label}: network is {reference}, which is a firmgrid case. Name that under base.")
+    return read_foreign(path, findings)
+
+
+def _add_network(network: Tables, tables: Tables, label: str) -> None:
+    for table, rows in network.components.items():
+        if shared := next((name for name in rows if name in tables.components[table]), None):
+            raise InputError(
+                f"{label}: the base and the network both have {shared} among their {table}, and the network would "
+                "undo what the base says of it. Take out one of the two keys. Over a base, give a changed row in full."
+            )
+    tables.update(network)
+
+
+def _remove(entry: str, tables: Tables, label: str, findings: Findings) -> None:
+    """Take out what `entry` names: a name, or `table:name` where tables share one."""
+    holders = tables.by_table()
+    table, colon, name = entry.partition(":")
+    if colon and table == CORRELATIONS.name:
+        if not remove_correlations(name.strip(), tables):
+            known = sorted({model for pair in tables.correlations for model in pair})
+            message = f"remove names {entry}, but the base has no correlations of that model."
+            findings.error(label, f"{message} {nearest_names(name.strip(), known)}")
+        return
+    if colon and table in holders:
+        holders, name = {table: holders[table]}, name.strip()
+    else:
+        name = entry
+    keys = dict.fromkeys(holders, name) | {BUSES.name: bus_name(name), PROFILES.name: profile_key(name)}
+    found = [table for table, held in holders.items() if keys[table] in held]
+    if found == [STATES.name, TRANSITIONS.name]:  # one model
+        del tables.transitions[name], found[1]
+    if len(found) == 1:
+        del holders[found[0]][keys[found[0]]]
+        tables.left_out.add((found[0], keys[found[0]]))
+        if found[0] in (STATES.name, TRANSITIONS.name) and name not in tables.models:
+            remove_correlations(name, tables)
+    elif found:
+        choices = " or ".join(f'"{table}:{name}"' for table in found)
+        findings.error(label, f"remove names {name}, which is in more than one table. Write {choices}.")
+    elif len(tables.circuits.get(name, ())) > 1:  # parallel circuits, and not one winding of three
+        for circuit in tables.circuits[name]:
+            tables.components[BRANCHES.name].pop(circuit, None)
+    else:
+        known = [key for held in holders.values() for key in held]
+        findings.error(
+            label, f"remove names {entry}, which is not in the base or the network. {nearest_names(name, known)}"
+        )
+
+
+def _named_rows(layer: _Layer, table: Table, findings: Findings) -> list[Row]:
+    sheet = layer.files.sheet(table, findings)
+    return [row for row in read_rows(sheet, table, findings) if row["name"]] if sheet else []
+
+
+def _unique_rows(layer: _Layer, table: Table, findings: Findings) -> dict[str, Row]:
+    rows: dict[str, Row] = {}
+    for row in _named_rows(layer, table, findings):
+        first = rows.setdefault(row["name"], row)
+        if first is not row:
+            message = f"the name {row['name']} is already used in row {first.place.row}."
+            findings.error(row.place, f"{message} Give each row its own name.")
+    return rows

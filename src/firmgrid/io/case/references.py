@@ -1,0 +1,166 @@
+"""Checks between tables: that those a case needs are there, and that every name leads somewhere."""
+
+from collections.abc import Collection, Iterator
+
+from firmgrid.io.case.profiles import Series, profile_key
+from firmgrid.io.case.rows import Row
+from firmgrid.io.case.tables import Tables
+from firmgrid.model.columns import Table
+from firmgrid.model.errors import InputError, nearest_names
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import (
+    BRANCHES,
+    BUSES,
+    COMPONENT_TABLES,
+    LOADS,
+    PROFILES,
+    RESERVOIRS,
+    RESPONSES,
+    STATES,
+    STORAGE,
+    UNITS,
+)
+
+_ABOVE_ONE = 1 + 1e-9
+
+
+def check_references(tables: Tables, findings: Findings) -> None:
+    _check_tables(tables, findings)
+    _check_limits_given(tables, findings)
+    _check_shared_names(tables, findings)
+    _check_buses(tables, findings)
+    for row, column in _references(tables, "profile"):
+        if profile_key(row[column]) not in tables.series:
+            _unknown(row, column, PROFILES, [series.name for series in tables.series.values()], findings)
+    models = dict.fromkeys(tables.models)
+    for row, column in _references(tables, "multistate model"):
+        if row[column] not in models:
+            _unknown(row, column, STATES, models, findings)
+    for target, table in (("reservoir", RESERVOIRS), ("load", LOADS), ("unit", UNITS)):
+        for row, column in _references(tables, target):
+            if row[column] not in tables.components[table.name]:
+                _unknown(row, column, table, tables.components[table.name], findings)
+    _check_profile_values(tables, findings)
+    _check_levels(tables, findings)
+
+
+def used_profiles(tables: Tables) -> set[str]:
+    return {profile_key(row[column]) for row, column in _references(tables, "profile")}
+
+
+def rows_with_profiles_as_headed(tables: Tables, table: Table) -> list[Row]:
+    """The table's rows, with each profile spelt as its header spells it."""
+    rows = dict(tables.components[table.name])
+    for row, column in _references(tables, "profile", [table]):
+        rows[row["name"]] = row.with_values(**{column: tables.series[profile_key(row[column])].name})
+    return list(rows.values())
+
+
+def _references(tables: Tables, target: str, within: Collection[Table] = COMPONENT_TABLES) -> Iterator[tuple[Row, str]]:
+    """Each cell that names a `target`, as its row and column."""
+    for table in within:
+        columns = [column.name for column in table.columns if column.refers_to == target]
+        yield from ((row, column) for row in tables.rows(table) for column in columns if row[column])
+
+
+def _unknown(row: Row, column: str, table: Table, known: Collection[str], findings: Findings) -> None:
+    missing = f"{column} is {row[column]}, which is not in {table.file}."
+    raw = f" or as [profiles.{row[column]}] in case.toml" if table is PROFILES else ""
+    findings.error(row.place, f"{missing} {nearest_names(row[column], known)} Correct it, or add it there{raw}.")
+
+
+def _check_tables(tables: Tables, findings: Findings) -> None:
+    for table in (UNITS, LOADS):
+        if not tables.rows(table):
+            required = " and ".join(column.name for column in table.columns if column.required)
+            findings.error(
+                table.file,
+                f"the case has no {table.name}. Give it this file, with the columns {required} and at least "
+                "one row, or name a base in case.toml.",
+            )
+    if tables.rows(BRANCHES) and not tables.rows(BUSES):
+        raise InputError(f"{BUSES.file}: the case has branches but no buses. List the buses in this file.")
+    if len(tables.rows(BUSES)) > 1 and not tables.rows(BRANCHES):
+        findings.note(BRANCHES.file, "the case has buses but no branches, so each bus serves itself.")
+
+
+def _check_limits_given(tables: Tables, findings: Findings) -> None:
+    for unit in tables.rows(UNITS):
+        if unit["capacity_mw"] is None and unit.is_sound:
+            findings.error(
+                unit.place,
+                "an external grid has no limit, and would never run short. Give it max_p_mw in the network, or a "
+                "capacity_mw in units.csv: `firmgrid new CASE --from FILE` writes that table to fill in.",
+            )
+
+
+def _check_shared_names(tables: Tables, findings: Findings) -> None:
+    first: dict[str, Row] = {}
+    for row in (*tables.rows(BRANCHES), *tables.rows(UNITS), *tables.rows(STORAGE), *tables.rows(RESPONSES)):
+        if (other := first.setdefault(row["name"], row)) is not row:
+            message = f"the name is also used in {other.place}, and an outage must name one of the two."
+            findings.error(row.place, f"{message} Rename one.")
+
+
+def _check_buses(tables: Tables, findings: Findings) -> None:
+    buses = tables.components[BUSES.name]
+    if not buses:
+        placed = [row.place for row, _ in _references(tables, "bus")]
+        findings.note_all(placed, "bus is not read, as the case has no buses.csv. Its results are HLI only.")
+        return
+    for row in (*tables.rows(UNITS), *tables.rows(LOADS), *tables.rows(STORAGE)):
+        if row["bus"] is None and row.is_sound:
+            findings.error(row.place, "bus is not given, but the case has a network. Name one from buses.csv.")
+    for row, column in _references(tables, "bus"):
+        if row[column] not in buses:
+            _unknown(row, column, BUSES, buses, findings)
+
+
+def _series_of(tables: Tables, *within: Table) -> dict[Series, Row]:
+    """The series that some tables use, each with one row that uses it."""
+    keys = {profile_key(row[column]): row for row, column in _references(tables, "profile", within)}
+    return {tables.series[key]: row for key, row in keys.items() if key in tables.series}
+
+
+def _check_profile_values(tables: Tables, findings: Findings) -> None:
+    for series, user in _series_of(tables, STORAGE, RESERVOIRS, RESPONSES, UNITS, BRANCHES).items():
+        if declared := tables.unsized.get(profile_key(series.name)):
+            findings.error(
+                declared,
+                f"it is in MW, and nothing in its own case gives the size to divide it by, but it scales "
+                f"{user['name']}. "
+                'Set base_mw to the MW of the plant that was measured, or to "peak".',
+            )
+        step = int((series.values < 0).argmax())
+        if series.values[step] < 0:
+            findings.error(
+                series.place(step),
+                f"{series.name} is {series.values[step]:g}, but cannot be negative, as it scales "
+                f"{user['name']}. Write 0, and enter any draw on the grid as a load.",
+            )
+    for table, size in ((UNITS, "capacity_mw"), (LOADS, "peak_mw"), (STORAGE, "power_mw"), (RESPONSES, "power_mw")):
+        for series, user in _series_of(tables, table).items():
+            step = int(series.values.argmax())
+            if series.values[step] > _ABOVE_ONE:
+                message = f"{series.name} reaches {series.values[step]:g}, which takes {user['name']} above its"
+                findings.note(series.place(step), f"{message} {size}. A profile is a share, not MW.")
+
+
+def _check_levels(tables: Tables, findings: Findings) -> None:
+    units, loads = ({row["states"]: row["name"] for row in tables.rows(table)} for table in (UNITS, LOADS))
+    for model in tables.models:
+        cells = [(row, "level") for row in tables.states.get(model, ())]
+        cells += [(row, "from_level") for row in tables.transitions.get(model, ())]
+        levels = [(row.place, row[column]) for row, column in cells if row.is_sound]
+        if model in units and (below := next((x for x in levels if x[1] < 0), None)):
+            findings.error(
+                below[0],
+                f"level is {below[1]:g}, but must be 0 or more, as it scales the unit {units[model]}. "
+                "Write 0, and enter any draw on the grid as a load.",
+            )
+        effect = (
+            "a load can draw more than its peak_mw"
+            if model in loads and model not in units
+            else "a unit can offer more than its capacity_mw"
+        )
+        findings.note_all([place for place, level in levels if level > 1], f"level is above 1, so {effect}.")

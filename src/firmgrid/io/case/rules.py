@@ -1,0 +1,194 @@
+"""Checks between the cells of one row: faults that refuse a case, and oddities that earn a note."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from firmgrid.io.case import energy_limited as holders
+from firmgrid.io.case.costs import cost_faults
+from firmgrid.io.case.outage_data import is_peaking, mean_times
+from firmgrid.io.case.rows import Row
+from firmgrid.io.case.tables import Tables
+from firmgrid.model.columns import Table
+from firmgrid.model.findings import Findings, Place, likely_meant
+from firmgrid.model.outages import MeanTimes
+from firmgrid.model.quantities import HOURS_PER_YEAR, LEAST_X_PU
+from firmgrid.model.schema import (
+    BRANCHES,
+    BUSES,
+    COMMON_MODES,
+    COORDINATIONS,
+    LOADS,
+    RESERVOIRS,
+    RESPONSES,
+    STORAGE,
+    UNITS,
+)
+
+_WEEKS_PER_YEAR = 52
+_LARGEST_R_OVER_X = 1e5  # pandapower holds a transformer's |z| and r, and past this x is lost in rounding
+
+Rule = Callable[[Row], Iterator[str]]
+
+
+def check_rows(tables: Tables, findings: Findings) -> None:
+    for table in _RULES:
+        check_table(table, tables.rows(table), findings)
+
+
+def check_table(table: Table, rows: list[Row], findings: Findings) -> None:
+    faults, oddities = _RULES[table]
+    odd: dict[str, list[Place]] = {}
+    for row in rows:
+        if not row.is_sound:
+            continue
+        for message in _apply(faults, row):
+            findings.error(row.place, message)
+        for message in _apply(oddities, row):
+            odd.setdefault(message, []).append(row.place)
+    for message, places in odd.items():
+        findings.note_all(places, message)
+
+
+def needs_transformer(branch: Row) -> bool:
+    """Whether an AC branch is more than a pandapower line can hold."""
+    return bool(branch["kind"] == "transformer" or branch["tap"] != 1 or branch["shift_deg"])
+
+
+def _apply(rules: list[Rule], row: Row) -> Iterator[str]:
+    return (message for rule in rules for message in rule(row))
+
+
+def _in_order(low: str, high: str) -> Rule:
+    def rule(row: Row) -> Iterator[str]:
+        if row[low] > row[high]:
+            yield f"{low} is {row[low]:g}, above {high} at {row[high]:g}. Give both, the lower as {low}."
+
+    return rule
+
+
+def _half_a_position(bus: Row) -> Iterator[str]:
+    if (bus["x"] is None) != (bus["y"] is None):
+        yield "only one of x and y is given, so the bus has no position."
+
+
+def _two_ends(branch: Row) -> Iterator[str]:
+    if branch["from_bus"] == branch["to_bus"]:
+        yield f"from_bus and to_bus are both {branch['to_bus']}. Correct one, or delete the row."
+
+
+def _reactance(branch: Row) -> Iterator[str]:
+    x_pu = branch["x_pu"]
+    if branch["kind"] == "link":
+        return
+    if x_pu is None:
+        yield f"x_pu is not given, but a {branch['kind']} needs one. For a controlled flow, set kind to link."
+    elif abs(x_pu) < LEAST_X_PU:
+        yield (
+            f"x_pu is {x_pu:g}, but a {branch['kind']} cannot have zero reactance. "
+            "Give it a small one such as 0.0001, merge its two buses, or set kind to link."
+        )
+    elif needs_transformer(branch) and abs(branch["r_pu"]) > _LARGEST_R_OVER_X * abs(x_pu):
+        yield f"r_pu is over {_LARGEST_R_OVER_X:g} times x_pu, too much for a transformer. Check the two."
+
+
+def _branch_outage_data(branch: Row) -> Iterator[str]:
+    if branch["failures_per_year"] and branch["repair_h"] is None:
+        yield "failures_per_year is given without repair_h. Give both, or neither if it never fails."
+    if branch["repair_h"] and branch["failures_per_year"] is None:
+        yield "repair_h is given without failures_per_year. Give both, or neither if it never fails."
+
+
+def _odd_link(branch: Row) -> Iterator[str]:
+    if branch["kind"] == "link":
+        for column, neutral in (("x_pu", 0), ("r_pu", 0), ("b_pu", 0), ("tap", 1), ("shift_deg", 0)):
+            if branch[column] not in (None, neutral):
+                yield f"{column} is not used, as a link's flow is controlled."
+
+
+def _odd_ratings(branch: Row) -> Iterator[str]:
+    forward, reverse = branch["rating_mw"], branch["reverse_rating_mw"]
+    if forward is None and reverse is not None:
+        yield "only reverse_rating_mw is given, so the flow from from_bus to to_bus is unlimited."
+    if forward is None and reverse is None and branch["rating_profile"]:
+        yield "rating_profile has no rating to scale."
+    if forward == 0 and not reverse:
+        ties_angles = "" if branch["kind"] == "link" else ", and holds its two ends at one angle"
+        yield f"a rating_mw of 0 allows no flow{ties_angles}. For no limit, leave it empty."
+
+
+def _odd_branch_outages(branch: Row) -> Iterator[str]:
+    if (branch["failures_per_year"] or 0) * (branch["repair_h"] or 0) > HOURS_PER_YEAR:
+        yield "it is out more than half the time. Check failures_per_year and repair_h."
+    if branch["failures_per_year"] and branch["repair_h"] == 0:
+        yield "repair_h is 0, so it is never out."
+
+
+def _unit_outage_data(unit: Row) -> Iterator[str]:
+    for given, other in (("mttf_h", "mttr_h"), ("mttr_h", "mttf_h")):
+        if unit[given] is not None and unit[other] is None and unit["outage_rate"] is None:
+            yield f"{given} is given without {other}. Give both, or outage_rate, or none if it never fails."
+
+
+def _both_times(row: Row) -> Iterator[str]:
+    if (row["mttf_h"] is None) != (row["mttr_h"] is None):
+        yield "only one of mttf_h and mttr_h is given. Give both, or neither if it never fails."
+
+
+def _peaking_data(unit: Row) -> Iterator[str]:
+    if is_peaking(unit):
+        if mean_times(unit) is None:
+            yield "a peaking unit needs its times in service and under repair. Give mttf_h and mttr_h too."
+    elif given := next((column for column in ("start_failure", "need_h", "idle_h") if unit[column]), None):
+        yield (
+            f"{given} is for a peaking unit, which needs both need_h and idle_h: how long it is needed at a time, "
+            f"and how long it waits between. Give both, or leave {given} empty."
+        )
+
+
+def _odd_maintenance(unit: Row) -> Iterator[str]:
+    if unit["maintenance_weeks"] > _WEEKS_PER_YEAR:
+        yield "maintenance_weeks is more than a year. Check that it is in weeks."
+
+
+def _odd_unit_outages(unit: Row) -> Iterator[str]:
+    rate = unit["outage_rate"]
+    if unit["mttf_h"] is not None and unit["mttr_h"] is not None:
+        stated, rate = rate, MeanTimes(unit["mttf_h"], unit["mttr_h"]).outage_rate
+        if stated is not None and not math.isclose(stated, rate, rel_tol=1e-3):
+            yield "outage_rate differs from mttr_h / (mttf_h + mttr_h). The two times were used."
+        if not rate:
+            yield "mttr_h is 0, so it is never out."
+    if rate is not None and rate > 0.5:
+        yield "it is out more than half the time. Check its outage data."
+
+
+def _nearly_an_exchange(load: Row) -> Iterator[str]:
+    kind = load["kind"]
+    if (
+        kind
+        and kind != "exchange"
+        and likely_meant(kind, ("exchange", "export", "import", "tie", "interconnector"), 0.8)
+    ):
+        yield f"kind {kind} is ordinary demand, which grows with the peak. For a tie's flow, write exchange."
+
+
+def _sum_row(row: Row) -> Iterator[str]:
+    if row["name"].casefold().rstrip(":") in ("total", "totals", "sum", "grand total"):
+        yield "this row counts like any other. If it is the sum of the rest, delete it."
+
+
+# For each table: the rules whose breach is an error, and those whose breach is a note.
+_RULES: dict[Table, tuple[list[Rule], list[Rule]]] = {
+    BUSES: ([_in_order("v_min_pu", "v_max_pu")], [_half_a_position]),
+    BRANCHES: ([_two_ends, _reactance, _branch_outage_data], [_odd_link, _odd_ratings, _odd_branch_outages]),
+    UNITS: (
+        [_unit_outage_data, _peaking_data, cost_faults, _in_order("q_min_mvar", "q_max_mvar")],
+        [_odd_unit_outages, _odd_maintenance, _sum_row],
+    ),
+    LOADS: ([], [_sum_row, _nearly_an_exchange]),
+    STORAGE: ([_both_times, holders.start_within_capacity], [_sum_row]),
+    RESERVOIRS: ([holders.start_within_capacity, holders.sized_inflow], []),
+    RESPONSES: ([_both_times, holders.one_way_back], [holders.odd_payback]),
+    COORDINATIONS: ([holders.two_plants, holders.readable_hours], []),
+    COMMON_MODES: ([], [_odd_branch_outages]),
+}

@@ -1,0 +1,180 @@
+"""A network's rows while they are gathered: what pandapower's and MATPOWER's elements have in common."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from networkx.utils import UnionFind
+
+from firmgrid.io.case.rows import bus_name
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.formats.networks.cells import checked
+from firmgrid.io.formats.networks.elements import Element, ElementError
+from firmgrid.io.formats.networks.names import Names
+from firmgrid.io.limits import MOST_BUSES, MOST_COMPONENTS
+from firmgrid.model.columns import Table
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings, clipped
+from firmgrid.model.schema import BRANCHES, BUSES, LOADS, STORAGE, UNITS
+
+# The columns for which neither format has a place. They are read under their own names.
+BRANCH_EXTRAS = ("reverse_rating_mw", "rating_profile", "failures_per_year", "repair_h")
+UNIT_EXTRAS = (
+    *("mttf_h", "mttr_h", "outage_rate", "maintenance_weeks", "profile", "states", "persistence_h"),
+    *("fuel_price", "heat_rate", "heat_quadratic", "no_load_heat", "heat_blocks", "must_run_mw"),
+    *("reservoir", "start_failure", "need_h", "idle_h"),
+)
+LOAD_EXTRAS = ("profile", "states", "persistence_h", "voll_per_mwh")
+STORE_EXTRAS = ("charge_efficiency", "discharge_efficiency", "initial_mwh", "mttf_h", "mttr_h", "profile")
+
+MINIMUM_OUTPUT = "minimum outputs are ignored, so each unit runs anywhere from 0 to its capacity."
+LINK_LOSSES = "a DC line's losses are ignored."
+CURVED_COST = "only the linear term of a polynomial cost is read."
+
+_ZERO_X_PU = 1e-12
+_NAMES_IN_A_NOTE = 12
+_BUS_COLUMNS = ("bus", "from_bus", "to_bus")
+
+
+class Draft:
+    """Gathers rows, then merges the buses that are joined and makes one note for each thing assumed."""
+
+    def __init__(self, label: str, findings: Findings) -> None:
+        self.label = label
+        self.findings = findings
+        self.tables = Tables()
+        self.bus_names, self.component_names, self.load_names = Names(), Names(), Names()
+        self._buses: dict[int, Element] = {}
+        self._rows: dict[Table, list[tuple[Element, dict[str, Any]]]] = {
+            table: [] for table in (BUSES, BRANCHES, UNITS, LOADS, STORAGE)
+        }
+        self._tables_sharing_names: dict[Element, tuple[Table]] = {}
+        self._live_buses: set[str] = set()
+        self._joined = UnionFind()
+        self._notes: dict[str, dict[str, None]] = {}
+
+    def name(self, buses: Sequence[Element], components: Sequence[Element], loads: Sequence[Element]) -> None:
+        self._tables_sharing_names = dict.fromkeys(buses, (BUSES,)) | dict.fromkeys(loads, (LOADS,))
+        repeated = self.bus_names.assign(buses, bus_name)
+        for element in repeated + self.component_names.assign(components) + self.load_names.assign(loads):
+            self.note(element, "the name in the file is not unique, so the element's number was added to it.")
+
+    def each(self, elements: Iterable[Element], read: Callable[[Element], None]) -> None:
+        """Read the elements. A fault in one is an error at its place, and the rest are still read."""
+        for element in elements:
+            try:
+                read(element)
+            except ElementError as fault:
+                self.findings.error(element.place, str(fault))
+            except ArithmeticError:
+                self.findings.error(element.place, "its numbers are too large or too small to use. Check their units.")
+
+    def note(self, element: Element, message: str) -> None:
+        self._notes.setdefault(message, {})[element.name] = None
+
+    def leave_out(self, element: Element, reason: str, name: str | None = None) -> None:
+        for table in self._tables_sharing_names.get(element, (BRANCHES, UNITS, STORAGE)):
+            self.tables.left_out.add((table.name, name or element.name))
+        self._notes.setdefault(f"left out, as {reason}.", {})[name or element.name] = None
+
+    def number_bus(self, number: int, bus: Element) -> None:
+        if self._buses.setdefault(number, bus) is not bus:
+            raise ElementError(f"there are two buses numbered {number}. Give each its own number.")
+
+    def bus(self, element: Element, column: str) -> Element:
+        """The bus whose number is in that column."""
+        number = element.whole(column)
+        if number not in self._buses:
+            raise ElementError(f"{column} is {number}, but there is no such bus. Correct it, or add the bus.")
+        return self._buses[number]
+
+    def is_live(self, element: Element, in_service: bool, *buses: Element, name: str | None = None) -> bool:
+        """Whether an element and its buses are in service. If not, it is noted as left out."""
+        if not in_service:
+            self.leave_out(element, "out of service", name)
+        elif not all(bus.name in self._live_buses for bus in buses):
+            self.leave_out(element, "on a bus that is out of service", name)
+        else:
+            return True
+        return False
+
+    def add(self, table: Table, element: Element, **values: Any) -> None:
+        rows = self._rows[table]
+        check_size(self.label, table.name, len(rows) + 1)
+        row = {"name": element.name} | checked(table, values)
+        rows.append((element, row))
+        if table is BUSES:
+            self._live_buses.add(row["name"])
+
+    def add_ac_branch(self, element: Element, start: Element, end: Element, x_pu: float, **values: Any) -> None:
+        """A line or transformer. Without reactance, it joins its two buses."""
+        if not abs(x_pu) < _ZERO_X_PU:
+            self.add_branch(element, start, end, x_pu=x_pu, **values)
+        elif values.get("shift_deg"):
+            raise ElementError("it shifts the phase but has no reactance. Give it a small one, such as 0.0001 pu.")
+        else:
+            self.join(start, end)
+            reason = "zero reactance joins the two buses into one, with no limit or outage between them"
+            self.leave_out(element, reason, values.get("name"))
+
+    def add_branch(self, element: Element, start: Element, end: Element, rating_mw: float, **values: Any) -> None:
+        rating = None if rating_mw == math.inf else rating_mw
+        self.add(BRANCHES, element, from_bus=start.name, to_bus=end.name, rating_mw=rating, **values)
+
+    def add_unit(self, element: Element, bus: Element, capacity_mw: float | None, **values: Any) -> None:
+        """A unit, or a load if it can only draw power. Without a capacity, the case must give it one."""
+        if capacity_mw is not None and capacity_mw < 0:
+            self.note(element, "a unit whose greatest output is negative is read as a load of that size.")
+            self.add_load(element, bus, -capacity_mw, name=self.load_names.fresh(element.name))
+        else:
+            values |= element.given((*UNIT_EXTRAS, "kind", "cost_per_mwh"))
+            self.add(UNITS, element, bus=bus.name, capacity_mw=capacity_mw, **values)
+
+    def add_load(self, element: Element, bus: Element, peak_mw: float, **values: Any) -> None:
+        if peak_mw < 0:
+            self.note(element, "a negative load is generation that never fails, and may be spilled.")
+        self.add(LOADS, element, bus=bus.name, peak_mw=peak_mw, **values, **element.given((*LOAD_EXTRAS, "kind")))
+
+    def join(self, one: Element, other: Element) -> None:
+        self._joined.union(one.name, other.name)
+
+    def finish(self) -> Tables:
+        self.findings.raise_errors()
+        self._merge_buses()
+        for table, rows in self._rows.items():
+            for element, values in rows:
+                self._place(table, element, values)
+        for message, names in self._notes.items():
+            self.findings.note(f"{self.label}, {listed(list(names))}", message)
+        return self.tables
+
+    def _merge_buses(self) -> None:
+        """Of buses that are joined, the first in the file stands for all."""
+        first: dict[str, dict[str, Any]] = {}
+        for element, bus in self._rows[BUSES]:
+            kept = first.setdefault(self._joined[bus["name"]], bus) if bus["name"] in self._joined.parents else bus
+            if kept is not bus:
+                self.tables.joined_buses[bus["name"]] = kept["name"]
+                kept["shunt_mvar"] = kept.get("shunt_mvar", 0.0) + bus.get("shunt_mvar", 0.0)
+                self.note(element, "joined to a bus that comes earlier in the file, whose name the results use.")
+
+    def _place(self, table: Table, element: Element, values: dict[str, Any]) -> None:
+        if joined := self.tables.joined_buses:
+            if table is BUSES and values["name"] in joined:
+                return
+            values |= {x: joined[values[x]] for x in _BUS_COLUMNS if values.get(x) in joined}
+        if table is BRANCHES and values["from_bus"] == values["to_bus"]:
+            self.leave_out(element, "both ends are on one bus", values["name"])
+        else:
+            self.tables.add(table, element.place, **values)
+
+
+def check_size(label: str, table: str, rows: int) -> None:
+    most = MOST_BUSES if table in ("bus", BUSES.name) else MOST_COMPONENTS
+    if rows > most:
+        raise InputError(f"{label}: {table} has more than {most:,} rows, which is the limit. Reduce the network.")
+
+
+def listed(names: Sequence[str]) -> str:
+    others = len(names) - _NAMES_IN_A_NOTE
+    return ", ".join(map(clipped, names[:_NAMES_IN_A_NOTE])) + (f" and {others} more" if others > 0 else "")

@@ -1,0 +1,150 @@
+"""What a pandapower net puts into its buses or takes out of them: units, loads and stores."""
+
+from collections.abc import Callable
+from functools import partial
+
+from firmgrid.io.formats.networks.draft import CURVED_COST, MINIMUM_OUTPUT, STORE_EXTRAS, Draft
+from firmgrid.io.formats.networks.elements import NO_LIMIT_MW, Element, ElementError, tidy
+from firmgrid.io.formats.pandapower.source import REFERENCE_ONLY, NetSource
+from firmgrid.model.columns import ABOVE_ZERO, NOT_NEGATIVE, Range
+from firmgrid.model.schema import STORAGE
+
+UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen")
+LOAD_TABLES = ("load", "asymmetric_load", "motor", "ward", "xward")
+
+_KINDS = {"pv": "solar", "wp": "wind", "wt": "wind"}
+_CONNECTIONS = ("wye", "delta")  # what `type` holds by default, which says nothing of the fuel
+
+Costs = dict[tuple[str | None, int], float]
+
+
+def read(source: NetSource, draft: Draft) -> None:
+    costs: Costs = {}
+    draft.each(source["poly_cost"], partial(_read_cost, draft, costs))
+    for table in UNIT_TABLES:
+        units = [x for x in source[table] if x.cells.get(REFERENCE_ONLY) not in (True, 1)]
+        _each_live(draft, units, partial(_add_unit, source, draft, table, costs))
+    for table in LOAD_TABLES:
+        _each_live(draft, source[table], partial(_add_load, draft, table))
+    lossy = [x for x in source["shunt"] if x.cells.get("p_mw") != 0 or x.cells.get("step_dependency_table") is True]
+    _each_live(draft, lossy, partial(_add_shunt, source, draft))
+    _each_live(draft, source["storage"], partial(_add_store, source, draft))
+
+
+def shunt_draw(source: NetSource, shunt: Element, bus: Element, column: str) -> float:
+    """What a shunt draws at its bus's nominal voltage, in MW or Mvar."""
+    kv = bus.number("vn_kv", within=ABOVE_ZERO)
+    squared_ratio = (kv / shunt.number("vn_kv", kv, ABOVE_ZERO)) ** 2
+    if shunt.flag("step_dependency_table", False):
+        return source.step("shunt_characteristic_table", shunt, "step").number(column, 0.0) * squared_ratio
+    return shunt.number(column, 0.0) * shunt.number("step", 1.0) * squared_ratio
+
+
+def _each_live(draft: Draft, elements: list[Element], add: Callable[[Element, Element], None]) -> None:
+    def read(element: Element) -> None:
+        if draft.is_live(element, element.flag("in_service", True)):
+            bus = draft.bus(element, "bus")
+            if draft.is_live(element, True, bus):
+                add(element, bus)
+
+    draft.each(elements, read)
+
+
+def _read_cost(draft: Draft, costs: Costs, cost: Element) -> None:
+    costs[cost.text("et"), cost.whole("element")] = cost.number("cp1_eur_per_mw", 0.0)
+    if cost.number("cp2_eur_per_mw2", 0.0):
+        draft.note(cost, CURVED_COST)
+
+
+def _scaled_mw(element: Element, table: str) -> float:
+    if table.startswith("asymmetric"):
+        p_mw = sum(element.number(f"p_{phase}_mw", 0.0) for phase in "abc")
+    else:
+        p_mw = element.number("p_mw")
+    scaling = element.number("scaling", 1.0)
+    return p_mw if scaling == 1 else tidy(p_mw * scaling)
+
+
+def _add_unit(source: NetSource, draft: Draft, table: str, costs: Costs, unit: Element, bus: Element) -> None:
+    if (unit.optional("min_p_mw", infinite=True) or 0) > 0:
+        draft.note(unit, MINIMUM_OUTPUT)
+    q_min, q_max = (_reactive_limit(unit, column) for column in ("min_q_mvar", "max_q_mvar"))
+    draft.add_unit(
+        unit,
+        bus,
+        _capacity_mw(source, draft, table, unit),
+        kind=unit.text("type") if source.is_own and table == "gen" else _kind(draft, unit),
+        cost_per_mwh=costs.get((table, unit.whole("index"))),
+        q_min_mvar=min(q_min, q_max),
+        q_max_mvar=max(q_min, q_max),
+    )
+
+
+def _reactive_limit(unit: Element, column: str) -> float:
+    return max(-NO_LIMIT_MW, min(unit.optional(column, infinite=True) or 0.0, NO_LIMIT_MW))
+
+
+def _capacity_mw(source: NetSource, draft: Draft, table: str, unit: Element) -> float | None:
+    limit = unit.optional("max_p_mw", infinite=True)
+    if limit is not None and (limit < NO_LIMIT_MW or (source.is_own and table == "gen")):
+        return limit
+    if table == "ext_grid":
+        return None
+    draft.note(unit, "max_p_mw gives no limit, so the capacity is p_mw times scaling.")
+    return _scaled_mw(unit, table)
+
+
+def _kind(draft: Draft, unit: Element) -> str | None:
+    label = unit.text("type")
+    folded = (label or "").casefold()
+    if folded in _KINDS and "kind" not in unit.cells:
+        draft.note(unit, f"type {label} is read as the kind {_KINDS[folded]}.")
+    return None if folded in _CONNECTIONS else _KINDS.get(folded, label)
+
+
+def _add_load(draft: Draft, table: str, load: Element, bus: Element) -> None:
+    scaling = load.number("scaling", 1.0)
+    if table == "motor":
+        shaft_mw = load.number("pn_mech_mw") * load.number("loading_percent", 100.0) * scaling
+        draft.add_load(load, bus, tidy(shaft_mw / load.number("efficiency_percent", 100.0, ABOVE_ZERO)))
+    elif table in ("ward", "xward"):
+        draft.note(load, "a ward is read as a load of ps_mw + pz_mw, which it draws at 1 pu.")
+        peak_mvar = load.number("qs_mvar", 0.0) + load.number("qz_mvar", 0.0)
+        draft.add_load(load, bus, load.number("ps_mw") + load.number("pz_mw", 0.0), peak_mvar=peak_mvar)
+    else:
+        if load.flag("controllable", False):
+            draft.note(load, "a controllable load is read as firm demand of p_mw times scaling.")
+        draft.add_load(load, bus, _scaled_mw(load, table), peak_mvar=load.number("q_mvar", 0.0) * scaling)
+
+
+def _add_shunt(source: NetSource, draft: Draft, shunt: Element, bus: Element) -> None:
+    if draw_mw := shunt_draw(source, shunt, bus, "p_mw"):
+        shunt.name = draft.load_names.fresh(shunt.text("name") or shunt.name)
+        draft.note(shunt, "the real power that a shunt draws at 1 pu is read as a load.")
+        draft.add_load(shunt, bus, tidy(draw_mw))
+
+
+def _add_store(source: NetSource, draft: Draft, store: Element, bus: Element) -> None:
+    full_mwh = store.optional("max_e_mwh", NOT_NEGATIVE)
+    if full_mwh is None:
+        draft.leave_out(store, "a store needs max_e_mwh")
+        return
+    empty_mwh = store.number("min_e_mwh", 0.0, NOT_NEGATIVE)
+    if empty_mwh > full_mwh:
+        raise ElementError(f"min_e_mwh is {empty_mwh:g}, above max_e_mwh at {full_mwh:g}. Correct one.")
+    held_mwh = store.number("soc_percent", 0.0, Range(0, 100)) / 100 * full_mwh
+    values = {"initial_mwh": tidy(max(held_mwh - empty_mwh, 0.0))} | store.given(STORE_EXTRAS)
+    limits = _store_limits(source, draft, store)
+    draft.add(STORAGE, store, bus=bus.name, energy_mwh=full_mwh - empty_mwh, **limits, **values)
+
+
+def _store_limits(source: NetSource, draft: Draft, store: Element) -> dict[str, float | None]:
+    """pandapower counts charging as positive, so the limit on discharge is min_p_mw."""
+    charge_mw, discharge_mw = store.number("max_p_mw", 0.0), 0.0 - store.number("min_p_mw", 0.0)
+    is_stated = "max_p_mw" in store.cells and (source.is_own or charge_mw == discharge_mw)
+    if is_stated or min(charge_mw, discharge_mw) > 0:
+        return {"power_mw": discharge_mw, "charge_mw": None if charge_mw == discharge_mw else charge_mw}
+    message = "without a limit each way, a store takes the first given of -min_p_mw, max_p_mw, sn_mva and scaled p_mw."
+    draft.note(store, message)
+    limits = (discharge_mw, charge_mw, store.number("sn_mva", 0.0))
+    return {"power_mw": next((limit for limit in limits if limit > 0), None) or abs(_scaled_mw(store, "storage"))}

@@ -1,0 +1,125 @@
+"""A pandapower net as tables. This is the one reader of nets, whether a user's or one built from a case."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from firmgrid.io.case.tables import Tables
+from firmgrid.io.formats.networks.draft import (
+    BRANCH_EXTRAS,
+    LOAD_EXTRAS,
+    STORE_EXTRAS,
+    UNIT_EXTRAS,
+    Draft,
+    listed,
+)
+from firmgrid.io.formats.networks.elements import Element
+from firmgrid.io.formats.pandapower import injections as net_injections
+from firmgrid.io.formats.pandapower.branches import BRANCH_TABLES, BranchReader
+from firmgrid.io.formats.pandapower.injections import LOAD_TABLES, UNIT_TABLES
+from firmgrid.io.formats.pandapower.source import SINGLE_NODE, NetSource
+from firmgrid.model.columns import ABOVE_ZERO
+from firmgrid.model.findings import Findings, likely_meant
+from firmgrid.model.schema import BUSES
+
+_EXTRAS = (
+    dict.fromkeys(BRANCH_TABLES, BRANCH_EXTRAS)
+    | dict.fromkeys(UNIT_TABLES, UNIT_EXTRAS)
+    | dict.fromkeys(LOAD_TABLES, LOAD_EXTRAS)
+    | {"storage": STORE_EXTRAS}
+)
+_ANY_EXTRA = {column for columns in _EXTRAS.values() for column in columns}
+_READ = {"bus", "switch", "shunt", "poly_cost", *_EXTRAS}
+_NOT_ELEMENTS = ("res_", "_", "measurement", "group", "dtypes")
+_NOT_ELEMENT_ENDINGS = ("geodata", "characteristic", "characteristic_table", "curve_table", "spline")
+
+
+def tables_from_net(net: Mapping[str, Any], label: str, findings: Findings) -> Tables:
+    source, draft = NetSource(net, label), Draft(label, findings)
+    branches = BranchReader(source, draft)
+    components = source.all_of(*UNIT_TABLES, *BRANCH_TABLES, "storage") + branches.switches_with_impedance()
+    draft.name(source["bus"], components, source.all_of(*LOAD_TABLES))
+    _read_buses(source, draft)
+    branches.read()
+    net_injections.read(source, draft)
+    _note_other_tables(source, findings)
+    _note_unread_columns(source, findings)
+    tables = draft.finish()
+    if net.get(SINGLE_NODE) and len(source["bus"]) == 1:
+        _take_out_the_bus(tables)
+    return tables
+
+
+def _read_buses(source: NetSource, draft: Draft) -> None:
+    draft.each(source["bus"], lambda bus: draft.number_bus(bus.whole("index"), bus))
+    shunt_mvar: dict[Element, float] = defaultdict(float)
+
+    def sum_shunt(shunt: Element) -> None:
+        bus = draft.bus(shunt, "bus")
+        if shunt.flag("in_service", True):
+            shunt_mvar[bus] -= net_injections.shunt_draw(source, shunt, bus, "q_mvar")
+
+    def add_bus(bus: Element) -> None:
+        if draft.is_live(bus, bus.flag("in_service", True)):
+            kv, area = bus.number("vn_kv", within=ABOVE_ZERO), bus.cells.get("area", bus.cells.get("zone"))
+            draft.add(
+                BUSES, bus, kv=kv, area=area, shunt_mvar=shunt_mvar[bus], **_voltage_limits(bus), **_position(bus)
+            )
+
+    draft.each(source["shunt"], sum_shunt)
+    draft.each(source["bus"], add_bus)
+    draft.findings.raise_errors()  # a bad bus would be reported again by all that stands on it
+
+
+def _voltage_limits(bus: Element) -> dict[str, float]:
+    """pandapower's own stand-ins for a missing limit are 0 and 2."""
+    if "min_vm_pu" not in bus.cells and "max_vm_pu" not in bus.cells:
+        return {}
+    return {"v_min_pu": bus.number("min_vm_pu", 0.0), "v_max_pu": bus.number("max_vm_pu", 2.0)}
+
+
+def _position(bus: Element) -> dict[str, float]:
+    """A bus that is drawn as anything but a point has no position."""
+    point: Any = bus.cells.get("geo")
+    try:
+        while isinstance(point, str):  # a workbook holds it encoded twice
+            point = json.loads(point)
+        x, y = point["coordinates"][:2]
+        return {"x": float(x), "y": float(y)} if abs(x) + abs(y) < float("inf") else {}
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
+        return {}
+
+
+def _note_other_tables(source: NetSource, findings: Findings) -> None:
+    for table in source.filled_tables():
+        if table in _READ or table.startswith(_NOT_ELEMENTS) or table.endswith(_NOT_ELEMENT_ENDINGS):
+            continue
+        names = [x.text("name") or x.name for x in source[table] if x.cells.get("in_service") is not False]
+        if names:
+            findings.note(f"{source.label}, {listed(names)}", f"left out, as net.{table} is not modelled.")
+    if isinstance(source.net.get("profiles"), dict):
+        findings.note(source.label, "net.profiles is not read. Give profiles in a case that names this network.")
+
+
+def _note_unread_columns(source: NetSource, findings: Findings) -> None:
+    """Columns that look like ours, but are misspelt or on the wrong table."""
+    for table, extras in _EXTRAS.items():
+        columns = [str(column) for column in source.net[table].columns] if source[table] else []
+        absent = [column for column in extras if column not in columns]
+        for column in columns:
+            if column in extras:
+                continue
+            if column in _ANY_EXTRA:
+                advice = f"This table takes {', '.join(extras)}."
+            elif meant := likely_meant(column, absent, cutoff=0.78):
+                advice = f"Did you mean {meant}?"
+            else:
+                continue
+            findings.note(f"{source.label}, net.{table}", f"column {column} is not read. {advice}")
+
+
+def _take_out_the_bus(tables: Tables) -> None:
+    tables.components[BUSES.name].clear()
+    for rows in tables.components.values():
+        rows.update({name: row.with_values(bus=None) for name, row in rows.items()})

@@ -1,0 +1,77 @@
+"""A pandapower net's tables as elements. The net itself is only ever read."""
+
+from collections.abc import Mapping
+from itertools import compress
+from typing import Any
+
+import pandas as pd
+
+from firmgrid.io.formats.networks.draft import check_size
+from firmgrid.io.formats.networks.elements import Element, ElementError, to_text
+from firmgrid.model.errors import InputError
+
+OWN = "firmgrid"
+"""The entry that marks a net as built from a case. It holds whatever has no place in pandapower's tables."""
+SINGLE_NODE = "single_node"
+"""Set on a net whose one bus stands in for a network that the case does not give."""
+REFERENCE_ONLY = "reference_only"
+"""Marks an external grid that is no unit, but the angle reference of an island that has none."""
+UNRATED = "unrated"
+"""Marks a transformer with no limit, as pandapower saves an infinite max_loading_percent as an empty cell."""
+
+
+class NetSource:
+    def __init__(self, net: Mapping[str, Any], label: str) -> None:
+        self.net = net
+        self.label = label
+        self.is_own = OWN in net
+        self._elements: dict[str, list[Element]] = {}
+        self._steps: dict[str, dict[tuple[str | None, str | None], Element]] = {}
+
+    def __getitem__(self, table: str) -> list[Element]:
+        if table not in self._elements:
+            self._elements[table] = self._read(table)
+        return self._elements[table]
+
+    def all_of(self, *tables: str) -> list[Element]:
+        return [element for table in tables for element in self[table]]
+
+    def filled_tables(self) -> list[str]:
+        return [str(name) for name, frame in self.net.items() if isinstance(frame, pd.DataFrame) and len(frame)]
+
+    def option(self, name: str) -> Any:
+        options = self.net.get("user_pf_options")
+        return options.get(name) if isinstance(options, dict) else None
+
+    def step(self, table: str, element: Element, position: str) -> Element:
+        """The row of a characteristic table for the step at which an element stands."""
+        if table not in self._steps:
+            self._steps[table] = {(x.text("id_characteristic"), x.text("step")): x for x in self[table]}
+        key = element.text("id_characteristic_table"), element.text(position)
+        if key not in self._steps[table]:
+            raise ElementError(f"net.{table} has no row for characteristic {key[0]} at step {key[1]}. Add one.")
+        return self._steps[table][key]
+
+    def _read(self, table: str) -> list[Element]:
+        frame = self.net.get(table)
+        if frame is None:
+            return []
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"{self.label}: net.{table} is not a table. Save the net again from pandapower.")
+        if not len(frame):
+            return []
+        check_size(self.label, table, len(frame))
+        if not (frame.index.is_unique and frame.columns.is_unique):
+            raise InputError(f"{self.label}: net.{table} has a repeated index or column. Give each its own label.")
+        frame = frame.dropna(axis="columns", how="all")
+        columns, prefix = list(frame.columns), "" if table == "bus" else f"{table}_"
+        rows = zip(
+            frame.index.tolist(), frame.to_numpy(object).tolist(), frame.notna().to_numpy().tolist(), strict=True
+        )
+        elements = []
+        for index, row, given in rows:
+            cells = dict(compress(zip(columns, row, strict=True), given))
+            cells["index"] = index
+            number = to_text(index)
+            elements.append(Element(f"{self.label}, net.{table}[{number}]", None, f"{prefix}{number}", cells))
+        return elements

@@ -1,0 +1,128 @@
+"""pandapower's transformers as per-unit series branches, as its own `build_branch` works them out."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+from firmgrid.io.formats.networks.draft import Draft
+from firmgrid.io.formats.networks.elements import Element, ElementError, tidy
+from firmgrid.io.formats.pandapower.source import NetSource
+from firmgrid.model.columns import ABOVE_ZERO
+from firmgrid.model.quantities import BASE_MVA
+
+SIDES = ("hv", "mv", "lv")
+
+
+@dataclass(slots=True)
+class Winding:
+    """A two-winding transformer, or one arm of the star that stands for three windings."""
+
+    sn_mva: float
+    hv_kv: float
+    lv_kv: float
+    z_percent: complex
+    shift_deg: float
+    magnetising_mva: complex = 0j
+
+    def turn(self, side: str, ratio: complex) -> None:
+        """Set a tap changer on that side to a ratio, whose angle shifts the phase."""
+        angle_deg = math.degrees(cmath.phase(ratio))
+        if side == "hv":
+            self.hv_kv, self.shift_deg = self.hv_kv * abs(ratio), self.shift_deg + angle_deg
+        else:
+            self.lv_kv, self.shift_deg = self.lv_kv * abs(ratio), self.shift_deg - angle_deg
+
+    def columns(self, trafo: Element, hv_bus_kv: float, lv_bus_kv: float) -> dict[str, float]:
+        """Its columns in the table of branches, between buses of those voltages."""
+        lv_ratio = self.lv_kv / lv_bus_kv
+        z_pu = self.z_percent / 100 * BASE_MVA / self.sn_mva * lv_ratio**2
+        if self.magnetising_mva:  # the T model: magnetising current is drawn between the two leakage impedances
+            r_share = trafo.number("leakage_resistance_ratio_hv", 0.5)
+            x_share = trafo.number("leakage_reactance_ratio_hv", 0.5)
+            hv_pu = complex(z_pu.real * r_share, z_pu.imag * x_share)
+            z_pu += hv_pu * (z_pu - hv_pu) * self.magnetising_mva / BASE_MVA / lv_ratio**2
+        tap = self.hv_kv / hv_bus_kv / lv_ratio
+        return {"x_pu": tidy(z_pu.imag), "r_pu": tidy(z_pu.real), "tap": tidy(tap), "shift_deg": self.shift_deg}
+
+
+def two_windings(source: NetSource, draft: Draft, trafo: Element) -> Winding:
+    step = _tabled_step(source, trafo)
+    sn_mva, hv_kv, lv_kv = (trafo.number(x, within=ABOVE_ZERO) for x in ("sn_mva", "vn_hv_kv", "vn_lv_kv"))
+    winding = Winding(sn_mva, hv_kv, lv_kv, _z_percent(step or trafo, ""), trafo.number("shift_degree", 0.0))
+    winding.magnetising_mva = _magnetising_mva(source, trafo, sn_mva)
+    for changer, tabled in (("tap", step), ("tap2", None)):
+        side = trafo.text(f"{changer}_side")
+        if side in ("hv", "lv"):
+            winding.turn(side, _ratio(draft, trafo, changer, tabled))
+    return winding
+
+
+def three_windings(source: NetSource, draft: Draft, trafo: Element) -> dict[str, Winding]:
+    """The arms from the hv bus to a star point at its voltage, and from there to the other two."""
+    step = _tabled_step(source, trafo)
+    sn_mva = {side: trafo.number(f"sn_{side}_mva", within=ABOVE_ZERO) for side in SIDES}
+    kv = {side: trafo.number(f"vn_{side}_kv", within=ABOVE_ZERO) for side in SIDES}
+    # Each short-circuit voltage is between its side and the next, on the smaller of their ratings.
+    pairs = dict(zip(SIDES, ("mv", "lv", "hv"), strict=True))
+    between = {x: _z_percent(step or trafo, f"_{x}") / min(sn_mva[x], sn_mva[pairs[x]]) for x in SIDES}
+    arms = {}
+    for side in SIDES:
+        z_percent = (sum(between.values()) / 2 - between[pairs[side]]) * sn_mva[side]
+        shift_deg = trafo.number(f"shift_{side}_degree", 0.0)
+        arms[side] = Winding(sn_mva[side], kv["hv"], kv[side], z_percent, shift_deg)
+    lossy = trafo.text("loss_side") or str(source.option("trafo3w_losses") or "hv")
+    if lossy in arms:
+        arms[lossy].magnetising_mva = _magnetising_mva(source, trafo, sn_mva[lossy])
+    tapped = trafo.text("tap_side")
+    if tapped in arms:
+        _turn_arm(draft, trafo, arms[tapped], tapped, step)
+    return arms
+
+
+def _turn_arm(draft: Draft, trafo: Element, arm: Winding, side: str, step: Element | None) -> None:
+    at_bus, at_star = ("hv", "lv") if side == "hv" else ("lv", "hv")
+    ratio = _ratio(draft, trafo, "tap", step)
+    if not trafo.flag("tap_at_star_point", False):
+        arm.turn(at_bus, ratio)
+    elif step or "tap_step_degree" in trafo.cells:
+        arm.turn(at_star, 1 / ratio)
+    elif ratio != 1:
+        draft.note(trafo, "as in pandapower, a tap at the star point has no effect without tap_step_degree.")
+
+
+def _tabled_step(source: NetSource, trafo: Element) -> Element | None:
+    is_tabled = trafo.flag("tap_dependency_table", False)
+    return source.step("trafo_characteristic_table", trafo, "tap_pos") if is_tabled else None
+
+
+def _z_percent(trafo: Element, side: str) -> complex:
+    z, r = trafo.number(f"vk{side}_percent"), trafo.number(f"vkr{side}_percent", 0.0)
+    if abs(r) > abs(z):
+        raise ElementError(f"vkr{side}_percent is {r:g}, above vk{side}_percent at {z:g}, its whole. Correct one.")
+    return complex(r, math.copysign(math.sqrt((z - r) * (z + r)), z))
+
+
+def _magnetising_mva(source: NetSource, trafo: Element, sn_mva: float) -> complex:
+    if source.option("trafo_model") == "pi":
+        return 0j
+    iron_mw, total_mva = trafo.number("pfe_kw", 0.0) / 1000, trafo.number("i0_percent", 0.0) / 100 * sn_mva
+    return complex(iron_mw, -math.sqrt(max(total_mva**2 - iron_mw**2, 0.0)))
+
+
+def _ratio(draft: Draft, trafo: Element, changer: str, step: Element | None) -> complex:
+    if step:
+        return cmath.rect(step.number("voltage_ratio", within=ABOVE_ZERO), math.radians(step.number("angle_deg", 0.0)))
+    position, neutral = trafo.optional(f"{changer}_pos"), trafo.optional(f"{changer}_neutral")
+    steps = 0.0 if position is None or neutral is None else position - neutral
+    rise = steps * trafo.number(f"{changer}_step_percent", 0.0) / 100
+    angle = math.radians(trafo.number(f"{changer}_step_degree", 0.0))
+    kind = trafo.text(f"{changer}_changer_type")
+    if kind in ("Ratio", "Symmetrical"):
+        return 1 + cmath.rect(rise, angle)
+    if kind == "Ideal":
+        if (rise and angle) or abs(rise) > 2 or not math.isfinite(steps * angle):
+            raise ElementError("an ideal phase shifter needs its step in degrees or in percent, not both. Check it.")
+        return cmath.rect(1, steps * angle if angle else 2 * math.asin(rise / 2))
+    if rise or steps * angle:
+        draft.note(trafo, f"as in pandapower, {changer}_pos has no effect without a known {changer}_changer_type.")
+    return 1

@@ -1,0 +1,147 @@
+"""Series with different zones, periods and steps, put on one timeline."""
+
+from dataclasses import replace
+from datetime import tzinfo
+
+import numpy as np
+
+from firmgrid.io.case.timeline import span, timeline_of
+from firmgrid.io.limits import MOST_STEPS
+from firmgrid.io.series.gaps import without_gaps
+from firmgrid.io.series.options import Frame
+from firmgrid.io.series.trace import Dating, Trace
+from firmgrid.io.series.years import in_every_year, in_year
+from firmgrid.io.series.zones import HOUR, fixed_zone, offset_through, seconds_of, standard_offset
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
+from firmgrid.model.quantities import FloatArray, IntArray
+
+
+def aligned(traces: list[Trace], frame: Frame, findings: Findings) -> list[Trace]:
+    """The traces over the time that all cover, on the same steps. The first has the say where none is given."""
+    offset = _case_offset(traces, frame.zone)
+    traces = [_on_clock(trace, frame.zone, offset, findings) for trace in traces]
+    traces = [in_year(trace, trace.source.year, findings) if trace.source.year else trace for trace in traces]
+    dated = [trace for trace in traces if not _is_typical(trace)]
+    start, end = _shared_period(dated, traces[0], frame, offset)
+    traces = [_laid_out(trace, start, end, findings) if _is_typical(trace) else trace for trace in traces]
+    step = 60 * frame.step_minutes if frame.step_minutes else _case_step(traces)
+    phase = next((trace.start for trace in traces if trace.step == step), -(offset or 0))
+    start += (phase - start) % step
+    steps = (end - start) // step
+    if not 0 < steps <= MOST_STEPS:
+        raise InputError(
+            f"{frame.label}: the series share {max(steps, 0):,} whole steps of {span(step)}, but a case needs from 1 "
+            f"to {MOST_STEPS:,}. Set another step_minutes or period."
+        )
+    findings.note(frame.label, f"the case has {timeline_of(start, step, steps, offset)}.")
+    placed = [on_steps(trace, start, step, steps, offset, findings) for trace in traces]
+    _note_changes(traces, placed[0], frame, findings)
+    return placed
+
+
+def on_steps(trace: Trace, start: int, step: int, steps: int, offset: int | None, findings: Findings) -> Trace:
+    """The trace's mean over each of those steps, which keeps its energy."""
+    part = without_gaps(trace, *trace.steps_over(start, start + steps * step), findings)
+    edges = start - part.start + step * np.arange(steps + 1)
+    origins = part.origins[edges[:-1] // part.step]
+    averaged = part.mapped(lambda values: _means(values, part.step, edges))
+    return replace(averaged, start=start, step=step, offset=offset, origins=origins)
+
+
+def _is_typical(trace: Trace) -> bool:
+    return trace.dating is Dating.TYPICAL and not trace.source.year
+
+
+def _laid_out(trace: Trace, start: int, end: int, findings: Findings) -> Trace:
+    return trace if trace.start <= start and end <= trace.end else in_every_year(trace, start, end, findings)
+
+
+def _case_offset(traces: list[Trace], zone: tzinfo | None) -> int | None:
+    """The case's clock. Times with no zone are never matched to times with one by guessing."""
+    if zone:
+        return standard_offset(zone, traces[0].start)
+    zoned = [trace for trace in traces if trace.offset is not None]
+    for trace in traces:
+        if zoned and trace.offset is None and trace.dating is Dating.STAMPED:
+            other = fixed_zone(zoned[0].offset or 0)
+            raise InputError(
+                f"{trace.place(0)}: the times of {trace.name} have no zone, but {zoned[0].name} is in {other}, and "
+                f"an hour's shift between them changes the results. In case.toml under [profiles], give the zone of "
+                f'the times that have none: zone = "{other}" if it is the same.'
+            )
+    return zoned[0].offset if zoned else None
+
+
+def _on_clock(trace: Trace, zone: tzinfo | None, offset: int | None, findings: Findings) -> Trace:
+    if trace.offset is not None or offset is None:
+        return trace
+    offset = offset_through(zone, trace.start, trace.end) if zone else offset
+    findings.note(trace.source.label, f"{trace.name} has no zone, and was read in the case's: {fixed_zone(offset)}.")
+    return replace(trace, start=trace.start - offset, offset=offset)
+
+
+def _shared_period(dated: list[Trace], lead: Trace, frame: Frame, offset: int | None) -> tuple[int, int]:
+    if frame.period:
+        start, end = (seconds_of(time) - (offset or 0) for time in frame.period)
+        for trace in dated:
+            if start < trace.start or trace.end < end:
+                raise InputError(f"{frame.label}: period is not covered, as {_runs(trace)}. Set a period within that.")
+        return start, end
+    latest = max(dated or [lead], key=lambda trace: trace.start)
+    earliest = min(dated or [lead], key=lambda trace: trace.end)
+    if earliest.end <= latest.start:
+        raise InputError(
+            f"{frame.label}: the series share no time, as {_runs(earliest)} and {_runs(latest)}. Use series of the "
+            f"same dates, or lay one on the other's with year = {latest.shown(1)[:4]}, which loses any link "
+            "between their weather."
+        )
+    return latest.start, earliest.end
+
+
+def _runs(trace: Trace) -> str:
+    return f"{trace.name} runs from {trace.shown(0)} to {trace.shown(len(trace.values))}"
+
+
+def _case_step(traces: list[Trace]) -> int:
+    """The longest step, so that no detail is invented; but a daily series does not flatten an hourly one."""
+    steps = [trace.step for trace in traces]
+    return max((step for step in steps if step <= HOUR), default=min(steps))
+
+
+def _means(values: FloatArray, step: int, edges: IntArray) -> FloatArray:
+    """Each value holds through its step. `edges` are in seconds from the first value's start."""
+    firsts, lasts = edges[:-1] // step, (edges[1:] - 1) // step
+    if np.array_equal(firsts, lasts):
+        return values[firsts]
+    cuts = np.union1d(edges, np.arange(step, edges[-1], step))
+    shares = np.diff(cuts) / (edges[1] - edges[0])
+    return np.add.reduceat(values[cuts[:-1] // step] * shares, np.searchsorted(cuts, edges[:-1]))
+
+
+def _note_changes(traces: list[Trace], case: Trace, frame: Frame, findings: Findings) -> None:
+    """One note for all the series that were changed in the same way."""
+    names: dict[str, list[str]] = {}
+    for trace in traces:
+        names.setdefault(", and ".join(_changes(trace, case)), []).append(trace.name)
+    for changes, alike in names.items():
+        if changes:
+            listed = ", ".join(alike[:4]) + f" and {len(alike) - 4} more" * (len(alike) > 4)
+            findings.note(frame.label, f"{'each of ' * (len(alike) > 1)}{listed} was {changes}.")
+
+
+def _changes(trace: Trace, case: Trace) -> list[str]:
+    start, step, offset = case.start, case.step, case.offset
+    first, stop = trace.steps_over(start, case.end)
+    changes = []
+    if trace.offset != offset:
+        changes.append(f"moved from {fixed_zone(trace.offset or 0)} to {fixed_zone(offset or 0)}")
+    if stop - first < len(trace.values):
+        changes.append(f"cut to the case's period, which keeps {stop - first} of its {len(trace.values)} steps")
+    if trace.step < step:
+        changes.append(f"averaged from steps of {span(trace.step)} to {span(step)}")
+    elif trace.step > step:
+        changes.append(f"held through each of its steps of {span(trace.step)}, for steps of {span(step)}")
+    if lag := (start - trace.start) % min(step, trace.step):
+        changes.append(f"weighted by overlap, as its steps start {span(lag)} before the case's")
+    return changes

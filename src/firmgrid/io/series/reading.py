@@ -1,0 +1,180 @@
+"""One profile's files, read as values with the times at which they start."""
+
+from calendar import isleap
+from dataclasses import dataclass, field, replace
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from firmgrid.io.case.rows import cell_fault
+from firmgrid.io.series.layout import files_named, is_number
+from firmgrid.io.series.numbers import plain_numbers, written_numbers
+from firmgrid.io.series.options import Source
+from firmgrid.io.series.publishers import Table, as_aemo_trace, published_table
+from firmgrid.io.series.selection import rows_where, time_columns, unfolded_days, value_columns
+from firmgrid.io.series.stamps import MONTH_FIRST, STEPS_A_DAY, WRITE_ISO, TimeColumns, time_key
+from firmgrid.io.series.starts import Conventions, Starts, read_starts
+from firmgrid.io.series.trace import Dating
+from firmgrid.io.series.weather_files import Site
+from firmgrid.io.series.zones import ANY_YEAR, DAY, offset_through, seconds_of
+from firmgrid.io.text.numerals import notation_of
+from firmgrid.io.text.sheet import Sheet, read_lines
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings, Place
+from firmgrid.model.quantities import FloatArray
+
+_NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
+_NO_VALUE_CODES = (-9999, -99999)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A value and a start for each row of `sheet`, in the file's order."""
+
+    sheet: Sheet
+    starts: Starts
+    values: FloatArray
+    dating: Dating
+    unit: str | None
+    capacity_mw: float | None
+
+
+@dataclass
+class Reader:
+    """Reads a file, and its times, once for all the profiles that come from it."""
+
+    folder: Path
+    findings: Findings
+    case_zone: tzinfo | None
+    is_alone: bool
+    _tables: dict[tuple[Path, str | None], Table] = field(default_factory=dict)
+    _starts: dict[tuple[Any, ...], Starts] = field(default_factory=dict)
+
+    def readings(self, source: Source) -> list[Reading]:
+        files = files_named(source.file, self.folder, source.label)
+        return [self._reading(self._table(path, label, source.sheet), source) for label, path in files.items()]
+
+    def site(self, source: Source) -> Site | None:
+        """Where the weather is from, if the profile's files are TMY3 or EPW."""
+        files = files_named(source.file, self.folder, source.label)
+        sites = {self._table(path, label, source.sheet).site for label, path in files.items()}
+        if len(sites) > 1:
+            raise InputError(f"{source.label}: its files are not of one site. Give each site its own profile.")
+        return sites.pop()
+
+    def _table(self, path: Path, label: str, sheet: str | None) -> Table:
+        if (path, sheet) not in self._tables:
+            lines, delimiter = read_lines(path, label, self.findings, sheet)
+            self._tables[path, sheet] = published_table(lines, label, delimiter, self.findings)
+        return self._tables[path, sheet]
+
+    def _reading(self, table: Table, source: Source) -> Reading:
+        sheet = rows_where(table.sheet, source)
+        times = None if source.start else time_columns(sheet, source)
+        if times and not source.column and (unfolded := unfolded_days(sheet, times)):
+            self.findings.note(sheet.label, f"it has a row a day, of {len(unfolded.lines) // len(sheet.lines)} steps.")
+            table, sheet, times = replace(as_aemo_trace(table), sheet=unfolded), unfolded, TimeColumns((0,), (1,))
+        positions = value_columns(sheet, times, source)
+        values = np.sum([_values(sheet, at, self.findings) for at in positions], axis=0)
+        if times:
+            starts = self._stamped(table, sheet, times, source)
+            dating = Dating.TYPICAL if starts.is_typical else Dating.STAMPED
+        else:
+            starts, dating = _counted(table, sheet, source, self.findings)
+        unit = source.unit or _unit(table, sheet, positions, source)
+        capacity_mw = table.capacity_kw / 1000 if table.capacity_kw and unit == "kW" else None
+        return Reading(sheet, starts, values, dating, unit, capacity_mw)
+
+    def _stamped(self, table: Table, sheet: Sheet, times: TimeColumns, source: Source) -> Starts:
+        zone = table.zone_of(times.positions)
+        clock = source.zone or zone or self.case_zone
+        known = Conventions(source.stamps, table.side, clock, source.dates, is_alone=self.is_alone)
+        if table.site and not source.dates:
+            known = replace(known, order=MONTH_FIRST)
+        key = (sheet.label, source.sheet, source.where, times, known)
+        if key not in self._starts:
+            marked = [f"each time is the {table.side} of its step"] * bool(table.side and not source.stamps)
+            marked += [f"times are in {zone}"] * bool(zone and not source.zone)
+            if marked:
+                origin = (
+                    f"it has the form of a file from {table.publisher}, so" if table.publisher else "by its header,"
+                )
+                self.findings.note(sheet.label, f"{origin} {' and '.join(marked)}.")
+            self._starts[key] = read_starts(sheet, times, known, self.findings)
+        return self._starts[key]
+
+
+def _values(sheet: Sheet, position: int, findings: Findings) -> FloatArray:
+    cells = [cells[position] for _, cells in sheet.lines]
+    values = plain_numbers(cells) if sheet.delimiter == "," else None
+    if values is None:
+        beside = [cell for _, row in sheet.lines[:200] for cell in row if is_number(cell)]
+        notation = notation_of([*cells, *beside], sheet.delimiter)
+        if notation.assumption:
+            findings.note(sheet.label, notation.assumption)
+        values, faults = written_numbers(cells, notation)
+        for text, fault in faults.items():
+            if text.casefold() not in _NO_VALUE:
+                message = cell_fault(sheet.header[position] or f"column {position + 1}", text, fault)
+                place = Place(sheet.label, sheet.lines[cells.index(text)][0])
+                raise InputError(f"{place}: {message} Where there is no value, leave the cell empty.")
+    coded = np.flatnonzero(np.isin(values, _NO_VALUE_CODES))
+    places = [Place(sheet.label, sheet.lines[at][0]) for at in coded]
+    findings.note_all(places, "-9999 and -99999 were read as codes for a missing value.")
+    values[coded] = np.nan
+    return values
+
+
+def _unit(table: Table, sheet: Sheet, positions: list[int], source: Source) -> str | None:
+    if any(cells[positions[0]].endswith("%") for _, cells in sheet.lines[:200]):
+        return "pu"  # each cell has been divided by 100 already
+    units = {table.unit_of(at) for at in positions} - {None}
+    if len(units) > 1:
+        raise InputError(f"{source.label}: its columns are in different units. Sum only columns in the same unit.")
+    return units.pop() if units else None
+
+
+def _counted(table: Table, sheet: Sheet, source: Source, findings: Findings) -> tuple[Starts, Dating]:
+    """The starts of rows that have no dates."""
+    rows = len(sheet.lines)
+    years = {(days, DAY // steps) for days in ANY_YEAR for steps in STEPS_A_DAY if days * steps == rows}
+    days, step = years.pop() if years else (0, 0)
+    if source.row_minutes and step != 60 * source.row_minutes:
+        days, step = 0, 60 * source.row_minutes
+    if not source.start and (not days or _seems_dated(sheet)):
+        raise InputError(
+            f"{Place(sheet.label, sheet.lines[0][0])}: no date was found in this row. {WRITE_ISO} If the file has "
+            f"no dates, set start = 2018-01-01 and row_minutes = 60, or whatever fits its {rows} rows."
+        )
+    if not step:
+        raise InputError(f"{source.label}: the {rows} rows of {sheet.label} are not one year. Set row_minutes.")
+    if not days and len(sheet.header) == 1:
+        _check_no_empty_rows(sheet)
+    year = table.year if table.year and days == 365 + isleap(table.year) else None
+    first = seconds_of(source.start or datetime(year or ANY_YEAR[days], 1, 1))
+    offset = offset_through(source.zone, first, first + step * rows) if source.zone else None
+    if not source.start:
+        which = f"{year}, as its comments say" if year else "any year"
+        findings.note(sheet.label, f"it has no dates, and was read as steps of {step // 60} min through {which}.")
+    starts = Starts(first - (offset or 0) + step * np.arange(rows), step, offset)
+    return starts, Dating.COUNTED if source.start or year else Dating.TYPICAL
+
+
+def _seems_dated(sheet: Sheet) -> bool:
+    """Whether there are dates in a form that was not understood, which must not pass for none."""
+    for key, cell in zip(map(time_key, sheet.header), sheet.lines[0][1], strict=True):
+        if ("date" in key or "time" in key or ":" in cell) and not is_number(cell):
+            return True
+        if key in ("month", "day") and cell.lstrip("0") != "1":
+            return True
+    return False
+
+
+def _check_no_empty_rows(sheet: Sheet) -> None:
+    rows = np.array([row for row, _ in sheet.lines])
+    skips = np.flatnonzero(np.diff(rows) > 1)
+    if len(skips):
+        message = "the row is empty, and without dates all later values would come too early. Write n/a or delete it."
+        raise InputError(f"{Place(sheet.label, int(rows[skips[0]]) + 1)}: {message}")

@@ -1,0 +1,67 @@
+"""The file of candidate reinforcements that `screen` ranks: a branches table, with a cost."""
+
+import os
+from pathlib import Path
+
+from firmgrid.io.case.from_net import branch_of
+from firmgrid.io.case.profiles import profile_key
+from firmgrid.io.case.rows import Row, read_rows
+from firmgrid.io.case.rules import check_table
+from firmgrid.io.text.sheet import read_sheet
+from firmgrid.model.columns import ABOVE_ZERO, Column, Table, Type
+from firmgrid.model.components import Branch, Candidate
+from firmgrid.model.errors import InputError, nearest_names
+from firmgrid.model.findings import Findings
+from firmgrid.model.schema import BRANCHES
+from firmgrid.model.system import System
+
+_COST = Column("cost", Type.NUMBER, "In any one unit", range=ABOVE_ZERO, advice="If it is not known, leave it empty.")
+CANDIDATES = Table("candidates", *BRANCHES.columns, _COST)
+
+
+def read_candidates(file: str | os.PathLike[str], system: System, findings: Findings) -> list[Candidate]:
+    path = Path(file)
+    if not path.exists():
+        raise InputError(f"--candidates: there is no file {path}.")
+    sheet = read_sheet(path, path.name, CANDIDATES, findings)
+    if sheet is None:
+        raise InputError(f"{path.name}: it lists no candidates. Give it a row for each, as in branches.csv.")
+    rows = read_rows(sheet, CANDIDATES, findings)
+    check_table(BRANCHES, rows, findings)
+    _check_names(rows, system, findings)
+    existing = {branch.name: branch for branch in system.branches}
+    candidates = [_candidate(row, system, existing, findings) for row in rows]
+    for row, candidate in zip(rows, candidates, strict=True):
+        if row["name"] in existing and existing[row["name"]].outage_rate and not candidate.branch.outage_rate:
+            findings.note(row.place, "it has no outage data, so it never fails, unlike the branch that it replaces.")
+    return candidates
+
+
+def _check_names(rows: list[Row], system: System, findings: Findings) -> None:
+    first: dict[str, Row] = {}
+    units = {unit.name for unit in system.units}
+    for row in rows:
+        if first.setdefault(row["name"], row) is not row:
+            findings.error(row.place, f"the name is also used in row {first[row['name']].place.row}. Rename one.")
+        if row["name"] in units:
+            findings.error(row.place, "a unit has this name. Give the candidate another, or that of a branch.")
+        for end in ("from_bus", "to_bus"):
+            if row[end] not in system.bus_index:
+                findings.error(
+                    row.place, f"{end} is {row[end]}, which is not a bus. {nearest_names(row[end], system.bus_index)}"
+                )
+
+
+def _candidate(row: Row, system: System, existing: dict[str, Branch], findings: Findings) -> Candidate:
+    profile = row["rating_profile"]
+    if profile is not None:
+        known = {profile_key(name): name for name in system.profiles.given_names}
+        if profile_key(profile) not in known:
+            nearest = nearest_names(profile, system.profiles.given_names)
+            findings.error(row.place, f"rating_profile is {profile}, which is not a profile of the case. {nearest}")
+        profile = known[profile_key(profile)]
+        if system.profiles.values[:, system.profiles.names.index(profile)].min() < 0:
+            findings.error(row.place, f"rating_profile is {profile}, which goes below 0. Name one that does not.")
+    branch = branch_of(row.with_values(rating_profile=profile))
+    change = f"replaces {branch.name}" if branch.name in existing else f"new {branch.kind}"
+    return Candidate(branch.name, branch, change, row["cost"])

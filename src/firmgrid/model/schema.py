@@ -1,0 +1,239 @@
+"""Every input column, declared once. Reading, checking and the docs' tables all come from here."""
+
+from firmgrid.model.columns import ABOVE_ZERO, NOT_NEGATIVE, SHARE, Column, Range, Table, Type
+from firmgrid.model.energy_limited import REFILLS, UNIT_PROFILES
+
+_NAME = Column("name", Type.TEXT, "Unique among units, branches, stores and demand responses", required=True)
+_BUS = Column("bus", Type.BUS, "Required if the case has buses", refers_to="bus")
+_PERSISTENCE = Column("persistence_h", Type.NUMBER, "How long a `states` level lasts", "h", None, ABOVE_ZERO)
+_NEVER_FAILS = "For a unit that never fails, leave mttf_h and mttr_h empty."
+
+BUSES = Table(
+    "buses",
+    Column("name", Type.BUS, "Unique among buses", required=True),
+    Column("kv", Type.NUMBER, "Nominal voltage. No flow depends on it", "kV", range=Range(0.001, 10_000)),
+    Column("area", Type.TEXT, "Any label"),
+    Column("v_min_pu", Type.NUMBER, "Lowest voltage", "pu", 0.95, NOT_NEGATIVE),
+    Column("v_max_pu", Type.NUMBER, "Highest voltage", "pu", 1.05, ABOVE_ZERO),
+    Column("shunt_mvar", Type.NUMBER, "Output at 1 pu; negative for a reactor", "Mvar", 0.0),
+    Column("x", Type.NUMBER, "Position on a map, eastwards"),
+    Column("y", Type.NUMBER, "Position on a map, northwards"),
+)
+
+BRANCHES = Table(
+    "branches",
+    _NAME,
+    Column("from_bus", Type.BUS, "Where positive flow enters", required=True, refers_to="bus"),
+    Column("to_bus", Type.BUS, "Where positive flow leaves", required=True, refers_to="bus"),
+    Column(
+        "kind",
+        Type.CHOICE,
+        "A link's flow is controlled, as on HVDC or a transport tie",
+        default="line",
+        words=("line", "transformer", "link"),
+    ),
+    Column(
+        "x_pu",
+        Type.NUMBER,
+        "Series reactance. Required but for links; may be negative, but not 0",
+        "pu",
+        advice="Only a link can do without.",
+    ),
+    Column("r_pu", Type.NUMBER, "Series resistance", "pu", 0.0),
+    Column("b_pu", Type.NUMBER, "Total charging susceptance", "pu", 0.0),
+    Column(
+        "tap",
+        Type.NUMBER,
+        "Off-nominal ratio, at the from end",
+        "pu",
+        1.0,
+        Range(0.001, 1000),
+        advice="For no tap, write 1 or leave it empty.",
+    ),
+    Column("shift_deg", Type.NUMBER, "Phase shift; positive lessens the flow", "degrees", 0.0),
+    Column(
+        "rating_mw",
+        Type.NUMBER,
+        "Largest flow. Empty: unlimited",
+        "MW",
+        range=NOT_NEGATIVE,
+        advice="For no limit, leave it empty.",
+    ),
+    Column("reverse_rating_mw", Type.NUMBER, "Largest to-from flow. Empty: the same", "MW", None, NOT_NEGATIVE),
+    Column("rating_profile", Type.TEXT, "The profile that scales both ratings", refers_to="profile"),
+    Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),
+    Column("repair_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
+    Column("length_km", Type.NUMBER, "Route length", "km", range=NOT_NEGATIVE, used=False),
+)
+
+UNITS = Table(
+    "units",
+    _NAME,
+    Column("capacity_mw", Type.NUMBER, "Nameplate capacity", "MW", range=NOT_NEGATIVE, required=True),
+    _BUS,
+    Column("kind", Type.TEXT, "`wind`, `solar`, or any label", words=("wind", "solar")),
+    Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO, advice=_NEVER_FAILS),
+    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE, advice=_NEVER_FAILS),
+    Column("outage_rate", Type.NUMBER, "Share of time out, in place of the two times", "share", range=SHARE),
+    Column("profile", Type.TEXT, "The profile that scales its capacity", refers_to="profile"),
+    Column("states", Type.TEXT, "The multistate model that scales its capacity", refers_to="multistate model"),
+    _PERSISTENCE,
+    Column("q_min_mvar", Type.NUMBER, "Least reactive output", "Mvar", 0.0),
+    Column("q_max_mvar", Type.NUMBER, "Greatest reactive output", "Mvar", 0.0),
+    Column("maintenance_weeks", Type.NUMBER, "Planned outage a year", "weeks", 0.0, NOT_NEGATIVE),
+    Column("cost_per_mwh", Type.NUMBER, "Running cost, besides any fuel below", "money/MWh"),
+    Column("fuel_price", Type.NUMBER, "For one unit of heat: GJ, MBtu or any other", "money/heat", range=NOT_NEGATIVE),
+    Column("heat_rate", Type.NUMBER, "Heat input's term in P", "heat/MWh", range=NOT_NEGATIVE),
+    Column("heat_quadratic", Type.NUMBER, "Heat input's term in P²", "heat/MW²h", range=NOT_NEGATIVE),
+    Column("no_load_heat", Type.NUMBER, "Heat input's constant term", "heat/h", range=NOT_NEGATIVE),
+    Column("heat_blocks", Type.TEXT, "Each block's MW and heat rate, from the bottom: `60@9.5 40@11`"),
+    Column("must_run_mw", Type.NUMBER, "Loaded ahead of the merit order", "MW", range=NOT_NEGATIVE),
+    Column("reservoir", Type.TEXT, "The reservoir that limits its energy", refers_to="reservoir"),
+    Column("start_failure", Type.NUMBER, "Peaking unit: chance that a start fails", "share", 0.0, SHARE),
+    Column("need_h", Type.NUMBER, "Peaking unit: mean time for which it is needed", "h", range=ABOVE_ZERO),
+    Column("idle_h", Type.NUMBER, "Peaking unit: mean time between needs", "h", range=ABOVE_ZERO),
+)
+
+LOADS = Table(
+    "loads",
+    Column("name", Type.TEXT, "Unique among loads", required=True),
+    Column("peak_mw", Type.NUMBER, "Demand where its profile is 1. Negative: generation", "MW", required=True),
+    _BUS,
+    Column("kind", Type.TEXT, "`exchange` for a tie's flow, export positive; or any label", words=("exchange",)),
+    Column("profile", Type.TEXT, "The profile that scales it. Empty: constant", refers_to="profile"),
+    Column("states", Type.TEXT, "The multistate model that scales it", refers_to="multistate model"),
+    _PERSISTENCE,
+    Column("peak_mvar", Type.NUMBER, "Reactive demand where its profile is 1", "Mvar", 0.0),
+    Column("voll_per_mwh", Type.NUMBER, "Value of lost load", "money/MWh", range=NOT_NEGATIVE),
+)
+
+TIME = Column("time", Type.TIME, "The start of each step, evenly spaced", required=True)
+PROFILE_VALUE = Column("NAME", Type.NUMBER, "Any other column is the profile of that name", "share")
+PROFILES = Table("profiles", TIME, PROFILE_VALUE)
+
+STATES = Table(
+    "states",
+    Column("name", Type.TEXT, "The model that this row belongs to", required=True),
+    Column(
+        "level", Type.NUMBER, "Share of `capacity_mw` or `peak_mw`. Negative only for loads", "share", required=True
+    ),
+    Column("probability", Type.NUMBER, "Probability of that level", "share", range=SHARE, required=True),
+    Column(
+        "hour",
+        Type.WHOLE,
+        "Hour of the day. Empty: any",
+        range=Range(0, 23),
+        advice="Hours count from 0, which starts at midnight.",
+    ),
+    Column("month", Type.WHOLE, "Month of the year. Empty: any", range=Range(1, 12), advice="January is 1."),
+)
+
+TRANSITIONS = Table(
+    "transitions",
+    Column("name", Type.TEXT, "The multistate model that this row belongs to", required=True),
+    Column("from_level", Type.NUMBER, "The level that it leaves", "share", required=True),
+    Column("to_level", Type.NUMBER, "The level that it moves to", "share", required=True),
+    Column("rate_per_h", Type.NUMBER, "Moves for each hour at `from_level`", "1/h", range=NOT_NEGATIVE, required=True),
+)
+
+CORRELATIONS = Table(
+    "correlations",
+    Column("first", Type.TEXT, "A multistate model", required=True),
+    Column("second", Type.TEXT, "Another, or the same", required=True),
+    Column(
+        "correlation",
+        Type.NUMBER,
+        "Of the standard normals behind the two",
+        "share",
+        range=Range(-1, 1),
+        required=True,
+        advice="For 80%, write 0.8 or 80%.",
+    ),
+)
+
+_EFFICIENCY = Range(0, 1, open_below=True)
+_MEAN_TIMES = (
+    Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO),
+    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
+)
+STORAGE = Table(
+    "storage",
+    _NAME,
+    Column("power_mw", Type.NUMBER, "Largest discharge", "MW", range=NOT_NEGATIVE, required=True),
+    Column("energy_mwh", Type.NUMBER, "Largest store of energy", "MWh", range=NOT_NEGATIVE, required=True),
+    _BUS,
+    Column("charge_efficiency", Type.NUMBER, "Energy stored over energy drawn", "share", 1.0, _EFFICIENCY),
+    Column("discharge_efficiency", Type.NUMBER, "Energy given over energy spent", "share", 1.0, _EFFICIENCY),
+    Column("initial_mwh", Type.NUMBER, "Energy held at the first step", "MWh", 0.0, NOT_NEGATIVE),
+    *_MEAN_TIMES,
+    Column("charge_mw", Type.NUMBER, "Largest charge. Empty: `power_mw`", "MW", range=NOT_NEGATIVE),
+    Column("profile", Type.TEXT, "The profile that scales both limits", refers_to="profile"),
+)
+
+RESERVOIRS = Table(
+    "reservoirs",
+    Column("name", Type.TEXT, "Unique among reservoirs", required=True),
+    Column(
+        "energy_mwh", Type.NUMBER, "Most that it holds, as its units' output", "MWh", range=NOT_NEGATIVE, required=True
+    ),
+    Column("initial_mwh", Type.NUMBER, "Energy held at the first step. Empty: full", "MWh", range=NOT_NEGATIVE),
+    Column("inflow_mw", Type.NUMBER, "Inflow where its profile is 1. Empty: none", "MW", range=NOT_NEGATIVE),
+    Column("inflow_profile", Type.TEXT, "The profile that scales the inflow", refers_to="profile"),
+    Column("refill", Type.CHOICE, "It is full again at the start of each such period", words=REFILLS),
+    Column("pump_mw", Type.NUMBER, "Largest draw from the grid to fill it", "MW", 0.0, NOT_NEGATIVE),
+    Column("pump_efficiency", Type.NUMBER, "Energy held over energy drawn: the round trip", "share", 1.0, _EFFICIENCY),
+    Column("unit_profiles", Type.CHOICE, "What its units' profiles are", default="limit", words=UNIT_PROFILES),
+)
+
+RESPONSES = Table(
+    "demand_response",
+    _NAME,
+    Column("load", Type.TEXT, "The load of which it is a part", required=True, refers_to="load"),
+    Column("power_mw", Type.NUMBER, "Most demand put off at once", "MW", range=NOT_NEGATIVE, required=True),
+    Column("energy_mwh", Type.NUMBER, "Most energy put off and not made up", "MWh", range=NOT_NEGATIVE, required=True),
+    Column("payback", Type.NUMBER, "Energy drawn later over energy put off", "share", 1.0, NOT_NEGATIVE),
+    Column("payback_mw", Type.NUMBER, "Largest draw to pay back. Empty: `power_mw`", "MW", range=NOT_NEGATIVE),
+    Column("payback_h", Type.NUMBER, "A debt this old is unserved. Empty: no limit", "h", range=NOT_NEGATIVE),
+    Column("refill", Type.CHOICE, "With a `payback` of 0, the period of `energy_mwh`", words=REFILLS),
+    Column("profile", Type.TEXT, "The profile that scales `power_mw`", refers_to="profile"),
+    *_MEAN_TIMES,
+)
+
+COORDINATIONS = Table(
+    "coordination",
+    Column("name", Type.TEXT, "Unique in this table", required=True),
+    Column("wind", Type.TEXT, "The unit whose output lets water be saved", required=True, refers_to="unit"),
+    Column("hydro", Type.TEXT, "The unit that saves it", required=True, refers_to="unit"),
+    Column(
+        "capacity_mw",
+        Type.NUMBER,
+        "Held back off peak while the wind gives as much",
+        "MW",
+        range=NOT_NEGATIVE,
+        required=True,
+    ),
+    Column("release_mw", Type.NUMBER, "Largest extra output at peak. Empty: the same", "MW", range=NOT_NEGATIVE),
+    Column("peak_hours", Type.TEXT, "Spans of the day, each without its end", default="6-12 17-23"),
+)
+
+COMMON_MODES = Table(
+    "common_mode",
+    Column("name", Type.TEXT, "Unique in this table", required=True),
+    Column("branches", Type.TEXT, "Two or more, with spaces or commas between them", required=True),
+    Column(
+        "failures_per_year",
+        Type.NUMBER,
+        "Rate at which all go out at once",
+        "1/year",
+        range=NOT_NEGATIVE,
+        required=True,
+    ),
+    Column("repair_h", Type.NUMBER, "Mean time until all are back", "h", range=NOT_NEGATIVE, required=True),
+)
+
+NET_TABLES = (BUSES, BRANCHES, UNITS, LOADS, STORAGE)
+"""Those whose rows are elements of the pandapower net."""
+SIDE_TABLES = (RESERVOIRS, RESPONSES, COORDINATIONS, COMMON_MODES)
+COMPONENT_TABLES = (*NET_TABLES, *SIDE_TABLES)
+"""Those in which each row has a name of its own."""
+TABLES = (*COMPONENT_TABLES, PROFILES, STATES, TRANSITIONS, CORRELATIONS)

@@ -1,0 +1,145 @@
+"""What every search looks for: the largest growth at which a system's risk is within some level."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+from scipy.optimize import brentq
+
+from firmgrid.generation.risk import Bounded, GenerationRisk, Metric
+from firmgrid.model.errors import InputError
+from firmgrid.model.estimate import Bracket
+from firmgrid.model.quantities import FloatArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.estimators.growth import Growth
+from firmgrid.montecarlo.figures import Means
+from firmgrid.montecarlo.run.question import Point
+
+CLEAR = 3.0  # standard errors
+
+
+class Search(Protocol):
+    def root_mw(self, means: Means, point: Point) -> float | None: ...
+
+
+class Goal(ABC):
+    """The question, and its answer at HLI. A search with the network starts from there."""
+
+    system: System
+    absent: tuple[str, ...]  # the units that the growing system is without
+    metric: Metric
+    growth: Growth
+    span_mw: float  # about the most that the answer can be in size
+    ceiling_mw: float | None = None  # an answer that would be higher is this
+    floor_mw: float | None = None  # where a search gives up. None if the answer cannot be below 0
+    near_mw = 0.0  # where a search on LOLE first looks
+    risk: GenerationRisk  # of the growing system
+    held_risk: Bounded
+    hl1_root: Bounded | None
+    is_exact: bool  # if not, HLI is simulated too, and the known part of every risk is 0
+    yardstick: "Search | None" = None  # the search for a simulated HLI answer
+
+    @property
+    @abstractmethod
+    def scale_mw(self) -> float:
+        """What `precision` is a fraction of."""
+
+    def scale_in(self, means: Means, point: Point) -> float:
+        """`scale_mw`, where that has to come from the sample."""
+        root_mw = None if self.yardstick is None else self.yardstick.root_mw(means, point)
+        return self.scale_mw if root_mw is None else min(max(abs(root_mw), 0.01 * self.span_mw), self.span_mw)
+
+    def bracket(self, low_mw: float, high_mw: float, guess_mw: float) -> Bracket:
+        """What a search has shown of an answer that it did not reach, with what is known of it beforehand."""
+        least_mw = 0.0 if self.floor_mw is None else -math.inf
+        most_mw = math.inf if self.ceiling_mw is None else self.ceiling_mw
+        low_mw, high_mw = max(low_mw, least_mw), min(high_mw, most_mw)
+        if low_mw >= high_mw:  # the sample contradicts what is known, and so shows nothing
+            low_mw, high_mw = least_mw, most_mw
+        return Bracket.of(low_mw, high_mw, guess_mw, self.span_mw)
+
+    @abstractmethod
+    def out_of_reach(self, *, too_risky: bool) -> InputError:
+        """For a risk that stays above the level however far growth falls, or within it however far it rises."""
+
+    def hl1_at(self, growth_mw: float) -> tuple[Bounded, float]:
+        """The known part of the risk, and the rise in its EENS for one more MW of growth."""
+        return self.plain_at(growth_mw) if self.is_exact else (Bounded.exactly(0.0), 0.0)
+
+    def plain_at(self, growth_mw: float) -> tuple[Bounded, float]:
+        """The same by convolution, in which nothing holds energy."""
+        if growth_mw not in self._known:
+            self._known[growth_mw] = self.risk.index_and_slope(self.metric, self.demand_mw(growth_mw), self._rise)
+        return self._known[growth_mw]
+
+    def demand_mw(self, growth_mw: float) -> FloatArray:
+        return self.risk.demand_mw + growth_mw * self._rise
+
+    def _grow(self, risk: GenerationRisk) -> None:
+        self.risk, self._rise = risk, self.growth.of_total(risk.demand_mw)
+        self._known: dict[float, tuple[Bounded, float]] = {}
+
+    def _root(self, *, is_rounded: bool) -> Bounded:
+        value = self.largest_growth(lambda mw: self.hl1_at(mw)[0].value, self.held_risk.value)
+        root = Bounded.exactly(value)
+        if self.risk.conditions.replicates:
+            root = root._replace(noise=self._noise_mw(value))
+        return self._with_bounds(root) if is_rounded else root
+
+    def _gap(self, growth_mw: float) -> Bounded:
+        return self.hl1_at(growth_mw)[0].plus(self.held_risk.scaled(-1))
+
+    def _noise_mw(self, root_mw: float) -> FloatArray:
+        """LOLE has no slope, and can stay near the level over a range. Its error spans that range (Woodruff 1952)."""
+        if self.metric == "eens" and (slope := self.hl1_at(root_mw)[1]) > 0:
+            return -self._gap(root_mw).noise / slope
+        below_mw = self._doubt_mw(root_mw, -1, root_mw - (self.floor_mw or 0.0))
+        above_mw = self._doubt_mw(root_mw, 1, self.span_mw if self.ceiling_mw is None else self.ceiling_mw - root_mw)
+        gap = self._gap(root_mw + above_mw)
+        return -gap.noise / (gap.se or 1.0) * max(below_mw, above_mw) / CLEAR
+
+    def _doubt_mw(self, root_mw: float, side: int, most_mw: float) -> float:
+        """How far to one side of the root the risk is first clearly on that side of the level."""
+        near_mw, far_mw = 1e-6 * self.span_mw, most_mw
+        while far_mw > 1.05 * near_mw:
+            middle_mw = math.sqrt(near_mw * far_mw)
+            gap = self._gap(root_mw + side * middle_mw)
+            is_within = gap.value - side * CLEAR * gap.se <= 1e-11 * self.held_risk.value
+            near_mw, far_mw = (near_mw, middle_mw) if is_within == (side < 0) else (middle_mw, far_mw)
+        return far_mw
+
+    def _with_bounds(self, root: Bounded) -> Bounded:
+        """Widen a bracket until its ends hold whichever way the rounding went."""
+
+        def bounds(growth_mw: float) -> Bounded:
+            grown = self.risk.bounded(self.metric, self.demand_mw(growth_mw))
+            return grown.plus(Bounded.exactly(self.hl1_at(growth_mw)[0].value - grown.value))
+
+        room_mw = root.value if self.floor_mw is None else self.span_mw
+        low_mw = high_mw = 1e-6 * self.span_mw
+        while low_mw < room_mw and bounds(root.value - low_mw).high > self.held_risk.low:
+            low_mw *= 4
+        while high_mw < self.span_mw and bounds(root.value + high_mw).low <= self.held_risk.high:
+            high_mw *= 4
+        return root._replace(low=root.value - min(low_mw, room_mw), high=root.value + high_mw)
+
+    def largest_growth(self, risk: Callable[[float], float], level: float) -> float:
+        allowed, close_mw = level * (1 + 1e-11), 1e-9 * self.span_mw
+        low_mw, high_mw = 0.0, self.span_mw if self.ceiling_mw is None else self.ceiling_mw
+        while self.floor_mw is not None and risk(low_mw) > allowed:
+            if low_mw <= self.floor_mw:
+                raise self.out_of_reach(too_risky=True)
+            low_mw, high_mw = max(2 * low_mw - self.span_mw, self.floor_mw), low_mw
+        while risk(high_mw) <= allowed:
+            if high_mw == self.ceiling_mw:
+                return high_mw
+            low_mw, high_mw = high_mw, 2 * high_mw
+            if high_mw > 1e3 * (self.system.peak_mw + self.span_mw):
+                raise self.out_of_reach(too_risky=False)
+        if self.metric == "eens" and risk(low_mw) < level * (1 - 1e-9):
+            return round(brentq(lambda mw: risk(mw) - allowed, low_mw, high_mw, xtol=close_mw, maxiter=500), 7)
+        while high_mw - low_mw > close_mw:  # LOLE moves in steps, and either risk can equal the level over a range
+            middle_mw = (low_mw + high_mw) / 2
+            low_mw, high_mw = (middle_mw, high_mw) if risk(middle_mw) <= allowed else (low_mw, middle_mw)
+        return round(low_mw, 9)

@@ -1,0 +1,93 @@
+"""When load is lost: the risk by month and hour, and the worst events."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from firmgrid.model.multistate import MONTH_HOURS
+from firmgrid.model.quantities import FloatArray, is_loss
+from firmgrid.montecarlo.estimators.chronology import event_starts
+from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.figures import Figure, Means
+from firmgrid.montecarlo.run.batch import Trial
+from firmgrid.montecarlo.run.question import Point, Probe, Question
+from firmgrid.montecarlo.sequential.losses import Losses
+from firmgrid.montecarlo.sequential.scenario import YearScenario
+from firmgrid.montecarlo.tally import Detail
+from firmgrid.results.indices import LossEvent, PeriodRisk
+
+
+class TimingProbe(Probe):
+    """The periods are the months, the hours of the day, and the pairs of them, of those that the profiles have."""
+
+    def __init__(self, question: Question, risk: RiskProbe) -> None:
+        super().__init__(question)
+        assert isinstance(risk.excess.scenario, YearScenario)
+        self._risk, self._scenario, risk.excess.is_kept = risk, risk.excess.scenario, True
+        self._profiles = self._scenario.system.profiles
+        month, hour = np.divmod(np.arange(MONTH_HOURS), 24)
+        kinds = np.array([month, 12 + hour, 36 + np.arange(MONTH_HOURS)])
+        self._periods = np.unique(kinds[:, np.unique(self._profiles.month_hour)])
+        self._columns = np.searchsorted(self._periods, kinds)  # for each month and hour, the three that it adds to
+        self._totals = {
+            "shed": question.column(unseen=self._scenario.average_load_mw),
+            "lost": question.column(unseen=1),
+        }
+
+    def observe(self, trial: Trial, point: Point) -> None:
+        losses = trial.kept[self._risk.excess].found
+        assert isinstance(losses, Losses)
+        years, periods, lost = len(trial.lead), len(self._periods), is_loss(losses.shed_mw)
+        columns = self._columns[:, self._profiles.month_hour[losses.history.first[losses.year] + losses.step]]
+        for (name, total), values in zip(self._totals.items(), (losses.shed_mw, lost), strict=True):
+            trial.lead[:, total] = losses.mean(values)
+            sums = np.bincount((losses.year * periods + columns).ravel(), np.tile(values, 3), years * periods)
+            scale = np.sign(trial.lead[:, total]) / losses.mean_steps
+            trial.details[f"{name} {self.slot}"] = Detail(sums.reshape(years, periods).astype(np.float64), scale)
+        trial.largest[f"events {self.slot}"] = self._events(losses)
+
+    def _events(self, losses: Losses) -> FloatArray:
+        """A row for each: its energy, year, first step, length, largest shed, and the first step that has that."""
+        rows = np.flatnonzero(lost := is_loss(losses.shed_mw))
+        if not len(rows):
+            return np.zeros((0, 6))
+        shed_mw, starts = losses.shed_mw[rows].round(6), np.flatnonzero(event_starts(losses, lost[:, None])[rows, 0])
+        length, largest_mw = np.diff(starts, append=len(rows)), np.maximum.reduceat(shed_mw, starts)
+        at_largest = np.minimum.reduceat(np.where(shed_mw == largest_mw.repeat(length), rows, rows[-1]), starts)
+        mwh = (np.add.reduceat(shed_mw, starts) * self._profiles.step_h).round(6)
+        number, step = losses.history.number[losses.year[rows[starts]]], losses.step
+        return np.column_stack([mwh, number, step[rows[starts]], length, largest_mw, step[at_largest]])
+
+    def fields(self, means: Means) -> dict[str, Any]:
+        """Those of `Indices`."""
+        eens = means.estimates(self._share(means, "shed", self._risk.eens_mwh(means)))
+        lole = means.estimates(self._share(means, "lost", self._risk.lole_h(means)))
+        fields: dict[str, list[PeriodRisk]] = {"by_month": [], "by_hour": [], "by_month_and_hour": []}
+        for period, eens_mwh, lole_h in zip(self._periods.tolist(), eens, lole, strict=True):
+            if period < 12:
+                fields["by_month"].append(PeriodRisk(month=period + 1, eens_mwh=eens_mwh, lole_h=lole_h))
+            elif period < 36:
+                fields["by_hour"].append(PeriodRisk(hour=period - 12, eens_mwh=eens_mwh, lole_h=lole_h))
+            elif eens_mwh.value:
+                month, hour = divmod(period - 36, 24)
+                both = PeriodRisk(month=month + 1, hour=hour, eens_mwh=eens_mwh, lole_h=lole_h)
+                fields["by_month_and_hour"].append(both)
+        return {**{name: tuple(rows) for name, rows in fields.items()}, "worst_events": tuple(self._worst(means))}
+
+    def _share(self, means: Means, name: str, index: Figure) -> Figure:
+        """Each period's part of the system's index, so that the periods add up to it."""
+        part, whole = means.detail(f"{name} {self.slot}", self._totals[name]), means.lead(self._totals[name])
+        return part / whole * index if float(whole) else part * self._risk.excess.hours
+
+    def _worst(self, means: Means) -> Iterator[LossEvent]:
+        for mwh, number, step, length, largest_mw, at_largest in means.tally.largest[f"events {self.slot}"].tolist():
+            history = self._scenario.years.draw(int(number), 1)
+            yield LossEvent(
+                year=int(number) + 1,
+                start=f"{self._profiles.times[history.first[0] + int(step)].item():%Y-%m-%d %H:%M}",
+                duration_h=length * self._profiles.step_h,
+                unserved_mwh=mwh,
+                largest_mw=largest_mw,
+                out=self._scenario.out(history, int(at_largest)),
+            )

@@ -1,0 +1,1 @@
+"""Non-sequential Monte Carlo: independent states, drawn by importance sampling."""

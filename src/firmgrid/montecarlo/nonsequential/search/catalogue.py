@@ -1,0 +1,104 @@
+"""The failure modes that one system's search has found so far, and the risk that they add up to."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.search.frontier import MOST_MEMBERS, BranchEvents, OutageSets
+from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.search.risks import Found, Risk, RiskModel
+from firmgrid.montecarlo.nonsequential.search.stress_tests import LimitStates, Prices
+from firmgrid.montecarlo.nonsequential.search.testing import Shedding
+
+_SEVERITY_TO_SPARE = 16.0  # a test is about this many times rarer than its rarity says
+_MOSTLY_NEW = 0.9  # of its shed. A set that adds less is drawn well enough as one of its parts, with the rest by chance
+_SAMPLES, _FEW_MEETINGS = 16384, 5.0
+_NO_RISK = 1e-11  # a system with no risk is searched as if it had this LOLP
+
+
+class Catalogue:
+    """`shortage` is the risk at HLI, roughly. `meeting` is `stresses.chance_of_meeting`."""
+
+    def __init__(
+        self, injections: Injections, model: RiskModel, events: BranchEvents, meeting: Callable[[IntArray], FloatArray]
+    ) -> None:
+        self.model, self._events, self._meeting = model, events, meeting
+        self._load_mw = np.abs(injections.demand_mw(injections.series.mean))
+        shortage = self._when_intact(_one_price(injections), np.full(1, np.inf))
+        self.shortage = Risk(float(shortage.edns_mw[0]), float(shortage.lolp[0]))
+        self._intact = shortage.take(np.zeros(0, dtype=np.int64))
+        self._intact_load_mw = np.zeros((0, len(self._load_mw)))
+        self._with_outages: list[tuple[Found, OutageSets, BoolArray]] = []
+        self._total = np.zeros(2)
+        self._least = _NO_RISK * max(float(injections.most_by_bus()[0].sum()), 1.0) / 100, _NO_RISK
+
+    @property
+    def found(self) -> Found:
+        return Found.joined([self._intact, *(found for found, *_ in self._with_outages)])
+
+    @property
+    def risk(self) -> Risk:
+        """The system's whole risk, as far as it is known. Modes with no outage overlap, so the lesser count half."""
+        intact = [(x.max(initial=0.0) + x.sum()) / 2 for x in (self._intact.edns_mw, self._intact.lolp)]
+        return Risk._make(np.maximum(self._total + self.shortage + intact, self._least).tolist())
+
+    def add_with_outages(self, sets: OutageSets, shedding: Shedding, risk: Risk) -> None:
+        if not len(shedding.row):
+            return
+        members = sets.members[shedding.row]
+        found = self.model.found(shedding.limits, shedding.most_mw, members, self._events.probability(members))
+        load_mw = shedding.limits.prices.load.clip(0) * self._load_mw
+        kept = self.model.distinct(found, shedding.row, load_mw, risk.share(found.edns_mw, found.lolp))
+        found, rows = found.take(kept), shedding.row[kept]
+        is_new = shedding.limits.gain_mw[kept] > _MOSTLY_NEW * shedding.limits.prices.shed_mw[kept]
+        self._with_outages.append((found, sets.take(rows), is_new))
+        largest = np.unique(rows, return_index=True)[1]  # a set's modes overlap
+        self._total += found.edns_mw[largest].sum(), found.lolp[largest].sum()
+
+    def add_intact(self, parts: list[Shedding], risk: Risk, least_share: float) -> None:
+        if not sum(len(part.row) for part in parts):
+            return
+        shedding = Shedding.joined(parts)
+        # Many tests come on the same cause.
+        load_mw = shedding.limits.prices.load.clip(0) * self._load_mw
+        causes = np.column_stack([load_mw, shedding.limits.constant_mw]).round(2) + 0.0
+        rows = np.argsort(shedding.most_mw.round(6), kind="stable")
+        rows = np.array(list(dict(zip(map(np.ndarray.tobytes, causes[rows]), rows, strict=True)).values()))
+        _, limits, most_mw = shedding.take(rows)
+        found = Found.joined([self._intact, self._when_intact(limits, most_mw)])
+        load_mw, share = np.concatenate([self._intact_load_mw, load_mw[rows]]), risk.share(found.edns_mw, found.lolp)
+        kept = self.model.distinct(found, np.zeros(len(share), dtype=np.int64), load_mw, share * (share > least_share))
+        self._intact, self._intact_load_mw = found.take(kept), load_mw[kept]
+
+    def beyond(self, risk: Risk, reached: float) -> Risk:
+        """The risk in sets whose rank is below `reached`, and that a sample would seldom meet by itself.
+
+        A mode that was found by a chance of 1 in n stands for n - 1 others. The less often that a set sheds, the higher
+        the rank that it needed for its tests to be severe enough.
+        """
+        parts = [np.zeros((3, 0))]
+        for found, sets, is_new in self._with_outages:
+            sheds = found.lolp / found.probability / sets.seldom
+            priority = sets.priority(risk) * np.minimum(_SEVERITY_TO_SPARE * sheds + 1e-6, 1.0)
+            others = np.maximum(reached / np.maximum(priority, 1e-300) - 1, 0) * (priority * sets.luck >= reached)
+            rows = np.flatnonzero(others * is_new)
+            met = _SAMPLES * found.lolp[rows] * self._meeting(found.members[rows])
+            parts.append(np.array([found.edns_mw[rows], found.lolp[rows], met]) * others[rows])
+        edns_mw, lolp, met = np.hstack(parts)
+        order = np.argsort(
+            -edns_mw / (met + 1e-300), kind="stable"
+        )  # the sample shows a mode if it meets a heavier one
+        unmet = np.exp(-met[order].cumsum() / _FEW_MEETINGS)
+        return Risk(float((edns_mw[order] * unmet).sum()), float((lolp[order] * unmet).sum()))
+
+    def _when_intact(self, limits: LimitStates, most_mw: FloatArray) -> Found:
+        return self.model.found(limits, most_mw, np.full((len(most_mw), MOST_MEMBERS), -1), np.ones(len(most_mw)))
+
+
+def _one_price(x: Injections) -> LimitStates:
+    """The limit state of a shortage of generation, in which power is worth the same everywhere."""
+    load, unit, nothing = np.ones((1, len(x.load_mw))), np.ones((1, len(x.unit_mw))), np.zeros((1, 0))
+    by_series = x.by_series(np.concatenate([x.load_mw, -x.unit_mw * x.usual, np.zeros(len(x.rating_series))])[None])
+    prices = Prices(np.zeros(1), np.zeros(1), load, unit, nothing, nothing)
+    return LimitStates(x.added_mw.sum()[None], by_series, prices, np.zeros(1))

@@ -1,0 +1,104 @@
+"""From a set of outages that has been tested to the larger sets that are worth testing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.search.frontier import KEPT_BELOW, BranchEvents, OutageSets
+from firmgrid.montecarlo.nonsequential.search.geometry import Geometry, Transfers
+from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.search.overloads import MOST_BRANCHES, Overloads
+from firmgrid.montecarlo.nonsequential.search.placing import Loaded
+from firmgrid.montecarlo.nonsequential.search.risks import Risk
+from firmgrid.montecarlo.nonsequential.tilting import ranges
+
+MILD_RARITY = 2.5
+_LEAST_PICKUP, _FULL_PICKUP = 0.01, 0.2  # between these, a branch's priority rises with the share that it picks up
+_BY_LOADED = 0.4  # the weight of a share of a loaded branch's flow, if the set has loaded it by a whole rating
+_LEAST_FEEDING = 0.1  # of a region's supply
+_SHED_FOR_OVERLOAD = 3.0  # the most MW that are taken to be shed, to relieve one
+_LOSS_FOR_SHED = 10.0  # a set that may shed a tenth of its last branch's flow may shed whenever it is out
+
+
+class Flows(NamedTuple):
+    """Those of the states in which some sets were solved."""
+
+    row: IntArray  # among the sets
+    mw: FloatArray
+    is_severe: BoolArray  # rarer than `MILD_RARITY`
+
+    def beside(self, other: "Flows") -> "Flows":
+        return Flows._make(map(np.concatenate, zip(self, other, strict=True)))
+
+    def of_sets(self, rows: IntArray) -> tuple[IntArray, IntArray]:
+        """Pairs of a place in `rows`, and a state of that set."""
+        order = np.argsort(self.row, kind="stable")
+        begins, places = ranges(*(np.searchsorted(self.row[order], rows, side) for side in ("left", "right")))
+        return np.repeat(np.arange(len(rows)), np.diff(begins)), order[places]
+
+    def largest_mw(self, rows: IntArray) -> FloatArray:
+        largest_mw = np.zeros((len(rows), self.mw.shape[1]))
+        for place, state in zip(*self.of_sets(rows), strict=True):
+            np.maximum(largest_mw[place], np.abs(self.mw[state]), out=largest_mw[place])
+        return largest_mw
+
+
+class Extender:
+    """Under AC flow a dispatch can fail with no overload, so sets are not screened by their overloads."""
+
+    def __init__(self, events: BranchEvents, geometry: Geometry, injections: Injections, *, is_ac: bool) -> None:
+        self._geometry, self._is_ac = geometry, is_ac
+        self._events, self.screens = events, not is_ac and injections.grid.branches <= MOST_BRANCHES
+        ratings_mw = injections.grid.ratings_mw(injections.series.lowest[injections.rating_series])
+        self._overloads = Overloads(geometry, *ratings_mw) if self.screens else None
+
+    def further(
+        self, sets: OutageSets, transfers: Transfers, loaded: Loaded | None, flows: Flows, risk: Risk, threshold: float
+    ) -> OutageSets:
+        """Each set, with each branch whose loss would add to its own.
+
+        Losing a branch can shed no more than it carried in the set's tests, and nothing if that overloads no other.
+        Such a set then matters only for those that it leads to.
+        """
+        events, can_grow = self._events, (sets.members[:, 0] >= 0) & (sets.members[:, -1] < 0)
+        pickup = self._pickup(transfers, loaded)
+        row, branch = np.nonzero((pickup > _LEAST_PICKUP) & events.can_fail & can_grow[:, None])
+        chance, mw = np.minimum(pickup[row, branch] / _FULL_PICKUP, 1.0), np.zeros(len(row))
+        pair, state = flows.of_sets(row)
+        np.maximum.at(mw, pair, np.abs(flows.mw[state, branch[pair]]))
+        members, which = events.extended(sets.members[row], branch)
+        further = events.sets(members, branch[which], mw[which], chance[which])
+        if self._overloads is not None:
+            onward = np.minimum(np.bincount(row, chance * events.outage_rate[branch], len(can_grow)), 1.0)[row]
+            is_near = np.isin(pair, which[further.rank(risk) >= threshold / KEPT_BELOW])
+            pair, state, share = pair[is_near], state[is_near], np.zeros((2, len(row)))  # when mild, and when severe
+            overload_mw = self._overloads.after(transfers, row[pair], branch[pair], flows.mw, state)
+            np.maximum.at(
+                share, (flows.is_severe[state] * 1, pair), _SHED_FOR_OVERLOAD * overload_mw / (mw[pair] + 1e-9)
+            )
+            of_shed, of_loss = (np.clip(factor * share, onward + 1e-300, 1.0) for factor in (1.0, _LOSS_FOR_SHED))
+            seldom = np.maximum(of_shed[0] / of_shed.max(axis=0), np.exp(-MILD_RARITY))
+            further = further.scaled(of_shed.max(axis=0)[which], of_loss.max(axis=0)[which], seldom[which])
+        return further.take(further.rank(risk) >= threshold / KEPT_BELOW)
+
+    def _pickup(self, transfers: Transfers, loaded: Loaded | None) -> FloatArray:
+        """How far each branch bears on each set.
+
+        It may pick up what the set's last branch carried. Or it may share the flow of a branch that the set has loaded,
+        or feed the region behind that one. Under AC flow, voltage also hangs on whatever feeds the set's own region.
+        """
+        pickup = transfers.pickup.copy()
+        if self._is_ac:
+            pickup = np.maximum(pickup, self._feeding(transfers))
+        if loaded is not None:
+            shares = np.maximum(loaded.transfers.pickup, self._feeding(loaded.transfers))
+            for row, own in zip(loaded.row, shares * (_BY_LOADED * loaded.rise)[:, None], strict=True):
+                np.maximum(pickup[row], own, out=pickup[row])
+        out = transfers.outages.out
+        pickup[np.nonzero(out >= 0)[0], out[out >= 0]] = 0.0
+        return pickup
+
+    def _feeding(self, transfers: Transfers) -> FloatArray:
+        shares = self._geometry.feeding(transfers)
+        return shares * (shares > _LEAST_FEEDING)

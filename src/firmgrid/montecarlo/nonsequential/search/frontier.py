@@ -1,0 +1,140 @@
+"""The outage sets that wait to be tested, and the order in which they are.
+
+A set's priority is the share of the risk that it could carry. Sets are taken in order of priority over a random number,
+down to a threshold. So every set above the threshold is tested, and a known part of those below it, from which the rest
+can be estimated (priority sampling: Duffield, Lund and Thorup 2005).
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.nonsequential.search.risks import Risk
+from firmgrid.montecarlo.nonsequential.space import StateSpace
+from firmgrid.montecarlo.nonsequential.tilting import ranges
+from firmgrid.montecarlo.streams import Keys
+
+MOST_MEMBERS = 12
+KEPT_BELOW = 16.0
+"""A set waits if its rank is within this factor of the threshold, which may yet be lowered that far."""
+
+
+class OutageSets(NamedTuple):
+    members: IntArray  # branch events in rising order, padded with -1
+    branch: IntArray  # the one that was added last, around which the set is tested
+    edns_mw: FloatArray  # the most that it is likely to carry
+    lolp: FloatArray
+    key: Keys  # random, and the same however the set was reached
+    seldom: FloatArray  # the most of its time out in which it can shed, which its risks allow for
+
+    def take(self, rows: IntArray | BoolArray | slice) -> "OutageSets":
+        return OutageSets._make(table[rows] for table in self)
+
+    @classmethod
+    def joined(cls, parts: Sequence["OutageSets"]) -> "OutageSets":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def intact(cls, branches: IntArray) -> "OutageSets":
+        """The empty set, to be tested around each of these branches."""
+        members, ones = np.full((len(branches), MOST_MEMBERS), -1), np.ones(len(branches))
+        return cls(members, branches, ones, ones, np.zeros(len(branches), dtype=np.uint64), ones)
+
+    def scaled(self, on_shed: FloatArray, on_loss: FloatArray, seldom: FloatArray) -> "OutageSets":
+        return self._replace(edns_mw=self.edns_mw * on_shed * seldom, lolp=self.lolp * on_loss * seldom, seldom=seldom)
+
+    def priority(self, risk: Risk) -> FloatArray:
+        return risk.share(self.edns_mw, self.lolp)
+
+    @property
+    def luck(self) -> FloatArray:
+        """One over a uniform random number. The intact network has none."""
+        return np.where(self.key > 0, 2.0**64 / (self.key + 1.0), 1.0)
+
+    def rank(self, risk: Risk) -> FloatArray:
+        return self.priority(risk) * self.luck
+
+
+class BranchEvents:
+    """Which events take out which branches of one system."""
+
+    def __init__(self, system: System, space: StateSpace) -> None:
+        by_branch = list(space.branch_events(system).values())
+        self._start = np.append(0, np.cumsum([len(events) for events in by_branch], dtype=np.int64))
+        self._event = np.array([event for events in by_branch for event in events], dtype=np.int64)
+        self.can_fail = np.diff(self._start) > 0
+        self.outage_rate = system.branch_outage_rates
+        order = np.argsort(self._event, kind="stable")
+        self._branch = np.repeat(np.arange(len(by_branch)), np.diff(self._start))[order]
+        first = np.searchsorted(self._event[order], np.arange(len(space.index) + 1))
+        self._first, self._last = np.append(first[:-1], 0), np.append(first[1:], 0)  # the last serves for -1
+        self._probability, self._keys = np.append(space.probability, 1.0), np.append(space.keys[:-4], np.uint64(0))
+        self._branch_keys = np.zeros(len(by_branch), dtype=np.uint64)
+        self._branch_keys[self.can_fail] = self._keys[self._event[self._start[:-1][self.can_fail]]] * np.uint64(3)
+
+    def probability(self, members: IntArray) -> FloatArray:
+        return self._probability[members].prod(axis=1)
+
+    def branches(self, members: IntArray) -> IntArray:
+        """For each row of events, a row of the branches that are out, padded with -1."""
+        begins, places = ranges(self._first[members.ravel()], self._last[members.ravel()])
+        row = np.repeat(np.arange(members.size) // members.shape[1], np.diff(begins))
+        row, branch = np.divmod(np.unique(row * len(self.can_fail) + self._branch[places]), len(self.can_fail))
+        column = np.arange(len(row)) - np.searchsorted(row, row)
+        out = np.full((len(members), column.max(initial=0) + 1), -1)
+        out[row, column] = branch
+        return out
+
+    def extended(self, members: IntArray, branch: IntArray) -> tuple[IntArray, IntArray]:
+        """Each row with one more event, in every way that takes its `branch` out. Also the row that each comes from."""
+        begins, places = ranges(self._start[branch], self._start[branch + 1])
+        row, event = np.repeat(np.arange(len(branch)), np.diff(begins)), self._event[places]
+        members = members[row]
+        members[:, -1] = np.where((members == event[:, None]).any(axis=1), -1, event)
+        return np.sort(members.view(np.uint64), axis=1).view(np.int64), row  # so that -1 goes last
+
+    def sets(self, members: IntArray, branch: IntArray, mw: FloatArray, chance: FloatArray | float = 1.0) -> OutageSets:
+        """Sets that may shed so many MW, with that chance. One with a common mode is tested around each branch."""
+        probability, key = self.probability(members) * chance, self._keys[members].sum(axis=1)
+        has_common_mode = (self._last[members] - self._first[members] > 1).any(axis=1)
+        key += self._branch_keys[branch] * has_common_mode
+        return OutageSets(members, branch, probability * mw, probability, key, np.ones(len(key)))
+
+    def of_branches(self, branches: IntArray, mw: FloatArray, chance: float = 1.0) -> OutageSets:
+        """Every set of events that takes out a row of `branches`."""
+        members, rows = np.full((len(branches), MOST_MEMBERS), -1), np.arange(len(branches))
+        for column in range(branches.shape[1]):
+            has_more = branches[rows, column] >= 0
+            longer, row = self.extended(members[has_more], branches[rows[has_more], column])
+            members, rows = (
+                np.concatenate([members[~has_more], longer]),
+                np.append(rows[~has_more], rows[has_more][row]),
+            )
+        return self.sets(members, branches[rows, 0], mw[rows], chance)
+
+
+class Frontier:
+    def __init__(self, first: OutageSets) -> None:
+        self._waiting, self._taken = [first], np.zeros(0, dtype=np.uint64)
+
+    def add(self, sets: OutageSets) -> None:
+        self._waiting.append(sets)
+
+    def take(self, risk: Risk, threshold: float, count: int) -> OutageSets:
+        """Up to `count` of the sets whose rank reaches the threshold, the highest first."""
+        waiting = OutageSets.joined(self._waiting)
+        rank = waiting.rank(risk)
+        rows = np.flatnonzero(rank >= threshold)
+        rows = rows[np.argsort(-np.log(rank[rows]).astype(np.float32), kind="stable")]
+        rows = rows[~np.isin(waiting.key[rows], self._taken)]
+        rows = rows[np.sort(np.unique(waiting.key[rows], return_index=True)[1])][:count]
+        self._taken = np.append(self._taken, waiting.key[rows])
+        self._waiting = [waiting.take(~np.isin(waiting.key, self._taken))]
+        return waiting.take(rows)
+
+    def highest_rank(self, risk: Risk) -> float:
+        waiting = OutageSets.joined(self._waiting)
+        return float(waiting.rank(risk)[~np.isin(waiting.key, self._taken)].max(initial=0.0))

@@ -1,0 +1,121 @@
+"""The failure modes of several systems as one table to sample from, and the outage sets that are worth reporting."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.failure_modes import FailureModes, band_edges
+from firmgrid.montecarlo.nonsequential.search.frontier import MOST_MEMBERS
+from firmgrid.montecarlo.nonsequential.search.risks import Found, Risk
+from firmgrid.montecarlo.nonsequential.search.system_search import SystemSearch
+from firmgrid.montecarlo.nonsequential.space import StateSpace
+from firmgrid.montecarlo.nonsequential.tilting import Weights
+
+_MOST_MODES = 2**14
+_EARLIER = 0.25  # the say of a search that was redone at another load
+_WORSE = 1.5  # a variation's mode is its own if it has this many times the risk that it has in the reference
+_LISTED, _NEEDED = 20, 0.8
+
+
+def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, steps: int) -> FailureModes:
+    """`searches` has those of each system, the latest last."""
+    band_share = np.diff(band_edges(steps)) / steps
+    rankings: dict[bytes, int] = {}
+    found, say, band_mw = [], [], []
+    for search, weight in _weighted(searches):
+        modes, risk = (
+            _own_modes(search, [x[-1] for x in searches]),
+            Risk._make(map(max, search.risk, search.modes.risk)),
+        )
+        rows = [rankings.setdefault(band.tobytes(), len(rankings)) for band in search.modes.model.step_band]
+        found.append(modes._replace(ranking=np.array(rows, dtype=np.int64)[modes.ranking]))
+        say.append(weight * (0.7 * modes.edns_mw / risk.edns_mw + 0.3 * modes.lolp / risk.lolp))
+        band_mw.append(modes.shed_mw + 0.3 * modes.chance * risk.edns_mw / risk.lolp)
+    if not sum(map(len, say)):
+        return _true_mode(space, band_share, steps)
+
+    share = np.concatenate(say)
+    kept = np.argsort(-share.astype(np.float32), kind="stable")[:_MOST_MODES]
+    modes = Found.joined(found)
+    kept = kept[np.argsort(modes.members[kept, 0], kind="stable")]
+    modes, by_band = modes.take(kept), np.concatenate(band_mw)[kept] * band_share
+    used, ranking = np.unique(modes.ranking, return_inverse=True)
+    bands = list(rankings)
+    listed, listed_mw = _listed(searches[0][-1], space, band_share)
+    return FailureModes(
+        members=modes.members,
+        odds=_flattened(share[kept][None])[0],
+        ranking=ranking,
+        band_odds=_flattened(by_band),
+        tilt=np.ascontiguousarray(modes.tilt),
+        log_scale=np.ascontiguousarray(modes.log_scale),
+        by_normal=np.ascontiguousarray(modes.by_normal),
+        step_band=np.array([np.frombuffer(bands[row], dtype=np.uint8) for row in used]),
+        listed=listed,
+        listed_mw=listed_mw,
+        weights=modes.weights,
+    )
+
+
+def _flattened(rows: FloatArray) -> FloatArray:
+    """Odds that mostly follow the risks. Those are estimates, so the lesser ones get more than their due."""
+    root = np.sqrt(rows)
+    return 0.7 * rows / rows.sum(axis=1, keepdims=True) + 0.3 * root / root.sum(axis=1, keepdims=True)
+
+
+def _weighted(searches: Sequence[Sequence[SystemSearch]]) -> list[tuple[SystemSearch, float]]:
+    variations = sum(bool(x[-1].subject.reference) for x in searches)
+    return [
+        (search, (variations**-0.5 if search.subject.reference else 1.0) * (1.0 if search is done[-1] else _EARLIER))
+        for done in searches
+        for search in done
+    ]
+
+
+def _own_modes(search: SystemSearch, latest: Sequence[SystemSearch]) -> Found:
+    """A variation's modes, less those that its reference has as well."""
+    modes = search.modes.found
+    reference = next((x.modes.found for x in latest if x.subject.scenario is search.subject.reference), None)
+    if reference is None:
+        return modes
+    known: dict[bytes, float] = {}
+    for members, edns_mw in zip(reference.members, reference.edns_mw, strict=True):
+        known[members.tobytes()] = max(known.get(members.tobytes(), 0.0), edns_mw)
+    before_mw = np.array([known.get(members.tobytes(), 0.0) for members in modes.members])
+    return modes.take(np.flatnonzero((modes.edns_mw > _WORSE * before_mw) | (modes.members[:, 0] < 0)))
+
+
+def _true_mode(space: StateSpace, band_share: FloatArray, steps: int) -> FailureModes:
+    """Where nothing was found: one mode, which draws every state with its true probability."""
+    step_band = np.repeat(np.arange(len(band_share), dtype=np.uint8), np.diff(band_edges(steps)))[None]
+    members, untilted = np.full((1, MOST_MEMBERS), -1), np.zeros((1, len(band_share)))
+    by_normal, weights = np.zeros((1, len(space.shared_models))), Weights.of(np.zeros((1, 0)), np.zeros(1))
+    tables = band_share[None], untilted, untilted, by_normal, step_band
+    return FailureModes(members, np.ones(1), np.zeros(1, np.int64), *tables, members, np.zeros(1), weights)
+
+
+def _listed(search: SystemSearch, space: StateSpace, band_share: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The empty set, and those of the chief modes, each with the units that are nearly always out when it sheds."""
+    found = search.modes.found
+    always_mw: dict[tuple[int, ...], float] = {(): 0.0}
+    for row in np.argsort(-found.edns_mw.astype(np.float32), kind="stable")[: 2 * _LISTED]:
+        events = [event for event in found.members[row].tolist() if event >= 0]
+        units = _needed_units(found, row, int(np.argmax(found.shed_mw[row] * band_share)), space)
+        is_certain = found.chance[row].min() > 0.99 and not units
+        if len(events + units) > MOST_MEMBERS:
+            units = []
+        if len(always_mw) <= _LISTED:
+            always_mw.setdefault((*events, *units), float(found.edns_mw[row] / found.probability[row]) * is_certain)
+    rows = [(*events, *[-1] * (MOST_MEMBERS - len(events))) for events in always_mw]
+    return np.array(rows, dtype=np.int64), np.array(list(always_mw.values()))
+
+
+def _needed_units(found: Found, row: int, band: int, space: StateSpace) -> list[int]:
+    """The outage events that the mode's tilt makes nearly certain."""
+    weights, units = found.weights.take(np.array([row])), space.unit_losses
+    last = units.start[weights.unit + 1] - 1
+    odds = units.probability[last] / (1 - units.probability[last])
+    odds *= np.exp(found.tilt[row, band] * weights.mw * units.loss[last])
+    events = units.event[last[odds / (1 + odds) > _NEEDED]].tolist()
+    return [event for event in events if space.events[event].name.startswith("unit/")]

@@ -1,0 +1,76 @@
+"""How far one more outage would overload a dispatch, by distribution factors. If not at all, it sheds nothing."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmgrid.jit import compiled
+from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.search.geometry import Geometry, Transfers
+
+_Floats = NDArray[np.float32]
+
+MOST_BRANCHES = 24_000
+"""The table of factors takes two bytes for each pair of branches."""
+_BLOCK, _UNIT = 32, 2.0**-13
+_LEAST_ELSEWHERE = 0.01  # a branch that leaves less than this to other paths is as good as a cut
+
+
+class Overloads:
+    """Threads may share it. The factors are worked out a block at a time, when they are first needed."""
+
+    def __init__(self, geometry: Geometry, forward_mw: FloatArray, reverse_mw: FloatArray) -> None:
+        count, self._geometry = len(forward_mw), geometry
+        self._ratings_mw = np.array([forward_mw, reverse_mw], dtype=np.float32)
+        self._factors, self._own = np.empty((count, count), dtype=np.int16), np.empty(count)
+        self._is_known = np.zeros(count // _BLOCK + 1, dtype=np.bool_)
+
+    def after(
+        self, transfers: Transfers, row: IntArray, branch: IntArray, flow_mw: FloatArray, test: IntArray
+    ) -> FloatArray:
+        """The worst overload in MW, for each `row` of outages and `test` of flows, when `branch` goes out too."""
+        out = transfers.outages.out
+        for block in np.unique(np.append(branch, out[out >= 0]) // _BLOCK).tolist():
+            if not self._is_known[block]:
+                self._fill(np.arange(block * _BLOCK, min((block + 1) * _BLOCK, len(self._own))))
+                self._is_known[block] = True
+        injected, returned = self._geometry.compensation(transfers.outages, row, branch)
+        elsewhere = 1 - self._own[branch] - returned
+        moved_mw = flow_mw[test, branch] / np.where(np.abs(elsewhere) < _LEAST_ELSEWHERE, np.nan, elsewhere)
+        sent = np.column_stack([branch, out[row]])
+        sent_mw = np.column_stack([np.ones(len(row)), injected]) * np.nan_to_num(moved_mw)[:, None] * _UNIT
+        flows = flow_mw.astype(np.float32)
+        worst_mw = _worst_overloads(self._factors, self._ratings_mw, flows, test, sent, sent_mw.astype(np.float32))
+        return np.where(np.isnan(moved_mw), np.inf, worst_mw)
+
+    def _fill(self, branches: IntArray) -> None:
+        factors = self._geometry.factors(branches)
+        self._own[branches] = factors[np.arange(len(branches)), branches]
+        self._factors[branches] = np.clip(np.round(factors / _UNIT), -32767, 32767)
+
+
+@compiled
+def _worst_overloads(
+    factors: NDArray[np.int16], ratings_mw: _Floats, flow_mw: _Floats, test: IntArray, sent: IntArray, sent_mw: _Floats
+) -> FloatArray:
+    """A row of `sent` is the branches that are out, and `sent_mw` what must be sent between the ends of each."""
+    worst_mw, change_mw = np.zeros(len(test)), np.empty(len(factors), dtype=np.float32)
+    for row in range(len(test)):
+        for branch in range(len(change_mw)):
+            change_mw[branch] = 0.0
+        for place in range(sent.shape[1]):
+            if sent[row, place] >= 0:
+                shares, mw = factors[sent[row, place]], sent_mw[row, place]
+                for branch in range(len(change_mw)):
+                    change_mw[branch] += mw * np.float32(shares[branch])
+        for place in range(sent.shape[1]):
+            if sent[row, place] >= 0:
+                change_mw[sent[row, place]] = 0.0
+        before_mw, total_mw = flow_mw[test[row]], np.float32(0.0)
+        for branch in range(len(change_mw)):  # a root of a sum of squares, since a maximum would not vectorise
+            after_mw, change = before_mw[branch] + change_mw[branch], abs(change_mw[branch])
+            over_mw = min(
+                max(after_mw - ratings_mw[0, branch], -after_mw - ratings_mw[1, branch], np.float32(0)), change
+            )
+            total_mw += over_mw * over_mw
+        worst_mw[row] = np.sqrt(total_mw)
+    return worst_mw

@@ -1,0 +1,115 @@
+"""Where a set of outages is tested: on each side of its last branch, and of the branches that it loads most."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.search.geometry import Geometry, Transfers
+from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.search.stress_tests import LOCAL, Regions
+
+TWO_SHAPES_FROM = 3.0
+"""With a rarity this high it matters which units are out, and a side is tested as a broad region and a narrow one."""
+_NARROW_STEPS = 0.5  # the rarity of the steps in a narrow test, over that of its losses
+_MOST_LOADED, _LEAST_RISE, _LEAST_LOADING = 2, 0.02, 0.5  # the last two are shares of a rating
+_SAME_PLACE = 0.97  # the correlation of two transfers' angles
+
+
+class Tests(NamedTuple):
+    row: IntArray  # among the sets
+    regions: Regions
+    rarity: FloatArray  # of the units' losses
+    step_rarity: FloatArray
+
+    @property
+    def is_narrow(self) -> BoolArray:
+        return self.step_rarity < self.rarity
+
+    def take(self, rows: IntArray) -> "Tests":
+        return Tests(self.row[rows], self.regions.take(rows), self.rarity[rows], self.step_rarity[rows])
+
+
+class Loaded(NamedTuple):
+    """Branches that are still in service, and that a set of outages has loaded."""
+
+    row: IntArray  # among the sets
+    rise: FloatArray  # in its loading, as a share of its rating
+    transfers: Transfers  # across it, with the set out
+    is_elsewhere: BoolArray  # False if the set's own tests have stressed the same place
+
+
+class Placer:
+    def __init__(self, injections: Injections, geometry: Geometry) -> None:
+        self._injections, self._geometry, x = injections, geometry, injections
+        self._rating_mw = np.maximum(np.minimum(*x.grid.ratings_mw(x.series.lowest[x.rating_series])), 1e-3)
+        self._ends = np.sort([x.grid.from_bus, x.grid.to_bus], axis=0)
+
+    def regions(self, inside: FloatArray, opposite: FloatArray) -> Regions:
+        """From how far each bus lies inside each region, and on its far side."""
+        x, grid = self._injections, self._injections.grid
+        ends = (inside.take(bus[grid.rescaled], axis=1) for bus in (grid.from_bus, grid.to_bus))
+        loads, units, far_loads = inside.take(x.load_bus, 1), inside.take(x.unit_bus, 1), opposite.take(x.load_bus, 1)
+        return Regions(loads, units, np.maximum(*ends), far_loads)
+
+    def on_both_sides(self, transfers: Transfers, rarity: FloatArray) -> Tests:
+        """What needs both very rare steps and very rare losses is rarer than can matter."""
+        rows, broad = self._sides(transfers.side)
+        twice = np.flatnonzero((rarity[rows] >= TWO_SHAPES_FROM) & (broad.unit > 1e-6).any(axis=1))
+        narrow = (np.square(np.square(table)) for table in broad.take(twice))
+        regions, rows = Regions._make(map(np.vstack, zip(broad, narrow, strict=True))), np.append(rows, rows[twice])
+        part = np.where(np.arange(len(rows)) < len(broad.load), 1.0, _NARROW_STEPS)
+        return Tests(rows, regions, rarity[rows], rarity[rows] * part)
+
+    def around_loaded(self, loaded: Loaded, rarity: FloatArray) -> Tests:
+        elsewhere = np.flatnonzero(loaded.is_elsewhere)
+        rows, broad = self._sides(loaded.transfers.side[elsewhere])
+        rows = loaded.row[elsewhere[rows]]
+        return Tests(rows, Regions._make(map(np.square, broad)), rarity[rows], rarity[rows])
+
+    def _sides(self, side: FloatArray) -> tuple[IntArray, Regions]:
+        """A side can be short if it has load, and the other side has anything to send."""
+        both, geometry = np.maximum(np.concatenate([side, -side]), 0.0), self._geometry
+        both /= both.max(axis=1, initial=1e-12)[:, None]
+        load_mw, capacity_mw = (np.einsum("ij,j", both, mw) for mw in (geometry.load_mw, geometry.capacity_mw))
+        sides = np.flatnonzero((load_mw > 1e-4) & (np.roll(capacity_mw, len(side)) > 1e-4))
+        far = np.roll(np.arange(len(both)), len(side))[sides]
+        is_local = load_mw[far] < LOCAL * geometry.load_mw.sum()
+        return sides % len(side), self.regions(both[sides], both[far] * is_local[:, None])
+
+    def distinct(self, tests: Tests, is_intact: BoolArray) -> Tests:
+        """Tests of the intact network are alike if they stress the same units and series, wherever they aim."""
+        if not is_intact.any():
+            return tests
+        x, rows = self._injections, np.flatnonzero(is_intact)
+        load, unit, rating, far_load = tests.regions.take(rows)
+        unit = unit * (x.unit_mw > 0)
+        raised = x.by_series(np.hstack([load, unit, rating]) > 0.3) * x.series.varies
+        lowered = x.by_series(np.hstack([far_load, 0 * unit, 0 * rating]) > 0.3) * x.is_independent
+        is_lost = unit > 0.3 * unit.max(axis=1, initial=0.0)[:, None]
+        marks = np.packbits(np.hstack([is_lost, raised > 0, lowered > 0]), axis=1)
+        first = dict(zip(map(np.ndarray.tobytes, marks[::-1]), rows[::-1].tolist(), strict=True))
+        return tests.take(np.sort(np.append(np.flatnonzero(~is_intact), list(first.values()))).astype(np.int64))
+
+    def most_loaded(
+        self, transfers: Transfers, rows: IntArray, lost: IntArray, lost_mw: FloatArray, flow_mw: FloatArray
+    ) -> Loaded | None:
+        """For those rows of sets, whose last branch is `lost` and carried up to `lost_mw`, and their largest flows.
+
+        A branch that stands where the lost one did has been tested with it.
+        """
+        rise = np.minimum(transfers.pickup[rows] * lost_mw[:, None] / self._rating_mw, 1.0)
+        is_parallel = (self._ends[0] == self._ends[0, lost, None]) & (self._ends[1] == self._ends[1, lost, None])
+        loading = ((flow_mw / self._rating_mw + 2 * rise) * ((rise > _LEAST_RISE) & ~is_parallel)).astype(np.float32)
+        places, chosen = np.arange(len(rows)), []
+        for _ in range(_MOST_LOADED):
+            branch = loading.argmax(axis=1)
+            chosen.append(np.column_stack([places, branch])[loading[places, branch] > _LEAST_LOADING])
+            loading[places, branch] = 0.0
+        place, branch = np.concatenate(chosen).T
+        if not len(place):
+            return None
+        across = self._geometry.transfers(np.column_stack([branch, transfers.outages.out[rows[place]]]), branch)
+        is_elsewhere = self._geometry.correlation(across.side, transfers.side[rows[place]]) < _SAME_PLACE
+        is_elsewhere |= np.isin(branch, self._injections.grid.rescaled)
+        return Loaded(rows[place], rise[place, branch], across, is_elsewhere)

@@ -1,0 +1,130 @@
+"""The risk behind each limit state, over all steps and all losses of its units, and the best way to sample it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.failure_modes import band_edges
+from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.search.stress_tests import LimitStates
+from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, shortfalls
+
+_RESOLUTION = 48  # limit states share a ranking of the steps if their series' weights agree to one part in this many
+_MOST_RANKED_STEPS = 2**24
+_ALIKE, _AS_LIKELY = 0.6, 0.2
+
+
+class Found(NamedTuple):
+    """Failure modes, a row each. Their risks are estimates, which guide the search and the sampling and no result."""
+
+    members: IntArray
+    probability: FloatArray  # that its members are out
+    ranking: IntArray
+    worst_step: IntArray
+    chance: FloatArray  # of a loss in each band of steps, while its members are out
+    shed_mw: FloatArray  # the mean, likewise
+    tilt: FloatArray
+    log_scale: FloatArray
+    by_normal: FloatArray
+    lolp: FloatArray
+    edns_mw: FloatArray
+    weights: Weights
+
+    def take(self, rows: IntArray) -> "Found":
+        return Found._make([*(table[rows] for table in self[:-1]), self.weights.take(rows)])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Found"]) -> "Found":
+        *tables, weights = zip(*parts, strict=True)
+        return cls._make([*map(np.concatenate, tables), Weights.joined(list(weights))])
+
+
+class Risk(NamedTuple):
+    """What a mode's risk is measured against."""
+
+    edns_mw: float
+    lolp: float
+
+    def share(self, edns_mw: FloatArray, lolp: FloatArray) -> FloatArray:
+        """A mode matters if it is a part of either index."""
+        return np.maximum(edns_mw / self.edns_mw, lolp / self.lolp)
+
+
+class RiskModel:
+    def __init__(self, injections: Injections, units: UnitLosses) -> None:
+        self._injections, self._units = injections, units
+        steps = injections.series.steps
+        edges = band_edges(steps)
+        self.band_share = np.diff(edges) / steps
+        self._band_of_rank = np.repeat(np.arange(len(edges) - 1, dtype=np.uint8), np.diff(edges))
+        self._ends = np.minimum(edges, steps - 1)  # a band is judged by its first step and by the next band's
+        self._is_single = np.diff(edges) == 1
+        self._spread = injections.series.highest - injections.series.lowest
+        self._known: dict[bytes, int] = {}
+        self._directions: list[FloatArray] = []
+        self._end_steps: list[IntArray] = []
+        self.step_band: list[NDArray[np.uint8]] = []
+
+    def found(self, limits: LimitStates, most_mw: FloatArray, members: IntArray, probability: FloatArray) -> Found:
+        """`most_mw` is the most that a mode is taken to add to what would be shed without it."""
+        x, prices, ranking = self._injections, limits.prices, self._rankings(limits.by_series)
+        steps = np.array([self._end_steps[row] for row in ranking], dtype=np.int64).reshape(-1, len(self._ends))
+        deficit_mw = limits.constant_mw[:, None] + np.einsum("kbj,kj->kb", x.series.values[steps], limits.by_series)
+        deficit_mw = np.maximum.accumulate(deficit_mw[:, ::-1], axis=1)[:, ::-1].copy()
+        worst = x.series.values[steps[:, 0]]
+        unit_mw = prices.unit * x.output_mw(np.maximum(worst, x.series.mean))
+        by_normal = x.by_normal(prices.load * x.demand_mw(worst), unit_mw)
+        unit_mw += prices.reactive_mw if prices.reactive_mw.size else 0.0
+        weights = Weights.of(x.by_random_unit(unit_mw), np.sqrt(np.einsum("ij,ij->i", by_normal, by_normal)))
+        *at_ends, tilt, log_scale = shortfalls(self._units, weights, deficit_mw, most_mw, LOSS_THRESHOLD_MW)
+        chance, shed_mw = (np.where(self._is_single, y[:, :-1], (y[:, :-1] + y[:, 1:]) / 2) for y in at_ends)
+        lolp, edns_mw = (probability * np.einsum("ij,j", y, self.band_share) for y in (chance, shed_mw))
+        tables = chance, shed_mw, tilt[:, :-1], log_scale[:, :-1], by_normal
+        return Found(members, probability, ranking, steps[:, 0], *tables, lolp, edns_mw, weights)
+
+    def _rankings(self, by_series: FloatArray) -> IntArray:
+        swing = by_series * self._spread
+        keys = np.round(_RESOLUTION * swing / np.abs(swing).max(axis=1, initial=1e-9)[:, None]).astype(np.int8)
+        rankings = np.empty(len(keys), dtype=np.int64)
+        for row, key in enumerate(map(np.ndarray.tobytes, keys)):
+            if key not in self._known:
+                self._known[key] = self._new_ranking(by_series[row], swing[row] / (np.linalg.norm(swing[row]) or 1.0))
+            rankings[row] = self._known[key]
+        return rankings
+
+    def _new_ranking(self, by_series: FloatArray, direction: FloatArray) -> int:
+        """When there is no room for another, the one that is most like it."""
+        series = self._injections.series.values
+        if len(self.step_band) >= max(_MOST_RANKED_STEPS // len(series), 64):
+            return int(np.argmax(np.einsum("ij,j", self._directions, direction)))
+        deficit_mw = np.einsum("ij,j", series, by_series).astype(np.float32)
+        # The step's number breaks ties, which a stable sort would do several times more slowly.
+        bits = deficit_mw.view(np.int32).astype(np.int64)
+        order = np.sort((np.where(bits < 0, bits & 0x7FFFFFFF, -bits) << 32) + np.arange(len(series))) & 0xFFFFFFFF
+        band = np.empty(len(series), dtype=np.uint8)
+        band[order] = self._band_of_rank
+        self.step_band.append(band)
+        self._directions.append(direction)
+        self._end_steps.append(order[self._ends])
+        return len(self.step_band) - 1
+
+    def distinct(self, found: Found, group: IntArray, load_mw: FloatArray, share: FloatArray) -> IntArray:
+        """The rows that are not a lesser version of another in their group: one on the same loads, at the same times.
+
+        `load_mw` is each load's size times its price.
+        """
+        waiting, kept = np.lexsort((-share, group)), [np.zeros(0, dtype=np.int64)]
+        waiting = waiting[share[waiting] > 0]
+        bands, total_mw = np.array(self.step_band), load_mw.sum(axis=1)
+        while len(waiting):
+            is_first: BoolArray = np.append(True, np.diff(group[waiting]) != 0)
+            kept.append(waiting[is_first])
+            leader, waiting = kept[-1][is_first.cumsum() - 1][~is_first], waiting[~is_first]
+            common_mw = np.minimum(load_mw[leader], load_mw[waiting]).sum(axis=1)
+            is_alike = common_mw >= _ALIKE * (total_mw[leader] + total_mw[waiting] - common_mw)
+            leader_mw = found.shed_mw[leader, bands[found.ranking[leader], found.worst_step[waiting]]]
+            waiting = waiting[~(is_alike & (leader_mw >= _AS_LIKELY * found.shed_mw[waiting, 0]))]
+        return np.concatenate(kept)

@@ -1,0 +1,234 @@
+"""Stress tests: solve a state in which one region is as short as it plausibly gets, and read off why it sheds.
+
+The prices of a state that sheds give a limit state: a linear function of the loads, units and ratings, which is the
+shed there, and by duality no more than the shed in any other state with the same branches out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.deadline import check_time
+from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, stressed_losses
+from firmgrid.network.ac.grid import by_bus
+from firmgrid.network.ac.solver import AcSolver
+from firmgrid.network.grid import States
+from firmgrid.network.solver import NetworkSolver
+
+_INSIDE = 0.3  # from this share on, a component's series stands at its worst
+_LEAST_RATING = 1e-3  # as a scale: a rating of 0 would hide its price
+_SPARE, _SPARE_FOR_LOSSES = 1e-4, 0.04
+_NEARLY = 1.03  # a step is tried with flows this much larger
+_MOST_RELIEFS = 30
+LOCAL = 1 / 3
+"""A region with less than this share of the demand can be short while the system is not."""
+
+
+class Regions(NamedTuple):
+    """For each test, how far each load, each unit and each rating that varies lies in its region, from 0 to 1."""
+
+    load: FloatArray
+    unit: FloatArray
+    rating: FloatArray
+    far_load: FloatArray  # how far each load lies on the other side, where it may hold back a flow into the region
+
+    def take(self, rows: IntArray) -> "Regions":
+        return Regions._make(table[rows] for table in self)
+
+
+class Stressed(NamedTuple):
+    """States, but for their branch outages."""
+
+    demand_mw: FloatArray
+    output_mw: FloatArray  # of each unit
+    rating_scale: FloatArray
+    loss: FloatArray  # each unit's, as a share
+
+    def take(self, rows: IntArray | BoolArray) -> "Stressed":
+        return Stressed._make(table[rows] for table in self)
+
+    def after(self, other: "Stressed") -> "Stressed":
+        return Stressed._make(map(np.concatenate, zip(other, self, strict=True)))
+
+
+class Prices(NamedTuple):
+    """The shed of each state, and how it moves with each part of the state."""
+
+    shed_mw: FloatArray
+    excess_mw: FloatArray
+    load: FloatArray
+    unit: FloatArray
+    rating: FloatArray  # MW saved by one more of its scale
+    reactive_mw: FloatArray  # under AC flow, what each unit's reactive range saves
+
+    def take(self, rows: IntArray | BoolArray) -> "Prices":
+        return Prices._make(table[rows] for table in self)
+
+
+class LimitStates(NamedTuple):
+    """The shed as `constant_mw`, plus the series times `by_series`, plus the units' losses at their prices."""
+
+    constant_mw: FloatArray
+    by_series: FloatArray
+    prices: Prices
+    gain_mw: FloatArray  # in the test, what was shed only because all of its outages happened
+
+
+class StressTester:
+    """`ac` is given for a search under AC flow."""
+
+    def __init__(self, injections: Injections, units: UnitLosses, solver: NetworkSolver, ac: AcSolver | None) -> None:
+        self.injections, self._units, self._solver, self._ac = injections, units, solver, ac
+        self.is_ac = ac is not None
+        self._spare = _SPARE if ac is None else _SPARE_FOR_LOSSES
+        x = injections
+        worst_first = np.argsort(-x.net_demand_mw.astype(np.float32), kind="stable")
+        self._base = x.series.values[worst_first[x.series.ranks]]  # a bad step for each severity
+        self._base_demand_mw = x.demand_mw(self._base)
+        extremes_mw = x.demand_mw(np.array([x.series.low, x.series.high])) - self._base_demand_mw
+        self._rise_mw, self._fall_mw = (
+            extremes_mw.max(axis=0),
+            extremes_mw.min(axis=0) * x.is_independent[x.load_series],
+        )
+        self._base_demand_mw = self._relieved()
+
+    def at_steps(self, steps: IntArray) -> Stressed:
+        """Each unit at its mean, or as much more as meets the demand; and all flows a little larger than they are."""
+        x, values = self.injections, self.injections.series.values[steps]
+        demand_mw, output_mw = _NEARLY * x.demand_mw(values), _NEARLY * x.output_mw(values) * (x.usual - x.mean_loss)
+        short = (1 + self._spare) * demand_mw.sum(axis=1) / np.maximum(output_mw.sum(axis=1), 1e-9)
+        output_mw *= np.clip(short, 1, 10)[:, None]
+        scale = np.maximum(values.take(x.rating_series, axis=1), _LEAST_RATING)
+        return Stressed(demand_mw, output_mw, scale, np.broadcast_to(x.mean_loss, output_mw.shape))
+
+    def stressed(self, regions: Regions, rarity: FloatArray, step_rarity: FloatArray) -> Stressed:
+        """Each series is at a value that is about as rare as exp(-step_rarity), and the units' losses as exp(-rarity).
+
+        Inside the region each series is at its own bad value, and on its far side each independent load is low.
+        Elsewhere they are as in a bad step of the whole system.
+        """
+        x, inside = self.injections, Regions._make(np.minimum(table / _INSIDE, 1.0) for table in regions)
+        severity = np.minimum(np.ceil(step_rarity / np.log(2)), len(self._base) - 1).astype(np.int64)
+        demand_mw = self._base_demand_mw[severity] + inside.load * self._rise_mw[severity]
+        if self._fall_mw.any():
+            demand_mw += inside.far_load * self._fall_mw[severity]
+        base_mw, low_mw = x.output_mw(self._base)[severity], x.output_mw(x.series.low)[severity]
+        base, low = (values[:, x.rating_series][severity] for values in (self._base, x.series.low))
+        output_mw, scale = base_mw + inside.unit * (low_mw - base_mw), base + inside.rating * (low - base)
+        return self._with_losses(regions, rarity, demand_mw, output_mw, scale)
+
+    def stressed_at(self, steps: IntArray, regions: Regions, rarity: FloatArray) -> Stressed:
+        x, values = self.injections, self.injections.series.values[steps]
+        return self._with_losses(regions, rarity, x.demand_mw(values), x.output_mw(values), values[:, x.rating_series])
+
+    def _with_losses(
+        self, regions: Regions, rarity: FloatArray, demand_mw: FloatArray, output_mw: FloatArray, scale: FloatArray
+    ) -> Stressed:
+        x = self.injections
+        at_risk_mw = regions.unit * output_mw
+        by_normal = x.by_normal(regions.load * demand_mw, at_risk_mw)
+        if self._ac is not None:  # a unit may matter for its reactive power alone
+            at_risk_mw = np.maximum(at_risk_mw, regions.unit * self._ac.ac.unit_mvar[1] * x.can_run)
+        weights = Weights.of(x.by_random_unit(at_risk_mw), np.sqrt(np.einsum("ij,ij->i", by_normal, by_normal)))
+        # A region that is much of the system is stressed until nothing is spare, which shows any power held back.
+        spare_mw = np.einsum("ij,j", output_mw, x.usual) - demand_mw.sum(axis=1)
+        spare_mw[np.einsum("ij,ij->i", regions.load, demand_mw) < LOCAL * demand_mw.sum(axis=1)] = np.inf
+        tilt, loss = stressed_losses(self._units, weights, rarity, x.by_random_unit(output_mw), spare_mw)
+        loss = np.column_stack([loss, np.zeros(len(loss))]).take(x.random_unit, axis=1)
+        output_mw = output_mw * np.maximum(x.usual - loss, 0.0)
+        if by_normal.size:
+            on_loads, on_units = x.model_factors(tilt[:, None] * by_normal)
+            demand_mw, output_mw = demand_mw * on_loads, output_mw * on_units
+        return Stressed(self._met(demand_mw, output_mw, regions), output_mw, np.maximum(scale, _LEAST_RATING), loss)
+
+    def _met(self, demand_mw: FloatArray, output_mw: FloatArray, regions: Regions) -> FloatArray:
+        """A shortage of generation would hide what the network does. So demand gives way, first outside the region."""
+        for has_say in (1.1 - regions.load, 1.0):
+            short_mw = demand_mw.sum(axis=1) - (1 - self._spare) * output_mw.sum(axis=1)
+            if not (short_mw > 0).any():
+                break
+            yielding_mw = np.maximum(demand_mw, 0) * has_say
+            share = np.clip(short_mw / np.maximum(yielding_mw.sum(axis=1), 1e-9), 0, 0.9)
+            demand_mw = demand_mw - share[:, None] * yielding_mw
+        return demand_mw
+
+    def _relieved(self) -> FloatArray:
+        """The bad steps' demand, less enough that they shed nothing when intact. Most tests then shed nothing too."""
+        x, demand_mw, rows = self.injections, self._base_demand_mw.copy(), np.arange(len(self._base))
+        output_mw = x.output_mw(self._base) * (x.usual - x.mean_loss)
+        scale = np.maximum(self._base[:, x.rating_series], _LEAST_RATING)
+        states = Stressed(demand_mw, output_mw, scale, np.broadcast_to(x.mean_loss, output_mw.shape))
+        for _ in range(_MOST_RELIEFS):
+            found = self.solve(states.take(rows), self.none_out(len(rows)))
+            yielding_mw = found.load.clip(0) * demand_mw[rows].clip(0)
+            relieved_mw = np.einsum("ij,ij->i", found.load, yielding_mw)
+            sheds = (found.shed_mw > LOSS_THRESHOLD_MW) & (relieved_mw > 0)
+            if not len(rows := rows[sheds]):
+                break
+            share = np.minimum(found.shed_mw[sheds] / relieved_mw[sheds] + 0.01, 1)
+            demand_mw[rows] -= yielding_mw[sheds] * share[:, None]
+        return demand_mw
+
+    def none_out(self, count: int) -> BoolArray:
+        return np.zeros((count, self.injections.grid.branches), dtype=np.bool_)
+
+    def solve(self, stressed: Stressed, out: BoolArray, flow_mw: FloatArray | None = None) -> Prices:
+        """The flows are written into `flow_mw`, if that is given."""
+        check_time()
+        x, grid = self.injections, self.injections.grid
+        demand_mw = np.zeros((len(out), len(grid.load_bus)))  # a grid for simulated years has further, idle loads
+        demand_mw[:, : len(x.load_bus)] = stressed.demand_mw
+        states = States(x.at_sources(stressed.output_mw), demand_mw, out, np.ascontiguousarray(stressed.rating_scale))
+        if self._ac is None:
+            outcome = self._solver.solve(states, prices=True, flows=bool(len(grid.rescaled)) or flow_mw is not None)
+            reactive_mw = np.zeros((len(out), 0))
+        else:
+            ac, down = self._ac.ac, np.minimum(stressed.loss / x.usual + ~x.can_run, 1.0)
+            whole = ac.states(states, np.ones((len(out), x.profile_columns)), np.zeros(down.shape, dtype=np.bool_))
+            least, most = (by_bus(down * mvar, ac.unit_bus, grid.buses) for mvar in ac.unit_mvar)
+            solved = self._ac.solve(
+                whole._replace(least_mvar=whole.least_mvar - least, most_mvar=whole.most_mvar - most)
+            )
+            outcome, price = solved.outcome, solved.solution.price[:, ac.unit_bus, 1]
+            outcome.shed_mw[solved.is_failed] = outcome.shortage_mw[solved.is_failed]
+            reactive_mw = np.maximum(price * ac.unit_mvar[0], price * ac.unit_mvar[1]).clip(0) * x.can_run / x.usual
+        if flow_mw is not None:
+            flow_mw[:] = outcome.flow_mw
+        rating = outcome.branch_price[:, grid.rescaled]
+        if len(grid.rescaled):  # the price is that of a MW before scaling, and the branch is at its scaled rating
+            rating = rating * np.abs(outcome.flow_mw[:, grid.rescaled]) / states.rating_scale**2
+        unit = outcome.source_price.take(grid.units.source, axis=1)
+        return Prices(
+            outcome.shed_mw, outcome.excess_mw, outcome.load_price[:, : len(x.load_bus)], unit, rating, reactive_mw
+        )
+
+    def alone(self, stressed: Stressed, out: BoolArray, found: Prices, without: Prices) -> None:
+        """Where other loads shed in any case, solve again with those halved, and keep that in place if it still sheds.
+
+        `without` is the same states with one outage fewer. The sum of two causes would understate each of them.
+        """
+        is_added = found.load > without.load + 1e-6
+        added = (found.load - without.load) * is_added
+        overlap = np.where(is_added, without.load.clip(0), np.abs(without.load - found.load))
+        added_mw, overlap_mw = (np.einsum("ij,ij->i", x, stressed.demand_mw.clip(0)) for x in (added, overlap))
+        rows = np.flatnonzero((without.excess_mw > LOSS_THRESHOLD_MW) & (added_mw > 2 * overlap_mw))
+        if not len(rows):
+            return
+        relieved = stressed.take(rows)
+        relieved.demand_mw[:] -= relieved.demand_mw.clip(0) * (without.load[rows].clip(0, 1) * ~is_added[rows]) / 2
+        again = self.solve(relieved, out[rows])
+        sheds = again.excess_mw > LOSS_THRESHOLD_MW
+        for table, new in zip((stressed.demand_mw, *found), (relieved.demand_mw, *again), strict=True):
+            table[rows[sheds]] = new[sheds]
+
+    def limit_states(self, stressed: Stressed, found: Prices, gain_mw: FloatArray) -> LimitStates:
+        x = self.injections
+        constant_mw = found.shed_mw + np.einsum("ij,ij->i", found.load, x.added_mw - stressed.demand_mw)
+        constant_mw += np.einsum("ij,ij->i", found.unit, stressed.output_mw)
+        constant_mw += np.einsum("ij,ij->i", found.rating, stressed.rating_scale)
+        if self._ac is not None:
+            constant_mw -= np.einsum("ij,ij->i", found.reactive_mw, stressed.loss)
+        by_series = x.by_series(np.hstack([found.load * x.load_mw, -found.unit * x.unit_mw * x.usual, -found.rating]))
+        return LimitStates(constant_mw, by_series, found, gain_mw)

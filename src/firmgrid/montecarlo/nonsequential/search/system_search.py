@@ -1,0 +1,198 @@
+"""The contingency search of one system: the intact network, then outage sets for as long as they could matter."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from firmgrid.deadline import OutOfTimeError
+from firmgrid.model.quantities import BoolArray
+from firmgrid.montecarlo.nonsequential.search.catalogue import Catalogue
+from firmgrid.montecarlo.nonsequential.search.coverage import MOST_BEYOND
+from firmgrid.montecarlo.nonsequential.search.frontier import (
+    KEPT_BELOW,
+    MOST_MEMBERS,
+    BranchEvents,
+    Frontier,
+    OutageSets,
+)
+from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.search.risks import Risk, RiskModel
+from firmgrid.montecarlo.nonsequential.search.series import SeriesCache
+from firmgrid.montecarlo.nonsequential.search.stress_tests import StressTester
+from firmgrid.montecarlo.nonsequential.search.subject import Subject
+from firmgrid.montecarlo.nonsequential.search.testing import SetTester, Shedding, Tested
+from firmgrid.montecarlo.nonsequential.space import StateSpace
+from firmgrid.montecarlo.nonsequential.stresses import chance_of_meeting
+from firmgrid.montecarlo.run.workers import in_order
+from firmgrid.network.cuts import small_cuts
+
+_Item = TypeVar("_Item")
+
+# As parts of the precision asked for:
+_THRESHOLD = 0.05  # every set is tested that could carry this share of the risk...
+_LATE_THRESHOLD = 0.25  # ...or this, in a variation, or once the usual number have been
+_TOLERANCE = 0.25  # up to that number, the search goes on while more than this is estimated to lie beyond it
+_FIRST_PRIORITY = 16.0  # on branches alone and on cuts, which shed far more often than other sets do
+_LOAD_CUT_PRIORITY = 16.0  # further, on the load that a cut leaves without supply
+_BATCHES_IN_ROUND = 8
+_USUAL_WORK, _MOST_SETS = 2**24, 8  # sets times buses and branches; and the most, over the usual number
+_LARGE = 1024  # buses and branches, beyond which the threshold rises with the cost of a test
+_AC_COST, _AC_THRESHOLD = 16, 4.0
+_INTACT_FROM = 0.1  # the intact network is stressed around each branch once no waiting set has a higher rank
+_NEAR = 0.05  # a branch that carries this much of a transfer between the buses that a change touches
+
+
+class Effort(NamedTuple):
+    precision: float
+    jobs: int | None
+    after_batch: Callable[[], None]  # to show progress
+    is_ac: bool = False
+
+
+class SystemSearch:
+    """After `run`, `modes` has the failure modes, and `beyond` the risk that is estimated to lie in untested sets.
+
+    Every set was tested that could carry the share `reached` of the risk.
+    """
+
+    def __init__(
+        self, subject: Subject, space: StateSpace, effort: Effort, cache: SeriesCache, finer: float = 1.0
+    ) -> None:
+        scenario, self.subject, self._effort = subject.scenario, subject, effort
+        self._injections = injections = Injections(subject, space, cache)
+        ac = scenario.ac.kernel_only() if effort.is_ac and scenario.ac else None
+        stress_tester = StressTester(injections, space.unit_losses, scenario.solver.with_kernel(), ac)
+        self._events = BranchEvents(scenario.system, space)
+        self._tester = SetTester(stress_tester, self._events)
+        self.modes = Catalogue(
+            injections, RiskModel(injections, space.unit_losses), self._events, chance_of_meeting(space)
+        )
+        size = scenario.grid.buses + scenario.grid.branches
+        self._batch = int(np.clip(2**19 // size, 32, 512)) // (_AC_COST if ac else 1)
+        self._usual_sets = _USUAL_WORK // max(size, _LARGE) // (_AC_COST if ac else 1) + 2 * scenario.grid.branches
+        self._coarser, self.is_stopped = _AC_THRESHOLD if ac else 1.0, False
+        threshold = _LATE_THRESHOLD if subject.reference else min(_THRESHOLD * max(size / _LARGE, 1), _LATE_THRESHOLD)
+        self._threshold = threshold * effort.precision * self._coarser / finer
+
+        self._most, self._is_fixed = Risk(np.inf, np.inf), False
+        self.steps = self.cuts = self.sets = self.deepest = 0
+        self.beyond, self.reached, self.is_whole = Risk(0.0, 0.0), 1.0, False
+
+    @property
+    def risk(self) -> Risk:
+        """What the threshold is a share of."""
+        return self._most if self._is_fixed else Risk._make(map(min, self.modes.risk, self._most))
+
+    def run(self, risk: Risk | None, *, is_fixed: bool) -> None:
+        """The system is measured against this `risk`, or unless that `is_fixed` against its own, if that is less."""
+        self._most, self._is_fixed = risk or self._most, is_fixed
+        near = self._near()
+        self._search_steps()
+        frontier, lists_all_cuts = self._first_sets(near)
+        has_limit = self._effort.is_ac | self._injections.grid.is_limited
+        self.reached = self._search_sets(frontier, OutageSets.intact(np.flatnonzero(near & has_limit)))
+        left = max(self.beyond_share, self.reached / self._coarser / 2)
+        is_near_enough = left <= MOST_BEYOND * self._effort.precision
+        is_deep_enough = self.deepest < MOST_MEMBERS or (self.modes.found.members[:, -1] >= 0).any()
+        self.is_whole = bool(is_near_enough and lists_all_cuts and is_deep_enough) and not self.is_stopped
+
+    @property
+    def _tolerance(self) -> float:
+        return (_TOLERANCE if self.sets < self._usual_sets else MOST_BEYOND) * self._effort.precision
+
+    @property
+    def could_go_deeper(self) -> bool:
+        """Whether it ended for want of waiting sets, with too much beyond it and work to spare."""
+        is_short = self.beyond_share > self._tolerance
+        return is_short and self.sets < _MOST_SETS / 4 * self._usual_sets and not self.is_stopped
+
+    @property
+    def beyond_share(self) -> float:
+        return max(left / whole for left, whole in zip(self.beyond, self.risk, strict=True))
+
+    def _near(self) -> BoolArray:
+        """The branches to start from: all, or for a variation of another system those around what differs."""
+        system = self.subject.scenario.system
+        if self.subject.reference is None:
+            return np.ones(len(system.branches), dtype=np.bool_)
+        pairs = np.array(self.subject.changes(), dtype=np.int64).reshape(-1, 2)
+        at_ends = np.isin(self._injections.grid.from_bus, pairs) | np.isin(self._injections.grid.to_bus, pairs)
+        return at_ends | (self._tester.geometry.carried(*pairs.T) > _NEAR)
+
+    def _search_steps(self) -> None:
+        """The intact network in every distinct step, and with each of its islands short of generation."""
+        x, tester = self._injections, self._tester
+        is_every = self.subject.reference is None and not self._effort.is_ac
+        steps, size = x.series.distinct_steps() if is_every else x.series.key_steps, 8 * self._batch
+        shedding = []
+        if self.subject.reference is None or tester.geometry.island.any():
+            shedding = tester.of_islands(self.risk, self._threshold).shedding
+        batches = [steps[first : first + size] for first in range(0, len(steps), size)]
+        for batch, tested in self._each(tester.at_steps, batches):
+            shedding += tested.shedding
+            self.steps += len(batch)
+        if is_every and self.steps == len(steps):
+            self.steps = x.series.steps
+        self.modes.add_intact(shedding, self.risk, self._threshold / KEPT_BELOW)
+
+    def _first_sets(self, near: BoolArray) -> tuple[Frontier, bool]:
+        """Each branch alone and each small cut; and whether there was room for every cut."""
+        events, tester = self._events, self._tester
+        cuts = small_cuts(self._injections.grid, events.can_fail)
+        self.cuts, listed = cuts.total, cuts.branches[np.append(near, False)[cuts.branches].any(axis=1)]
+        load_mw, capacity_mw = np.pad(tester.geometry.cut_off_mw(), ((0, 0), (0, 1)))[:, listed].sum(axis=2)
+        cut_mw = _LOAD_CUT_PRIORITY * np.minimum(load_mw, tester.total_mw) + np.minimum(capacity_mw, tester.total_mw)
+        alone = np.flatnonzero(near & events.can_fail)
+        singles = events.of_branches(
+            alone[:, None], np.minimum(tester.rating_mw[alone], tester.total_mw), _FIRST_PRIORITY
+        )
+        first = OutageSets.joined([singles, events.of_branches(listed, cut_mw, _FIRST_PRIORITY)])
+        return Frontier(first), len(cuts.branches) == cuts.total
+
+    def _search_sets(self, frontier: Frontier, intact: OutageSets) -> float:
+        """Test in rounds, one of them with the `intact` network around each branch. Return the threshold reached."""
+        threshold, precision, count = self._threshold, self._effort.precision, _BATCHES_IN_ROUND * self._batch
+        while True:
+            sets = frontier.take(self.risk, threshold, count)
+            if len(intact.key) and (len(sets.key) < count or frontier.highest_rank(self.risk) < _INTACT_FROM):
+                sets, intact = OutageSets.joined([sets, intact]), intact.take(slice(0))
+            untested = self._test(sets, frontier, threshold)
+            waiting = untested.rank(self.risk)[untested.members[:, 0] >= 0].max(initial=threshold)
+            reached = max(float(waiting), frontier.highest_rank(self.risk))
+            self.beyond = self.modes.beyond(self.risk, reached)
+            is_late = self.sets >= self._usual_sets and reached <= _LATE_THRESHOLD * precision * self._coarser
+            if (reached == threshold or is_late) and self.beyond_share <= self._tolerance and not len(intact.key):
+                return reached
+            if self.is_stopped or self.sets >= _MOST_SETS * self._usual_sets or reached <= self._threshold / KEPT_BELOW:
+                return reached
+            if reached == threshold and not len(intact.key):
+                threshold /= 2
+
+    def _test(self, sets: OutageSets, frontier: Frontier, threshold: float) -> OutageSets:
+        """Return the sets for which there was no time."""
+        of_intact, done = [], 0
+        batches = [sets.take(slice(first, first + self._batch)) for first in range(0, len(sets.key), self._batch)]
+        test = partial(self._tester.around_branches, risk=self.risk, threshold=threshold)
+        for batch, tested in self._each(test, batches):
+            assert tested.further is not None
+            frontier.add(tested.further)
+            shedding, sizes = Shedding.joined(tested.shedding), (batch.members >= 0).sum(axis=1)
+            of_intact.append(shedding.take(sizes[shedding.row] == 0))
+            self.modes.add_with_outages(batch, shedding.take(sizes[shedding.row] > 0), self.risk)
+            self.sets, self.deepest = self.sets + int(np.count_nonzero(sizes)), max(self.deepest, int(sizes.max()))
+            done += len(sizes)
+        self.modes.add_intact(of_intact, self.risk, self._threshold / KEPT_BELOW)
+        return sets.take(slice(done, None))
+
+    def _each(self, test: Callable[[_Item], Tested], batches: list[_Item]) -> Iterator[tuple[_Item, Tested]]:
+        """Until the clock drops one."""
+        try:
+            with closing(in_order(test, batches, self._effort.jobs if len(batches) > 1 else 1)) as results:
+                for batch, tested in zip(batches, results, strict=True):
+                    yield batch, tested
+                    self._effort.after_batch()
+        except OutOfTimeError:
+            self.is_stopped = True

@@ -1,0 +1,196 @@
+"""Testing a batch of outage sets: where each could shed load, and why."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
+from firmgrid.montecarlo.nonsequential.search.extending import MILD_RARITY, Extender, Flows
+from firmgrid.montecarlo.nonsequential.search.frontier import MOST_MEMBERS, BranchEvents, OutageSets
+from firmgrid.montecarlo.nonsequential.search.geometry import Geometry
+from firmgrid.montecarlo.nonsequential.search.placing import Placer, Tests
+from firmgrid.montecarlo.nonsequential.search.risks import Risk
+from firmgrid.montecarlo.nonsequential.search.stress_tests import (
+    LOCAL,
+    LimitStates,
+    Prices,
+    Regions,
+    Stressed,
+    StressTester,
+)
+
+_RARITIES = 0.5, 24.0
+_ELSEWHERE_FROM = 2.5  # with a rarity this high, a set is also tested around the branches that it loads
+_MILDER = 0.35  # a test that sheds is repeated at this part of its rarity, where a likelier cause may show
+_NEGLIGIBLE = 0.01  # of the threshold
+
+
+class Shedding(NamedTuple):
+    """The limit states of the tests that shed."""
+
+    row: IntArray  # among the sets tested
+    limits: LimitStates
+    most_mw: FloatArray  # that each is taken to add to what would be shed without it
+
+    def take(self, rows: IntArray | BoolArray) -> "Shedding":
+        constant_mw, by_series, prices, gain_mw = self.limits
+        limits = LimitStates(constant_mw[rows], by_series[rows], prices.take(rows), gain_mw[rows])
+        return Shedding(self.row[rows], limits, self.most_mw[rows])
+
+    @classmethod
+    def joined(cls, parts: "list[Shedding]") -> "Shedding":
+        rows, limits, most_mw = zip(*parts, strict=True)
+        constant_mw, by_series, prices, gain_mw = zip(*limits, strict=True)
+        joined = Prices._make(map(np.concatenate, zip(*prices, strict=True)))
+        limit = LimitStates(np.concatenate(constant_mw), np.concatenate(by_series), joined, np.concatenate(gain_mw))
+        return cls(np.concatenate(rows), limit, np.concatenate(most_mw))
+
+
+class Tested(NamedTuple):
+    shedding: list[Shedding]
+    further: OutageSets | None = None
+
+
+class SetTester:
+    """A set's rarity is the log of how far its rank exceeds the threshold: nothing rarer can matter while it is out."""
+
+    def __init__(self, tester: StressTester, events: BranchEvents) -> None:
+        self._tester, self._events, x = tester, events, tester.injections
+        self.geometry = Geometry(x.grid, *x.most_by_bus())
+        self.rating_mw = np.maximum(*x.grid.ratings_mw(x.series.highest[x.rating_series]))
+        self.total_mw = float(self.geometry.load_mw.sum())
+        self._placer, self._extender = Placer(x, self.geometry), Extender(events, self.geometry, x, is_ac=tester.is_ac)
+
+    def around_branches(self, sets: OutageSets, risk: Risk, threshold: float) -> Tested:
+        """A set with no members is the intact network, which is tested around its `branch`."""
+        out, is_intact = self._events.branches(sets.members), sets.members[:, 0] < 0
+        out[is_intact, 0] = sets.branch[is_intact]  # which changes the size of a transfer's angles, and not their shape
+        transfers, probability = self.geometry.transfers(out, sets.branch), self._events.probability(sets.members)
+        lost_mw = np.minimum(transfers.mw, self.rating_mw[sets.branch])
+        rank = np.minimum(risk.share(probability * lost_mw, probability) * sets.luck, sets.rank(risk) / sets.seldom)
+        rarity = np.clip(np.log(rank / threshold + 1e-9), *_RARITIES)
+
+        tests = self._placer.on_both_sides(transfers, rarity)
+        tests = self._placer.distinct(tests, is_intact[tests.row])
+        shedding, flows = self._run(tests, sets.members, risk, threshold)
+        rows = np.flatnonzero(~is_intact & (rarity > _ELSEWHERE_FROM))
+        loaded = self._placer.most_loaded(transfers, rows, sets.branch[rows], lost_mw[rows], flows.largest_mw(rows))
+        if loaded is not None and loaded.is_elsewhere.any():
+            more, their_flows = self._run(self._placer.around_loaded(loaded, rarity), sets.members, risk, threshold)
+            shedding, flows = shedding + more, flows.beside(their_flows)
+
+        # Flows in milder states show which further outages could overload the network more than seldom.
+        is_severe = ~is_intact & (rarity > MILD_RARITY + 1) & self._extender.screens
+        flows = flows._replace(is_severe=is_severe[flows.row])
+        if len((mild := tests.take(np.flatnonzero(is_severe[tests.row] & ~tests.is_narrow))).row):
+            stressed, mild_flows = (
+                self._tester.stressed(mild.regions, *np.full((2, len(mild.row)), MILD_RARITY)),
+                self._blank(mild),
+            )
+            self._tester.solve(stressed, self._out(sets.members[mild.row]), mild_flows.mw)
+            flows = flows.beside(mild_flows)
+        return Tested(shedding, self._extender.further(sets, transfers, loaded, flows, risk, threshold))
+
+    def of_islands(self, risk: Risk, threshold: float) -> Tested:
+        """The intact network, with each of its islands short of generation."""
+        inside = (self.geometry.island == np.unique(self.geometry.island[self.geometry.load_mw > 0])[:, None]) * 1.0
+        members, rarity = np.full((len(inside), MOST_MEMBERS), -1), np.full(len(inside), _RARITIES[1])
+        tests = Tests(np.arange(len(inside)), self._placer.regions(inside, 0 * inside), rarity, rarity)
+        return Tested(self._run(tests, members, risk, threshold)[0])
+
+    def at_steps(self, steps: IntArray) -> Tested:
+        """The intact network in these steps. Of those that shed on the same loads, the worst stands for all."""
+        stressed = self._tester.at_steps(steps)
+        found = self._tester.solve(stressed, self._tester.none_out(len(steps)))
+        rows = np.flatnonzero(found.excess_mw > LOSS_THRESHOLD_MW)
+        rows = rows[np.argsort(found.excess_mw[rows].round(6), kind="stable")]
+        patterns = np.packbits(np.hstack([found.load[rows] > 0.2, found.rating[rows] > 0]), axis=1)
+        rows = np.array(list(dict(zip(map(np.ndarray.tobytes, patterns), rows, strict=True)).values()), dtype=np.int64)
+        limits = self._tester.limit_states(stressed.take(rows), found.take(rows), found.excess_mw[rows])
+        # Where most of the system is short, the network is to blame for no more than it holds back.
+        is_local = np.einsum("ij,ij->i", limits.prices.load, stressed.demand_mw[rows]) < LOCAL * self.total_mw
+        return Tested([Shedding(rows, limits, np.where(is_local, np.inf, 2 * limits.gain_mw))])
+
+    def _blank(self, tests: Tests) -> Flows:
+        return Flows(tests.row, np.empty((len(tests.row), len(self.rating_mw))), np.zeros(len(tests.row), np.bool_))
+
+    def _run(self, tests: Tests, members: IntArray, risk: Risk, threshold: float) -> tuple[list[Shedding], Flows]:
+        """Test at the full rarity. Where that sheds, and could matter, look for a likelier cause in milder states."""
+        members, flows, floor = members[tests.row], self._blank(tests), _NEGLIGIBLE * threshold
+        stressed = self._tester.stressed(tests.regions, tests.rarity, tests.step_rarity)
+        rows, limits = self._test(members, stressed, risk, floor, flows.mw)
+        found = [Shedding(rows, limits, 2 * limits.gain_mw)]
+        for part, next_part in ((1.0, _MILDER), (_MILDER, 0.0)):
+            rows, limits, most_mw = found[-1]
+            matters = risk.share(*self._could_carry(members[rows], limits.gain_mw, limits.prices)) > threshold
+            milder, mixed = self._doubtful(tests.row[rows], part * tests.rarity[rows], limits, matters)
+            mixed = mixed[: len(mixed) * (part == 1)]
+            if not len(again := np.append(mixed, milder)):
+                break
+            same = tests.take(rows[milder])
+            stressed = self._tester.stressed(same.regions, next_part * same.rarity, next_part * same.step_rarity)
+            if len(mixed):
+                stressed = stressed.after(self._at_worst_step(limits, mixed, tests.rarity[rows[mixed]]))
+            shed, more = self._test(members[rows[again]], stressed, risk, floor)
+            found.append(Shedding(rows[again[shed]], more, np.maximum(most_mw[again[shed]], 2 * more.gain_mw)))
+        return [x._replace(row=tests.row[x.row]) for x in found], flows
+
+    def _doubtful(
+        self, of_set: IntArray, rarity: FloatArray, limits: LimitStates, matters: BoolArray
+    ) -> tuple[IntArray, IntArray]:
+        """The limit states that may be sums of separate causes; and those whose series may never be that bad together.
+
+        Where something else sheds as well, only the test of each set that gains most is followed.
+        """
+        x, prices = self._tester.injections, limits.prices
+        is_shared = prices.shed_mw > limits.gain_mw + LOSS_THRESHOLD_MW
+        order = np.argsort(-limits.gain_mw.round(6), kind="stable")
+        leads = np.isin(np.arange(len(of_set)), order[np.unique(of_set[order], return_index=True)[1]])
+        has_units = (prices.unit * x.unit_mw > 1e-6).any(axis=1) | prices.reactive_mw.any(axis=1)
+        is_mixed = np.count_nonzero(limits.by_series * x.series.varies, axis=1) > 1
+        matters = matters & (leads | ~is_shared)
+        milder = matters & (has_units | is_mixed | is_shared) & (rarity > 1)
+        return np.flatnonzero(milder), np.flatnonzero(matters & is_mixed & ~is_shared)
+
+    def _at_worst_step(self, limits: LimitStates, rows: IntArray, rarity: FloatArray) -> Stressed:
+        """The true step in which each of those limit states is worst, with its prices for a region."""
+        series, prices = self._tester.injections.series, limits.prices.take(rows)
+        worst = np.einsum("kj,sj->ks", limits.by_series[rows], series.values[series.key_steps]).argmax(axis=1)
+        priced = Regions(prices.load.clip(0, 1), prices.unit.clip(0, 1), prices.rating, 0 * prices.load)
+        return self._tester.stressed_at(series.key_steps[worst], priced, rarity)
+
+    def _test(
+        self, members: IntArray, stressed: Stressed, risk: Risk, floor: float, flow_mw: FloatArray | None = None
+    ) -> tuple[IntArray, LimitStates]:
+        """The tests that shed more than they would with any one outage fewer, and their limit states."""
+        out = self._out(members)
+        found = self._tester.solve(stressed, out, flow_mw)
+        rows = np.flatnonzero(found.excess_mw > LOSS_THRESHOLD_MW)
+        stressed, found = stressed.take(rows), found.take(rows)
+        without = self._with_one_back(members[rows], stressed)
+        gain_mw = found.shed_mw - without.shed_mw
+        matters = risk.share(*self._could_carry(members[rows], gain_mw, found)) > floor
+        kept = np.flatnonzero((gain_mw > LOSS_THRESHOLD_MW) & matters)
+        rows, stressed, found = rows[kept], stressed.take(kept), found.take(kept)
+        self._tester.alone(stressed, out[rows], found, without.take(kept))
+        return rows, self._tester.limit_states(stressed, found, np.minimum(gain_mw[kept], found.shed_mw))
+
+    def _with_one_back(self, members: IntArray, stressed: Stressed) -> Prices:
+        """Each state with the member put back that leaves most shed. The intact network has none, and counts as 0."""
+        row, column = np.nonzero(members >= 0)
+        fewer, worst = members[row], np.full(len(members), len(row))
+        fewer[np.arange(len(row)), column] = -1
+        found = self._tester.solve(stressed.take(row), self._out(fewer))
+        order = np.argsort(found.shed_mw.round(6), kind="stable")
+        worst[row[order]] = order
+        return Prices._make(np.concatenate([table, np.zeros((1, *table.shape[1:]))])[worst] for table in found)
+
+    def _could_carry(self, members: IntArray, gain_mw: FloatArray, found: Prices) -> tuple[FloatArray, FloatArray]:
+        """The EDNS and LOLP of sets that added this much to the shed all of the time."""
+        edns_mw = self._events.probability(members) * gain_mw
+        return edns_mw, edns_mw / found.shed_mw
+
+    def _out(self, members: IntArray) -> BoolArray:
+        branches, out = self._events.branches(members), self._tester.none_out(len(members))
+        out[np.nonzero(branches >= 0)[0], branches[branches >= 0]] = True
+        return out

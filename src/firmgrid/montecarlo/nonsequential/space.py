@@ -1,0 +1,178 @@
+"""What is random in a study: the step, independent yes-or-no events, and the normals behind shared models.
+
+An event is a unit's outage, a branch's or a group's outage, or a lull (a multistate unit in the low part of its range).
+Systems that are compared share one space, so that the same draw means the same thing in each.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.deadline import in_time
+from firmgrid.generation.joint import JointModels
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.nonsequential.events import Event, common_mode_event, events_of
+from firmgrid.montecarlo.nonsequential.tilting import UnitLosses
+from firmgrid.montecarlo.streams import stream_keys
+
+
+class Draws(NamedTuple):
+    """All that a law's odds depend on, a row for each state."""
+
+    step: IntArray
+    happened: BoolArray
+    normals: FloatArray  # independent under the true law
+
+    def take(self, rows: IntArray | BoolArray) -> "Draws":
+        return Draws._make(table[rows] for table in self)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Draws"]) -> "Draws":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Sample(NamedTuple):
+    """Some states. A weight is a state's true probability over its chance of being drawn."""
+
+    number: IntArray  # each state's place in the random streams
+    draws: Draws
+    shared_level: FloatArray  # a column for each of StateSpace.shared_models
+    weight: FloatArray
+    is_complete: bool = False  # part of a list of every state, and no random draw
+    counts_as: FloatArray | None = None  # under AC flow, each state's further weight for DC and for AC less DC
+
+    def take(self, rows: IntArray) -> "Sample":
+        tables = self.number[rows], self.draws.take(rows), self.shared_level[rows], self.weight[rows]
+        return Sample(*tables, self.is_complete, None if self.counts_as is None else self.counts_as[rows])
+
+    @classmethod
+    def joined(cls, one: "Sample", other: "Sample") -> "Sample":
+        number, weight = np.append(one.number, other.number), np.append(one.weight, other.weight)
+        level = np.vstack([one.shared_level, other.shared_level])
+        return cls(number, Draws.joined([one.draws, other.draws]), level, weight)
+
+    @property
+    def level_weights(self) -> FloatArray:
+        return np.ones((len(self.number), 2)) if self.counts_as is None else self.counts_as
+
+
+class StateSpace:
+    """The first system orders the steps, and has every shared model that the others have."""
+
+    def __init__(self, systems: Sequence[System], seed: int, flow: str = "dc") -> None:
+        events, self._nested = _nested_events(systems, flow)
+        names = sorted(events)
+        self.seed = seed
+        self.index = {name: position for position, name in enumerate(names)}
+        self.probability = np.array([events[name].probability for name in names], dtype=np.float64)
+        self.size_mw = np.array([events[name].size_mw for name in names], dtype=np.float64)
+        self.is_branch = np.array([name.startswith("branch/") for name in names], dtype=np.bool_)
+        self.is_lull = np.array([name.startswith("lull/0/") for name in names], dtype=np.bool_)
+        self.events = [events[name] for name in names]
+        self.keys = stream_keys(seed, [*names, "mode", "band", "step", "contingency"])
+        self.depth_keys = stream_keys(seed, (f"depth/{name}" for name in names))
+
+        system = systems[0]
+        margin_mw = mean_capacity_mw(system) - system.demand_mw - system.mean_exchange_mw
+        self.least_margin_mw = float(margin_mw.min())
+        self.middling_and_worst_step = np.argsort(-margin_mw, kind="stable")[[2 * len(margin_mw) // 3, -1]]
+        self.shared_models, self._joint = system.shared_models, JointModels.of(system)
+        self._month_hour = system.profiles.month_hour
+        self.normal_keys = stream_keys(seed, (f"normal/{name}" for name in self.shared_models))
+        # The directions in which the normals raise demand less supply, and demand alone.
+        self.stress, self.demand_stress = (
+            self._joint.stress(system, self.middling_and_worst_step[1], of_supply=both) for both in (True, False)
+        )
+        self.step_band = _stress_bands(system, margin_mw)
+        self.steps_by_band = np.argsort(self.step_band, kind="stable")
+        self.band_start = np.concatenate([[0], np.cumsum(np.bincount(self.step_band))])
+        self.band_share = np.diff(self.band_start) / system.profiles.steps
+        self.unit_index, self.unit_losses = _unit_losses(self.events, self.is_branch)
+
+    def sample(self, number: IntArray, draws: Draws, weight: FloatArray) -> Sample:
+        return Sample(number, draws, self._joint.levels(self._month_hour[draws.step], draws.normals), weight)
+
+    def typical_sample(self) -> Sample:
+        """A middling step, with nothing out."""
+        nothing = np.zeros((1, len(self.index)), dtype=np.bool_), np.zeros((1, len(self.shared_models)))
+        return self.sample(np.zeros(1, dtype=np.int64), Draws(self.middling_and_worst_step[:1], *nothing), np.ones(1))
+
+    def events_behind(self, name: str, probability: float) -> list[int]:
+        """The events of which any one makes this outage happen, in a system where it has this probability."""
+        return [self.index[part] for up_to, part in self._nested.get(name, ()) if up_to <= probability]
+
+    def branch_events(self, system: System) -> dict[str, list[int]]:
+        """For each branch, the events that take it out."""
+        events = {x.name: self.events_behind(f"branch/{x.name}", x.outage_rate) for x in system.branches}
+        for mode in system.common_modes:
+            for name in events.keys() & mode.branches:
+                events[name] += self.events_behind(common_mode_event(mode.name), mode.outage_rate)
+        return events
+
+
+def _nested_events(systems: Sequence[System], flow: str) -> tuple[dict[str, Event], dict[str, list[tuple[float, str]]]]:
+    """All the systems' events, and for each name its parts, with the probability that they add up to.
+
+    Where systems differ on a probability, the least is one event and each rise to the next is another. An
+    outage in one system is then also an outage in every system where it is likelier.
+    """
+    versions: dict[str, dict[float, Event]] = {}
+    for system in in_time(systems):
+        for event in events_of(system, flow):
+            versions.setdefault(event.name, {}).setdefault(event.probability, event)
+    events: dict[str, Event] = {}
+    nested: dict[str, list[tuple[float, str]]] = {}
+    for name, by_probability in versions.items():
+        for rank, (below, up_to) in enumerate(pairwise([0.0, *sorted(by_probability)])):
+            part = f"{name}\0{rank}" if rank else name
+            events[part] = by_probability[up_to]._replace(probability=(up_to - below) / (1 - below))
+            nested.setdefault(name, []).append((up_to, part))
+    return events, nested
+
+
+def _unit_losses(events: Sequence[Event], is_branch: BoolArray) -> tuple[dict[str, int], UnitLosses]:
+    """The units that have events, and those events."""
+    of_units = np.flatnonzero(~is_branch).tolist()
+    order = np.array(sorted(of_units, key=lambda x: (events[x].component, events[x].name)), np.int64)
+    listed = [events[x] for x in order]  # "lull/0/G1" sorts before "lull/1/G1", and both before "unit/G1"
+    first = {event.component: place for place, event in reversed(list(enumerate(listed)))}
+    starts = np.array([*sorted(first.values()), len(listed)], dtype=np.int64)
+    probability, loss = np.array([(x.probability, x.loss) for x in listed], dtype=np.float64).reshape(-1, 2).T.copy()
+    return {name: place for place, name in enumerate(sorted(first))}, UnitLosses(starts, order, probability, loss)
+
+
+def mean_capacity_mw(system: System) -> FloatArray:
+    profiles, total = system.profiles, np.zeros(system.profiles.steps)
+    alike: dict[tuple[str | None, str | None], float] = {}
+    for unit in system.units:
+        kind = unit.profile, unit.states
+        alike[kind] = alike.get(kind, 0.0) + unit.capacity_mw * (1 - unit.outage_rate)
+    for (profile, states), mw in alike.items():
+        level = system.state_model(states).mean_levels[profiles.month_hour] if states else 1.0
+        total += mw * level * profiles.factors[:, profiles.columns([profile])[0]]
+    return total
+
+
+def _stress_bands(system: System, margin_mw: FloatArray) -> IntArray:
+    """Sort the steps into bands that narrow towards the most stressed, which is band 0.
+
+    A step is stressed if the system's margin is low, or if any one profile is at its worst.
+    """
+    profiles = system.profiles
+    supplies = {unit.profile for unit in system.units} | {x.rating_profile for x in system.branches}
+    demands = {load.profile for load in system.loads}
+    local = [profiles.values[:, column] for column in profiles.columns(supplies - {None})]
+    local += [-profiles.values[:, column] for column in profiles.columns(demands - {None})]
+    rank = _rank(margin_mw.round(6))
+    for series in local:
+        rank = np.minimum(rank, len(local) * _rank(series))
+    return np.unique(np.floor(2 * np.log2(rank + 2)), return_inverse=True)[1]
+
+
+def _rank(values: FloatArray) -> IntArray:
+    """How many values are no larger than each, so that equal steps share a band."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.cumsum(counts)[which]

@@ -1,0 +1,1 @@
+"""What both Monte Carlo methods share: rounds, stopping, workers and checkpoints."""

@@ -1,0 +1,236 @@
+"""A system's supply and demand as arrays over a history, and the margin between them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.jit import compiled_in_place, inlined
+from firmgrid.model.components import Load, Unit
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, is_down
+from firmgrid.montecarlo.sequential.levels import NO_LEVEL
+from firmgrid.montecarlo.sequential.years import Years
+from firmgrid.network.grid import NO_SHORTAGE_MW
+
+
+class Series(NamedTuple):
+    """Each row stands at `mw` times its profile and its level, and at 0 during its outage."""
+
+    mw: FloatArray
+    profile: IntArray  # a row of `factors`, whose last is all ones
+    level: IntArray
+    outage: IntArray
+    factors: FloatArray
+
+    @classmethod
+    def of(cls, years: Years, rows: Sequence[tuple[float, str | None, int, int]]) -> "Series":
+        level, outage = (np.array([row[place] for row in rows], dtype=np.int64) for place in (2, 3))
+        mw, profile = np.array([row[0] for row in rows], np.float64), years.profiles.columns(row[1] for row in rows)
+        return cls(mw, profile, level, outage, years.factors)
+
+
+def unit_row(years: Years, system: System, unit: Unit) -> tuple[float, str | None, int, int]:
+    levels = years.levels
+    return unit.capacity_mw, levels.stored_profile(unit), levels.column(unit), years.outages.column(system, unit)
+
+
+class Demand(NamedTuple):
+    """Loads that rise and fall as one are a group, which draws `peak_mw` times its shape, plus `flat_mw`.
+
+    The tables have one row for all years, or a row for each.
+    """
+
+    shapes: Series
+    peak_mw: FloatArray  # [row, group]
+    flat_mw: FloatArray
+    can_draw: BoolArray  # False for a group that only ever generates
+    group: IntArray  # of each load
+    share: FloatArray  # [row, load]: of its group
+
+    @staticmethod
+    def by_year(demands: Sequence["Demand"], choice: IntArray) -> "Demand":
+        """Each year with its own choice of these."""
+        return demands[0]._replace(
+            peak_mw=np.vstack([x.peak_mw for x in demands])[choice],
+            flat_mw=np.vstack([x.flat_mw for x in demands])[choice],
+            can_draw=np.logical_or.reduce([x.can_draw for x in demands]),
+            share=np.vstack([x.share for x in demands])[choice],
+        )
+
+
+class Loads:
+    def __init__(self, years: Years, system: System) -> None:
+        def kind(load: Load) -> tuple[str | None, int, float, bool]:
+            shape = years.levels.stored_profile(load), years.levels.column(load)
+            return *shape, float(np.sign(load.peak_mw)), load.is_exchange
+
+        kinds = list(dict.fromkeys(map(kind, system.loads)))
+        self._group = np.array([kinds.index(kind(load)) for load in system.loads], dtype=np.int64)
+        self._shapes = Series.of(years, [(1.0, profile, level, 0) for profile, level, *_ in kinds])
+        self._peak_mw = np.array([load.peak_mw for load in system.loads], dtype=np.float64)
+        self._may_turn = (self._shapes.level != NO_LEVEL) | (years.factors.min(axis=1)[self._shapes.profile] < 0)
+
+    def demand(self, scale: FloatArray | float = 1.0, flat_mw: FloatArray | float = 0.0) -> Demand:
+        """Each load scaled and then raised. Within a group, the two must be in proportion to the loads' sizes."""
+        peak_mw, flat_mw = self._peak_mw * scale, np.broadcast_to(flat_mw, self._peak_mw.shape)
+        size_mw = np.abs(peak_mw) + np.abs(flat_mw)
+        peaks, flats, sizes = (
+            np.bincount(self._group, mw, len(self._may_turn)).astype(np.float64) for mw in (peak_mw, flat_mw, size_mw)
+        )
+        return Demand(
+            shapes=self._shapes,
+            peak_mw=peaks[None],
+            flat_mw=flats[None],
+            can_draw=(peaks > 0) | (flats > 0) | ((peaks < 0) & self._may_turn),
+            group=self._group,
+            share=size_mw[None] / np.where(sizes > 0, sizes, 1.0)[self._group],
+        )
+
+
+class _Supply(NamedTuple):
+    units: Series
+    certain_mw: FloatArray  # in each step of the profiles, the total of the units that have no level
+    levelled: Series  # totals of the others
+
+
+class Fleet:
+    """The units that give whatever they have. Those on a reservoir are not among them."""
+
+    def __init__(self, years: Years, system: System) -> None:
+        self.is_member = np.array([unit.reservoir is None for unit in system.units], dtype=np.bool_)
+        rows = [unit_row(years, system, unit) for unit in system.units if unit.reservoir is None]
+        self.units = Series.of(years, rows)
+        alike: dict[tuple[str | None, int], float] = {}
+        for mw, profile, level, _ in rows:
+            alike[profile, level] = alike.get((profile, level), 0.0) + mw
+        levelled = Series.of(years, [(mw, *shape, 0) for shape, mw in alike.items() if shape[1] != NO_LEVEL])
+        certain_mw = np.zeros(years.profiles.steps)
+        for (profile, level), mw in alike.items():
+            certain_mw += mw * (level == NO_LEVEL) * years.factors[years.profiles.columns([profile])[0]]
+        self._supply = _Supply(self.units, certain_mw, levelled)
+
+    def margins_mw(self, history: History, demand: Demand) -> FloatArray:
+        """Supply less demand [year, step], and infinity past a year's end."""
+        margin_mw = np.empty((len(history.number), history.level.shape[2]))
+        _fill_margins(history, self._supply, demand, margin_mw)
+        return margin_mw
+
+    def shortages(self, history: History, demand: Demand) -> tuple[IntArray, IntArray, FloatArray]:
+        """The year, the step and the MW of each margin below 0."""
+        steps = history.level.shape[2]
+        places, shortage_mw = np.empty(len(history.number) * steps, np.int64), np.empty(len(history.number) * steps)
+        count = _list_shortages(history, self._supply, demand, np.empty(steps), places, shortage_mw)
+        year, step = np.divmod(places[:count], steps)
+        return year, step, shortage_mw[:count].copy()
+
+
+@inlined
+def when_up_mw(series: Series, row: int, history: History, year: int, step: int) -> float:
+    mw = series.mw[row] * series.factors[series.profile[row], history.first[year] + step]
+    return mw if series.level[row] == NO_LEVEL else mw * history.level[year, series.level[row], step]
+
+
+@inlined
+def offer_mw(series: Series, row: int, history: History, year: int, step: int) -> float:
+    return 0.0 if is_down(history, year, step, series.outage[row]) else when_up_mw(series, row, history, year, step)
+
+
+@inlined
+def demand_row(demand: Demand, year: int) -> int:
+    return min(year, len(demand.peak_mw) - 1)
+
+
+@inlined
+def group_mw(demand: Demand, group: int, history: History, year: int, step: int) -> float:
+    row, shape = demand_row(demand, year), when_up_mw(demand.shapes, group, history, year, step)
+    return demand.peak_mw[row, group] * shape + demand.flat_mw[row, group]
+
+
+@inlined
+def _shapes(series: Series, row: int, history: History, year: int, start: int) -> tuple[FloatArray, FloatArray]:
+    """A row's profile and its level, from a step on."""
+    profile = series.factors[series.profile[row], history.first[year] + start :]
+    if series.level[row] == NO_LEVEL:
+        return profile, series.factors[len(series.factors) - 1, start:]
+    return profile, history.level[year, series.level[row], start:]
+
+
+@inlined
+def _add_rows(
+    series: Series, sizes_mw: FloatArray, sign: float, history: History, year: int, margin_mw: FloatArray
+) -> None:
+    for row in range(len(sizes_mw)):
+        mw, (profile, level) = sign * sizes_mw[row], _shapes(series, row, history, year, 0)
+        for step in range(history.steps[year] if mw else 0):
+            margin_mw[step] += mw * profile[step] * level[step]
+
+
+@inlined
+def is_steady(series: Series, row: int) -> bool:
+    return series.level[row] == NO_LEVEL and series.profile[row] == len(series.factors) - 1
+
+
+@inlined
+def _may_be_short(units: Series, down: Bits, margin_mw: FloatArray) -> bool:
+    """False if a block has enough even with all its outages at once."""
+    out_mw, tight_steps = 0.0, 0
+    for unit in range(len(units.mw)):
+        most_mw = units.mw[unit] if is_steady(units, unit) else np.inf
+        out_mw += most_mw if down[units.outage[unit]] else 0.0
+    for step in range(BLOCK):
+        tight_steps += margin_mw[step] < out_mw
+    return tight_steps > 0
+
+
+@inlined
+def _take_away_outages(units: Series, history: History, year: int, block: int, margin_mw: FloatArray) -> None:
+    for unit in range(len(units.mw)):
+        down = history.down[year, block, units.outage[unit]]
+        if down:
+            mw, (profile, level) = units.mw[unit], _shapes(units, unit, history, year, block * BLOCK)
+            for step in range(min(BLOCK, history.steps[year] - block * BLOCK)):
+                offered_mw = mw * profile[step] * level[step]
+                lost_mw = offered_mw if down >> np.uint64(step) & np.uint64(1) else 0.0
+                margin_mw[step] -= lost_mw
+
+
+@inlined
+def _with_every_unit_up(history: History, supply: _Supply, demand: Demand, year: int, margin_mw: FloatArray) -> None:
+    flat_mw, certain_mw, steps = 0.0, supply.certain_mw[history.first[year] :], history.steps[year]
+    row = demand_row(demand, year)
+    for mw in demand.flat_mw[row]:
+        flat_mw += mw
+    for step in range(steps):
+        margin_mw[step] = certain_mw[step] - flat_mw
+    for step in range(steps, len(margin_mw)):
+        margin_mw[step] = np.inf
+    _add_rows(supply.levelled, supply.levelled.mw, 1.0, history, year, margin_mw)
+    _add_rows(demand.shapes, demand.peak_mw[row], -1.0, history, year, margin_mw)
+
+
+@compiled_in_place
+def _fill_margins(history: History, supply: _Supply, demand: Demand, margins_mw: FloatArray) -> None:
+    for year in range(len(history.number)):
+        _with_every_unit_up(history, supply, demand, year, margins_mw[year])
+        for block in range(history.down.shape[1]):
+            _take_away_outages(supply.units, history, year, block, margins_mw[year, block * BLOCK :])
+
+
+@compiled_in_place
+def _list_shortages(
+    history: History, supply: _Supply, demand: Demand, margin_mw: FloatArray, places: IntArray, shortage_mw: FloatArray
+) -> int:
+    count = 0
+    for year in range(len(history.number)):
+        _with_every_unit_up(history, supply, demand, year, margin_mw)
+        for block in range(history.down.shape[1]):
+            if not _may_be_short(supply.units, history.down[year, block], margin_mw[block * BLOCK :]):
+                continue
+            _take_away_outages(supply.units, history, year, block, margin_mw[block * BLOCK :])
+            for step in range(block * BLOCK, (block + 1) * BLOCK):
+                if margin_mw[step] < -NO_SHORTAGE_MW:
+                    places[count], shortage_mw[count] = year * len(margin_mw) + step, -margin_mw[step]
+                    count += 1
+    return count

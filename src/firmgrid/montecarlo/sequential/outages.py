@@ -1,0 +1,119 @@
+"""Up and down times, from event to event.
+
+They run in continuous time and are read at each step's start. Those readings are themselves a Markov chain, whose
+spells are drawn here directly. That is exact, and costs nothing for an outage that falls between two readings.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.jit import compiled_in_place, inlined
+from firmgrid.model.components import Branch, Unit
+from firmgrid.model.energy_limited import DemandResponse, Store
+from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, draw_number
+from firmgrid.montecarlo.streams import Keys, stream_keys, uniform
+
+DEFAULT_REPAIR_H = 50.0
+"""For what has only an outage rate. It is the median of the units of the IEEE RTS."""
+
+Component = Unit | Branch | Store | DemandResponse
+
+
+class _Cause(NamedTuple):
+    stream: str
+    rate: float
+    repair_h: float
+
+
+class _Chains(NamedTuple):
+    """A row for each cause of each outage. Outages that share a cause draw it from one stream."""
+
+    outage: IntArray
+    key: Keys
+    rate: FloatArray
+    spell_scale: FloatArray  # [cause, is down]: 1 / log of the chance of staying so for a step
+
+
+class Outages:
+    def __init__(self, systems: Iterable[System], seed: int, step_h: float) -> None:
+        self._column: dict[tuple[_Cause, ...], int] = {(): 0}
+        for system in systems:
+            for component in components_of(system):
+                self._column.setdefault(_causes(system, component), len(self._column))
+        pairs = [(column, cause) for causes, column in self._column.items() for cause in causes]
+        self._chains = _Chains(
+            outage=np.array([column for column, _ in pairs], dtype=np.int64),
+            key=stream_keys(seed, (cause.stream for _, cause in pairs)),
+            rate=np.array([cause.rate for _, cause in pairs], dtype=np.float64),
+            spell_scale=np.array([_spell_scales(cause, step_h) for _, cause in pairs]).reshape(-1, 2),
+        )
+
+    @property
+    def are_random(self) -> bool:
+        return bool((self._chains.rate < 1).any())
+
+    def column(self, system: System, component: Component) -> int:
+        return self._column[_causes(system, component)]
+
+    def draw(self, number: IntArray, steps: IntArray, blocks: int) -> Bits:
+        down = np.zeros((len(number), blocks, len(self._column)), dtype=np.uint64)
+        _draw_spells(self._chains, number, steps, down)
+        return down
+
+
+def components_of(system: System) -> Iterator[Component]:
+    """Whatever can be out."""
+    yield from system.units
+    yield from system.stores
+    yield from system.responses
+    yield from system.branches
+
+
+def _causes(system: System, component: Component) -> tuple[_Cause, ...]:
+    repair_h = DEFAULT_REPAIR_H if component.repair_h is None else component.repair_h
+    causes = [_Cause(f"spells/{component.name}", component.outage_rate, repair_h)]
+    if isinstance(component, Branch):
+        modes = (mode for mode in system.common_modes if component.name in mode.branches)
+        causes += [_Cause(f"common spells/{mode.name}", mode.outage_rate, mode.repair_h) for mode in modes]
+    return tuple(cause for cause in causes if cause.rate > 0)
+
+
+def _spell_scales(cause: _Cause, step_h: float) -> list[float]:
+    memory_h = cause.repair_h * (1 - cause.rate)  # 1 / (failure rate + repair rate)
+    forgotten = -math.expm1(-step_h / memory_h) if memory_h else 1.0
+    changes = (min(max(chance * forgotten, 1e-100), 1 - 1e-16) for chance in (cause.rate, 1 - cause.rate))
+    return [1 / math.log1p(-chance) for chance in changes]
+
+
+@inlined
+def spell_steps(draw: float, scale: float, most: int) -> int:
+    """A geometric number of steps, 1 or more."""
+    return 1 + int(min(math.log(1.0 - draw) * scale, most))
+
+
+@compiled_in_place
+def _draw_spells(chains: _Chains, number: IntArray, steps: IntArray, down: Bits) -> None:
+    for year in range(len(number)):
+        for cause in range(len(chains.key)):
+            key, draw, start = chains.key[cause], draw_number(number[year]), 0
+            is_down = uniform(key, draw) < chains.rate[cause]
+            while start < steps[year]:
+                draw += 1
+                length = spell_steps(uniform(key, draw), chains.spell_scale[cause, int(is_down)], steps[year])
+                stop = min(start + length, steps[year])
+                if is_down:
+                    _mark(down[year], chains.outage[cause], start, stop)
+                start, is_down = stop, not is_down
+
+
+@inlined
+def _mark(down: Bits, outage: int, start: int, stop: int) -> None:
+    every = ~np.uint64(0)
+    for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+        before, after = max(start - block * BLOCK, 0), max((block + 1) * BLOCK - stop, 0)
+        down[block, outage] |= (every << np.uint64(before)) & (every >> np.uint64(after))

@@ -1,0 +1,189 @@
+"""One system of a study: how a history becomes its losses of load."""
+
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from firmgrid.deadline import check_time
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.system import System
+from firmgrid.montecarlo.nonsequential.scenario import Network
+from firmgrid.montecarlo.run.batch import Trial
+from firmgrid.montecarlo.sequential.delivery import Delivery
+from firmgrid.montecarlo.sequential.energy_limited import Holders, holders_of
+from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
+from firmgrid.montecarlo.sequential.history import BLOCK, History
+from firmgrid.montecarlo.sequential.levels import NO_LEVEL
+from firmgrid.montecarlo.sequential.losses import Losses
+from firmgrid.montecarlo.sequential.operation import Operation
+from firmgrid.montecarlo.sequential.outages import components_of
+from firmgrid.montecarlo.sequential.spans import TIP, Spans, Wiring, fill_corners, first_spans, halved
+from firmgrid.montecarlo.sequential.years import Years
+from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Grid, Outcome, States
+from firmgrid.network.solver import SolverName
+
+_ANY_CORNER = np.zeros(1, dtype=np.int64)
+
+
+class YearScenario(Network):
+    """Its grid has one more load for each holder of energy: see `delivery`."""
+
+    def __init__(self, system: System, years: Years, solver: SolverName) -> None:
+        holders = list(holders_of(years, system))
+        super().__init__(
+            system, Grid.of(system).with_loads_at([system.bus_index[x.bus or ""] for x in holders]), solver
+        )
+        self.years, self._solver_name, self._ports = years, solver, len(holders)
+        self.loads, self.fleet = Loads(years, system), Fleet(years, system)
+        self.holders = Holders.of(years, holders) if holders else None
+        rescaled = [(1.0, x.rating_profile, NO_LEVEL, 0) for x in system.branches if x.rating_profile]
+        self._wiring = Wiring(
+            units=self.fleet.units,
+            source=self.grid.units.source[self.fleet.is_member],
+            branch_outage=np.array([years.outages.column(system, x) for x in system.branches], dtype=np.int64),
+            ratings=Series.of(years, rescaled),
+        )
+        self._batch_size = 8 * self.grid.batch_size
+
+    def without(self, units: Collection[str]) -> "YearScenario":
+        return YearScenario(self.system.without(units), self.years, self._solver_name) if units else self
+
+    def plain(self) -> "YearScenario":
+        """The system whose risk the convolution gives."""
+        return YearScenario(self.system.without_chronology().on_one_bus(), self.years, self._solver_name)
+
+    def out(self, history: History, step: int) -> tuple[str, ...]:
+        """What is out in one step of a history of one year."""
+        down = history.down[0, step // BLOCK] >> np.uint64(step % BLOCK) & np.uint64(1)
+        return tuple(x.name for x in components_of(self.system) if down[self.years.outages.column(self.system, x)])
+
+    def losses(
+        self,
+        trial: Trial,
+        history: History,
+        demand: Demand,
+        *,
+        needs: BoolArray | None = None,
+        prices: bool = False,
+        shares: bool = False,
+    ) -> Losses:
+        """Given the `needs` of a like demand, the network is taken to fail in no other step."""
+        check_time()
+        if self.holders is None and self.network_is_irrelevant:
+            year, step, shortage_mw = self.fleet.shortages(history, demand)
+        else:
+            margin_mw = self.fleet.margins_mw(history, demand)
+            needs = self._network_failures(trial, history, demand, margin_mw) if needs is None else needs
+            needs = needs | (margin_mw < -NO_SHORTAGE_MW)
+            if self.holders is not None:
+                return self._operate(trial, history, demand, margin_mw, needs, prices, shares)
+            year, step = _places(needs)
+            shortage_mw = -margin_mw[year, step] * (margin_mw[year, step] < -NO_SHORTAGE_MW)
+
+        def solve(rows: slice) -> tuple[States, Outcome]:
+            states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
+            return states, trial.solve(self, states, prices=prices, shares=shares)
+
+        mean_steps, batch_size = self.years.mean_steps, self._batch_size
+        losses = Losses(history, mean_steps, needs, year, step, shortage_mw, shortage_mw, solve, batch_size)
+        if not self.network_is_irrelevant:
+            losses.shed_mw = shortage_mw + np.concatenate([outcome.excess_mw for *_, outcome in losses.parts()])
+        return losses
+
+    def _states(self, history: History, demand: Demand, spans: Spans, corners: IntArray = _ANY_CORNER) -> States:
+        grid, size = self.grid, spans.size * len(corners)
+        states = States(
+            supply_mw=np.zeros((size, len(grid.source_bus))),
+            demand_mw=np.zeros((size, len(grid.load_bus))),
+            out=np.zeros((size, grid.branches), dtype=np.bool_),
+            rating_scale=np.zeros((size, len(grid.rescaled))),
+        )
+        fill_corners(history, self._wiring, demand, spans, corners, states)
+        return states
+
+    def _network_failures(self, trial: Trial, history: History, demand: Demand, margin_mw: FloatArray) -> BoolArray:
+        """Halve each span that may shed, until it is shown safe or is a single step."""
+        needs = np.zeros(margin_mw.shape, dtype=np.bool_)
+        if self.network_is_irrelevant:
+            return needs
+        # With no demand, only a phase shifter can overload a branch.
+        corners = np.array([*np.flatnonzero(demand.can_draw), *[TIP] * bool(self.grid.shift_rad.any())] or [TIP])
+        spans = first_spans(history, self._wiring, margin_mw, len(corners))
+        while spans.size:
+            single, several = spans.take(spans.is_single), spans.take(~spans.is_single)
+            needs[single.year, single.step] = self._may_shed(trial, history, demand, single, _ANY_CORNER)
+            doubtful = several.take(self._may_shed(trial, history, demand, several, corners))
+            spans = halved(doubtful, margin_mw, len(corners))
+        return needs
+
+    def _may_shed(self, trial: Trial, history: History, demand: Demand, spans: Spans, corners: IntArray) -> BoolArray:
+        may_shed, size = np.zeros(spans.size, dtype=np.bool_), max(self.grid.batch_size // len(corners), 1)
+        for first in range(0, spans.size, size):
+            states = self._states(history, demand, spans.take(slice(first, first + size)), corners)
+            outcome = trial.solve(self, states, is_bound=True)
+            sheds = (outcome.shed_mw > 0) | (outcome.status == INFEASIBLE)
+            may_shed[first : first + size] = sheds.reshape(-1, len(corners)).any(axis=1)
+        return may_shed
+
+    def _operate(
+        self,
+        trial: Trial,
+        history: History,
+        demand: Demand,
+        margin_mw: FloatArray,
+        needs: BoolArray,
+        prices: bool,
+        shares: bool,
+    ) -> Losses:
+        assert self.holders is not None
+        operation = Operation(history, self.holders, demand, margin_mw, needs)
+        places, given_mw = self._run_through_network(trial, history, demand, operation, needs)
+        sheds = margin_mw < -NO_SHORTAGE_MW
+        year, step = _places(sheds | operation.overdue_mw.any(axis=0))
+        shed_mw, overdue_mw = -margin_mw[year, step], operation.overdue_mw[:, year, step].T
+        ports_mw = np.zeros((len(year), self._ports))
+        ports_mw[np.searchsorted(year * margin_mw.shape[1] + step, places)] = -given_mw
+
+        def solve(rows: slice) -> tuple[States, Outcome]:
+            """A debt that falls due is shed at its load, beside whatever the network sheds."""
+            states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
+            states.demand_mw[:, -self._ports :] = ports_mw[rows]
+            if self.network_is_irrelevant:
+                deficit_mw = states.demand_mw.sum(axis=1) - states.supply_mw.sum(axis=1)
+                states.demand_mw[:, -1] = np.minimum(shed_mw[rows] - deficit_mw, 0.0)
+            states.demand_mw[shed_mw[rows] <= 0] = 0.0
+            outcome = trial.solve(self, states, prices=prices, shares=shares)
+            due_mw, by_load = overdue_mw[rows].sum(axis=1), outcome.load_shed_mw[:, : -self._ports]
+            if shares:
+                by_load[:, operation.owing_loads] += overdue_mw[rows]
+            return states, outcome._replace(
+                shed_mw=outcome.shed_mw + due_mw, shortage_mw=outcome.shortage_mw + due_mw, load_shed_mw=by_load
+            )
+
+        total_mw = shed_mw + overdue_mw.sum(axis=1)
+        return Losses(
+            history, self.years.mean_steps, needs, year, step, total_mw, 0 * total_mw, solve, self._batch_size
+        )
+
+    def _run_through_network(
+        self, trial: Trial, history: History, demand: Demand, operation: Operation, needs: BoolArray
+    ) -> tuple[IntArray, FloatArray]:
+        """Where load is shed, as places in `needs`, and what each holder gives there."""
+        plan, places, given_mw = operation.plan, [np.zeros(0, dtype=np.int64)], [np.zeros((0, self._ports))]
+        if self.network_is_irrelevant:
+            operation.run()
+        solve = partial(trial.solve, self, is_bound=True, workspace=self.solver.workspace())
+        for year in operation.waits():
+            step = plan.step[year]
+            states = self._states(history, demand, Spans.of_steps(year, step))
+            Delivery(solve, states, plan, year).correct_plan(needs[year, step])
+            if len(shedding := year[plan.shed_mw[year] > NO_SHORTAGE_MW]):
+                places.append(shedding * needs.shape[1] + plan.step[shedding])
+                given_mw.append(plan.spilling_mw[shedding] + np.maximum(plan.output_mw[shedding], 0.0))
+        return np.concatenate(places), np.concatenate(given_mw)
+
+
+def _places(marked: BoolArray) -> tuple[IntArray, IntArray]:
+    year, step = np.divmod(np.flatnonzero(marked), marked.shape[1])
+    return year, step

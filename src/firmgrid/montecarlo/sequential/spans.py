@@ -1,0 +1,212 @@
+"""Sets of steps, and the few network states that answer for all of a set.
+
+A span is some steps of one block in which the same branches are out. The demands that a network can serve form a
+convex set, which grows with supply and with ratings. So take each source and rating at its least over the span, and
+enclose the span's demands in a pyramid: its tip is no demand, and its base is the largest total, shared in the most
+lopsided ways. If the corners shed nothing, no step of the span does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from firmgrid.jit import compiled_in_place, inlined
+from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
+from firmgrid.montecarlo.sequential.fleet import Demand, Series, demand_row, group_mw, is_steady, when_up_mw
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History
+from firmgrid.network.grid import NO_SHORTAGE_MW, States
+
+TIP = -1
+"""The corner with no demand. Every other is named by the group of loads that it favours."""
+
+
+class Spans(NamedTuple):
+    year: IntArray
+    block: IntArray
+    mask: Bits
+
+    @classmethod
+    def of_steps(cls, year: IntArray, step: IntArray) -> "Spans":
+        return cls(year, step // BLOCK, np.uint64(1) << (step % BLOCK).astype(np.uint64))
+
+    @classmethod
+    def blank(cls, size: int) -> "Spans":
+        return cls(np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size, np.uint64))
+
+    @property
+    def size(self) -> int:
+        return len(self.year)
+
+    @property
+    def is_single(self) -> BoolArray:
+        return self.mask & (self.mask - np.uint64(1)) == 0
+
+    @property
+    def step(self) -> IntArray:
+        """Of spans that are single."""
+        return self.block * BLOCK + np.frexp(self.mask.astype(np.float64))[1] - 1
+
+    def take(self, rows: IntArray | BoolArray | slice) -> "Spans":
+        return Spans._make(column[rows] for column in self)
+
+
+class Wiring(NamedTuple):
+    """How a history reaches a grid."""
+
+    units: Series
+    source: Indices  # of each unit
+    branch_outage: IntArray
+    ratings: Series  # the scale of each of Grid.rescaled
+
+
+def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, corners: int) -> Spans:
+    """All the steps that are not short of generation."""
+    spans = Spans.blank(margin_mw.size)
+    return spans.take(slice(_part_by_branches(history, wiring.branch_outage, margin_mw, corners, spans)))
+
+
+def halved(spans: Spans, margin_mw: FloatArray, corners: int) -> Spans:
+    """Each span's tighter steps, and its easier ones."""
+    halves = Spans.blank(spans.size * min(BLOCK, 2 * corners + 2))
+    return halves.take(slice(_halve(spans, margin_mw, corners, np.empty(BLOCK, np.int64), halves)))
+
+
+def fill_corners(
+    history: History, wiring: Wiring, demand: Demand, spans: Spans, corners: IntArray, states: States
+) -> None:
+    """A state for each span and corner, in `states` that start at 0. Any corner but the tip is a single step itself."""
+    groups = len(demand.can_draw)
+    scratch = np.empty(BLOCK, np.int64), np.empty((groups, BLOCK)), np.empty(groups)
+    _fill_corners(history, wiring, demand, spans, corners, states, *scratch)
+
+
+@inlined
+def _list_steps(spans: Spans, span: int, steps: IntArray) -> int:
+    count, mask = 0, spans.mask[span]
+    for place in range(BLOCK):
+        steps[count] = spans.block[span] * BLOCK + place
+        count += int(mask >> np.uint64(place) & np.uint64(1) != 0)
+    return count
+
+
+@inlined
+def _append(spans: Spans, size: int, year: int, block: int, mask: np.uint64, corners: int) -> int:
+    """Add a span, or its steps one by one if they are hardly more than its corners. Return the new size."""
+    rest, one = mask, np.uint64(1)
+    for _ in range(min(corners + 1, BLOCK)):
+        rest &= rest - one
+    while mask:
+        part = mask if rest else mask & (~mask + one)
+        spans.year[size], spans.block[size], spans.mask[size] = year, block, part
+        size, mask = size + 1, mask ^ part
+    return size
+
+
+@compiled_in_place
+def _part_by_branches(history: History, outages: IntArray, margins_mw: FloatArray, corners: int, spans: Spans) -> int:
+    size = 0
+    for year in range(len(history.number)):
+        for block in range(history.down.shape[1]):
+            left, margin_mw, down = np.uint64(0), margins_mw[year, block * BLOCK :], history.down[year, block]
+            for step in range(BLOCK):
+                left |= np.uint64((margin_mw[step] >= -NO_SHORTAGE_MW) & (margin_mw[step] < np.inf)) << np.uint64(step)
+            while left:
+                first, alike = left & (~left + np.uint64(1)), left
+                for outage in outages:
+                    alike &= down[outage] if down[outage] & first else ~down[outage]
+                size, left = _append(spans, size, year, block, alike, corners), left ^ alike
+    return size
+
+
+@compiled_in_place
+def _halve(spans: Spans, margins_mw: FloatArray, corners: int, steps: IntArray, halves: Spans) -> int:
+    size = 0
+    for span in range(len(spans.year)):
+        count, margin_mw = _list_steps(spans, span, steps), margins_mw[spans.year[span]]
+        mean_mw, tight, early = 0.0, np.uint64(0), np.uint64(0)
+        for place in range(count):
+            mean_mw += margin_mw[steps[place]] / count
+        for place in range(count):
+            bit = np.uint64(steps[place] % BLOCK)
+            tight |= np.uint64(margin_mw[steps[place]] < mean_mw) << bit
+            early |= np.uint64(2 * place < count) << bit
+        half = tight if tight and tight != spans.mask[span] else early
+        for mask in (half, spans.mask[span] ^ half):
+            size = _append(halves, size, spans.year[span], spans.block[span], mask, corners)
+    return size
+
+
+@inlined
+def _least(series: Series, row: int, history: History, year: int, steps: IntArray) -> float:
+    if is_steady(series, row):
+        return series.mw[row]
+    least = np.inf
+    for place in range(len(steps)):
+        least = min(least, when_up_mw(series, row, history, year, steps[place]))
+    return least
+
+
+@inlined
+def _base_of_pyramid(
+    demand: Demand, history: History, year: int, steps: IntArray, drawn_mw: FloatArray, base_mw: FloatArray
+) -> float:
+    """Fill in what each group draws at every corner, and return the further MW that each corner gives to its own.
+
+    A group that generates all through the span keeps the least of that. One that does at times is taken never to.
+    """
+    largest_mw = 0.0
+    for group in range(len(base_mw)):
+        base_mw[group] = -np.inf
+        for place in range(len(steps)):
+            mw = group_mw(demand, group, history, year, steps[place])
+            drawn_mw[group, place], base_mw[group] = max(mw, 0.0), max(base_mw[group], mw)
+    for place in range(len(steps)):
+        total_mw = 0.0
+        for group in range(len(base_mw)):
+            total_mw += drawn_mw[group, place]
+        largest_mw = max(largest_mw, total_mw)
+        for group in range(len(base_mw)):
+            drawn_mw[group, place] = drawn_mw[group, place] / total_mw if total_mw > 0 else 1.0
+    spare_mw = largest_mw
+    for group in range(len(base_mw)):
+        if base_mw[group] > 0:
+            base_mw[group] = largest_mw
+            for place in range(len(steps)):
+                base_mw[group] = min(base_mw[group], largest_mw * drawn_mw[group, place])
+            spare_mw -= base_mw[group]
+    return spare_mw if len(steps) > 1 else 0.0
+
+
+@compiled_in_place
+def _fill_corners(
+    history: History,
+    wiring: Wiring,
+    demand: Demand,
+    spans: Spans,
+    corners: IntArray,
+    states: States,
+    listed: IntArray,
+    drawn_mw: FloatArray,
+    base_mw: FloatArray,
+) -> None:
+    for span in range(len(spans.year)):
+        year, mask, first = spans.year[span], spans.mask[span], span * len(corners)
+        steps, down = listed[: _list_steps(spans, span, listed)], history.down[year, spans.block[span]]
+        for unit in range(len(wiring.source)):
+            if not down[wiring.units.outage[unit]] & mask:
+                states.supply_mw[first, wiring.source[unit]] += _least(wiring.units, unit, history, year, steps)
+        for rating in range(states.rating_scale.shape[1]):
+            states.rating_scale[first, rating] = _least(wiring.ratings, rating, history, year, steps)
+        spare_mw = _base_of_pyramid(demand, history, year, steps, drawn_mw, base_mw)
+        for state in range(first, first + len(corners)):
+            for source in range(states.supply_mw.shape[1]):
+                states.supply_mw[state, source] = states.supply_mw[first, source]
+            for rating in range(states.rating_scale.shape[1]):
+                states.rating_scale[state, rating] = states.rating_scale[first, rating]
+            for branch in range(len(wiring.branch_outage)):
+                states.out[state, branch] = down[wiring.branch_outage[branch]] & mask != 0
+            corner = corners[state - first]
+            for load in range(len(demand.group)):
+                mw = base_mw[demand.group[load]]
+                mw = min(mw, 0.0) if corner == TIP else mw + spare_mw * (demand.group[load] == corner and mw >= 0)
+                states.demand_mw[state, load] = mw * demand.share[demand_row(demand, year), load]

@@ -1,0 +1,49 @@
+"""Where simulated years come from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from firmgrid.model.system import System
+from firmgrid.montecarlo.sequential.history import BLOCK, History
+from firmgrid.montecarlo.sequential.levels import Levels
+from firmgrid.montecarlo.sequential.outages import Outages
+from firmgrid.montecarlo.streams import stream_keys, uniforms
+
+
+class Years:
+    """The first system has the profiles, and every shared model that the others have.
+
+    A simulated year is one pass through a weather year. What the profiles hold beyond whole years is a short pass of
+    its own. The passes are taken in turn, each round of them from a random start, so that any number is a fair sample.
+    """
+
+    def __init__(self, systems: Sequence[System], seed: int) -> None:
+        self.profiles = profiles = systems[0].profiles
+        self.outages, self.levels = Outages(systems, seed, profiles.step_h), Levels(systems, seed)
+        self.factors = np.array(profiles.factors.T, order="C")
+        self._key = stream_keys(seed, ["weather year"])
+        whole = profiles.whole_years
+        self._edges = np.unique([0, *(year.stop for year in whole), profiles.steps])
+        self.passes, self.end_of_whole_years = len(self._edges) - 1, whole[-1].stop if whole else profiles.steps
+        self.mean_steps = profiles.steps / self.passes
+        self._blocks = -(-int(np.diff(self._edges).max()) // BLOCK)
+
+        # Enough years to hide the cost of a call, and few enough for their levels and their lost steps to fit.
+        steps, size = self._blocks * BLOCK, max(len(x.buses) + len(x.branches) + len(x.units) for x in systems)
+        fitting = min(2**21 / steps, 2**23 / steps / (1 + self.levels.columns), 2**28 / steps / size)
+        self.chunk_size = 2 ** int(np.clip(np.log2(fitting), 1, 12))
+
+    @property
+    def are_random(self) -> bool:
+        return self.outages.are_random or self.levels.columns > 0
+
+    def draw(self, first: int, count: int) -> History:
+        number = np.arange(first, first + count)
+        turn = (uniforms(self._key, number // self.passes)[:, 0] * self.passes).astype(np.int64)
+        which = (number + turn) % self.passes
+        steps = np.diff(self._edges)[which]
+        level = np.zeros((count, self.levels.columns, self._blocks * BLOCK))
+        history = History(number, self._edges[which], steps, self.outages.draw(number, steps, self._blocks), level)
+        self.levels.draw(history)
+        return history

@@ -1,0 +1,118 @@
+"""How reliable a system is: why, where and when."""
+
+from calendar import month_abbr
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from firmgrid.model.quantities import BoolArray
+from firmgrid.model.system import System
+from firmgrid.report import side_runs
+from firmgrid.report.drawing import PALE, Draw, colour_scale, columns, panels, ranked
+from firmgrid.report.network_map import Marks, draw_map
+from firmgrid.report.sections.phrases import in_period, under_ac
+from firmgrid.report.sections.section import Story, tell
+from firmgrid.report.wording import amount
+from firmgrid.results.assessment import Assessment
+from firmgrid.results.base import Result
+from firmgrid.results.indices import CompositeIndices, Indices
+
+_NO_STEP = " Grey marks times in which no step of the case starts. A step's risk counts where it starts."
+_CAUSES = {
+    "generation": "shortage of generation",
+    "islanding": "islanding",
+    "congestion": "congestion",
+    "losses": "AC losses",
+    "voltage": "voltage or reactive limits",
+    "mva": "MVA limits",
+}
+
+
+@tell.register
+def _(result: Assessment) -> Story:
+    top, per = result.hl2 or result.hl1, _period(result)
+    answer = (
+        f"At a peak of {amount(result.peak_mw)} MW, {result.case} is expected to lose load for {amount(top.lole_h)} "
+        f"hours{per}, and to leave {amount(top.eens_mwh)} MWh unserved{under_ac(result)}"
+    )
+    figures: dict[str, Draw] = {}
+    if hl2 := result.hl2:
+        hl1_mwh = "less than 0.001" if 0 < result.hl1.eens_mwh.value < 1e-3 else amount(result.hl1.eens_mwh)
+        answer += f". Without the network's limits and outages, that would be {hl1_mwh} MWh."
+        figures["causes"] = partial(_causes, hl2, per)
+        if grid := side_runs.grid_of(result):
+            figures["map"] = partial(_map, result, hl2, grid)
+    else:
+        answer += ", counting generation alone."
+    if top.by_month and top.by_hour and top.eens_mwh.value:
+        figures["timing"] = partial(_timing, top, per)
+        figures["calendar"] = partial(_calendar, top, per)
+    return Story("Adequacy", answer, figures)
+
+
+def bus_risk(result: Result) -> tuple[str, dict[str, float], str]:
+    """The quantity, its value at each load bus, and a sentence on its source, for a map."""
+    own = result if isinstance(result, Assessment) and result.hl2 and result.hl2.buses is not None else None
+    found = own or side_runs.risk_by_bus(result)
+    values = {bus: x.eens_mwh.value for bus, x in ((found.hl2 and found.hl2.buses) or {}).items()}
+    source = (
+        "" if own else f" Risk by bus is from {side_runs.described(found.run)}; assess gives its errors with --by-bus."
+    )
+    return f"EENS, MWh{_period(found)}", values, source
+
+
+def _period(result: Assessment) -> str:
+    return in_period(result.period_h, is_part_year=not result.per_year)
+
+
+def _causes(hl2: CompositeIndices, per: str, figure: Figure) -> str:
+    causes = {_CAUSES.get(name, name): x for name, x in vars(hl2.eens_split_mwh).items() if x is not None}
+    ending = ranked(figure, list(causes), {f"EENS, MWh{per}": {"": list(causes.values())}})
+    return f"Energy not served, by cause.{ending}"
+
+
+def _map(result: Assessment, hl2: CompositeIndices, grid: System, figure: Figure) -> str:
+    quantity, values, source = bus_risk(result)
+    limiting = [x for x in hl2.branches if x.saved_mwh_per_mw.is_clearly_positive]
+    failing = [x for x in hl2.branches if x.outage_eens_mwh.is_clearly_positive and x not in limiting]
+    branches = {"its rating adds risk": limiting, "its outages add risk": failing}
+    ending = draw_map(figure, grid, Marks(quantity=quantity, values=values, branches=branches))
+    return f"Where the risk falls, and the branches behind it. A circle's area follows its EENS.{ending}{source}"
+
+
+def _timing(level: Indices, per: str, figure: Figure) -> str:
+    by_month, by_hour = panels(figure, 2, 2.5)
+    months, hours = level.by_month or (), level.by_hour or ()
+    columns(by_month, [x.month or 0 for x in months], [x.eens_mwh for x in months])
+    columns(by_hour, [x.hour or 0 for x in hours], [x.eens_mwh for x in hours])
+    by_month.set_xticks(range(1, 13), [name[0] for name in month_abbr[1:]])
+    by_month.set(xlabel="Month", ylabel=f"EENS, MWh{per}", xlim=(0.3, 12.7))
+    by_hour.set(xlabel="Hour of the day", ylabel=f"EENS, MWh{per}", xticks=range(0, 24, 3), xlim=(-0.7, 23.7))
+    has_month, has_hour = _studied(level)
+    for axes, places in ((by_month, np.flatnonzero(~has_month) + 1), (by_hour, np.flatnonzero(~has_hour))):
+        for place in places:
+            axes.axvspan(place - 0.5, place + 0.5, color=PALE, alpha=0.4, linewidth=0)
+    caption = "When the risk falls: by month, and by hour of the day. Error bars are 95% intervals."
+    return caption + _NO_STEP * (not (has_month.all() and has_hour.all()))
+
+
+def _studied(level: Indices) -> tuple[BoolArray, BoolArray]:
+    """Whether a step starts in each month, and in each hour of the day."""
+    months, hours = [x.month or 0 for x in level.by_month or ()], [x.hour or 0 for x in level.by_hour or ()]
+    return np.isin(np.arange(1, 13), months), np.isin(np.arange(24), hours)
+
+
+def _calendar(level: Indices, per: str, figure: Figure) -> str:
+    is_studied = np.outer(*_studied(level))
+    eens_mwh = np.where(is_studied, 0.0, np.nan)
+    for x in level.by_month_and_hour or ():
+        eens_mwh[(x.month or 1) - 1, x.hour or 0] = x.eens_mwh.value
+    axes = figure.subplots()
+    axes.set_facecolor((PALE, 0.4))
+    cells = axes.pcolormesh(np.arange(24), np.arange(12), eens_mwh, cmap="Blues", vmin=0, edgecolors="face")
+    colour_scale(figure, cells, f"EENS, MWh{per}")
+    axes.set_yticks(range(12), month_abbr[1:])
+    axes.set(xlabel="Hour of the day", xticks=range(0, 24, 3), ylim=(11.5, -0.5))
+    caption = "Risk by month and hour together. A single cell rests on few events; an export gives each one's error."
+    return caption + _NO_STEP * (not is_studied.all())

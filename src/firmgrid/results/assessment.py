@@ -1,0 +1,172 @@
+"""How reliable a system is."""
+
+from calendar import month_name
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from firmgrid.model.estimate import format_number
+from firmgrid.results.base import Cell, Result, Table, branch_table, pick_frame
+from firmgrid.results.indices import (
+    CompositeIndices,
+    Indices,
+    LossEvent,
+    OutageSetRisk,
+    PeriodRisk,
+    ReactiveSupport,
+    index_labels,
+)
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_SHOWN_PLACES, _SHOWN_PERIODS, _SHOWN_NAMES, _SHOWN_SETS = 25, 5, 6, 8
+_CAUSES = {"losses": "AC: losses", "voltage": "AC: voltage or reactive limits", "mva": "AC: MVA limits"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment(Result):
+    """Indices are per year, or for the whole period (`period_h`) where that is less than a year."""
+
+    peak_mw: float
+    period_h: float
+    per_year: bool
+    standard: str | None = None
+    hl1: Indices
+    hl2_dc: Indices | None = None  # beside an `hl2` that is under AC flow
+    hl2: CompositeIndices | None = None
+
+    def tables(self) -> list[Table]:
+        if self.hl2 is None:
+            return [self._totals([self.hl1]), *_timing(self.hl1, "HLI")]
+        hl2, total_mwh = self.hl2, self.hl2.eens_mwh.value
+        causes = [
+            (_CAUSES.get(name, name), x, f"{x.value / total_mwh:.1%}" if total_mwh else None)
+            for name, x in vars(hl2.eens_split_mwh).items()
+            if x is not None
+        ]
+        branches = [(x, x.saved_mwh_per_mw, x.outage_eens_mwh) for x in hl2.branches]
+        return [
+            self._totals([self.hl1, self.hl2_dc, hl2] if self.hl2_dc else [self.hl1, hl2]),
+            Table(["HLII EENS by cause", "MWh", "share"], causes),
+            _outage_sets(hl2.outage_sets or ()),
+            branch_table(["Branches that matter", "MWh saved by 1 MW more", "MWh from its outages"], branches),
+            _support(hl2.reactive_support or ()),
+            _places("Area", hl2.areas or {}),
+            _places("Load bus", hl2.buses or {}),
+            *_timing(hl2, "HLII"),
+        ]
+
+    def _totals(self, levels: list[Indices]) -> Table:
+        per = "a year" if self.per_year else f"in {format_number(self.period_h)} h"
+        labels = index_labels(per, self.standard)
+        rows = [[label, *(getattr(level, name) for level in levels)] for name, label in labels.items()]
+        headings = [
+            f"{self.case}, peak {format_number(self.peak_mw)} MW",
+            "generation only (HLI)",
+            *(["HLII, DC flow", "HLII, AC flow"] if self.hl2_dc else ["with the network (HLII)"]),
+        ]
+        return Table(headings[: 1 + len(levels)], [row for row in rows if any(row[1:])])
+
+    def to_frame(self, table: str = "levels") -> "DataFrame":
+        """`table` is "levels", or where the result has them "branches", "outage_sets", "buses" or "areas".
+
+        AC flow adds "reactive_support". Simulated years add "months", "hours", "months_and_hours" and "events",
+        at the highest level computed.
+        """
+        hl2, top = self.hl2, self.hl2 or self.hl1
+        support, sets = (hl2.reactive_support, hl2.outage_sets) if hl2 else (None, None)
+        both, events = top.by_month_and_hour, top.worst_events
+        tables = {
+            "levels": (
+                "level",
+                {name: x for name, x in (("hl1", self.hl1), ("hl2_dc", self.hl2_dc), ("hl2", hl2)) if x},
+            ),
+            "branches": ("branch", hl2 and {branch.name: branch for branch in hl2.branches}),
+            "outage_sets": ("out", {_together(x.out): x for x in sets} if sets else None),
+            "buses": ("bus", hl2 and hl2.buses),
+            "areas": ("area", hl2 and hl2.areas),
+            "reactive_support": ("bus", support and {x.bus: x for x in support}),
+            "months": ("month", top.by_month and {x.month: x for x in top.by_month}),
+            "hours": ("hour", top.by_hour and {x.hour: x for x in top.by_hour}),
+            "months_and_hours": (("month", "hour"), None if both is None else {(x.month, x.hour): x for x in both}),
+            "events": ("rank", None if events is None else {n: _flat(x) for n, x in enumerate(events, start=1)}),
+        }
+        return pick_frame(table, tables)
+
+
+def _places(title: str, places: Mapping[str, Indices]) -> Table:
+    worst = sorted(places.items(), key=lambda item: -item[1].eens_mwh.value)
+    rows: list[list[Cell]] = [
+        [name, x.lolp, x.lole_h, x.eens_mwh, x.interruption_cost, x.lolf_per_year, x.mean_duration_h]
+        for name, x in worst
+    ]
+    headings = [title, "LOLP", "LOLE, h", "EENS, MWh", "cost", "events", "mean duration, h"]
+    return Table.of_some(headings, rows, rows[:_SHOWN_PLACES])
+
+
+def _outage_sets(sets: tuple[OutageSetRisk, ...]) -> Table:
+    rows: list[list[Cell]] = [
+        [
+            _together(x.out),
+            f"{x.probability:.3g}" if x.out else None,
+            x.shed_mw if x.out else None,
+            x.eens_mwh,
+            _percent(x.share.value),
+        ]
+        for x in sets
+        if x.eens_mwh.is_clearly_positive
+    ]
+    headings = ["Outages behind the network's risk", "probability", "mean MW shed", "EENS, MWh", "share"]
+    return Table.of_some(headings, rows, rows[:_SHOWN_SETS])
+
+
+def _together(out: tuple[str, ...]) -> str:
+    return " + ".join(out) or "no branch out"
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+
+
+def _support(buses: tuple[ReactiveSupport, ...]) -> Table:
+    rows = [
+        [
+            x.bus,
+            *(
+                mwh if mwh.is_clearly_positive else None
+                for mwh in (x.saved_mwh_per_mvar, x.saved_mwh_per_mvar_absorbed)
+            ),
+        ]
+        for x in buses
+    ]
+    clear = [row for row in rows if any(row[1:])]
+    headings = ["Reactive support at bus", "MWh saved by 1 Mvar supplied", "by 1 Mvar absorbed"]
+    return Table.of_some(headings, clear, clear[:_SHOWN_PERIODS])
+
+
+def _flat(event: LossEvent) -> dict[str, object]:
+    return vars(event) | {"out": ", ".join(event.out)}
+
+
+def _timing(level: Indices, name: str) -> list[Table]:
+    events: list[list[Cell]] = [
+        [f"year {x.year:,}, {x.start}", x.duration_h, round(x.unserved_mwh, 1), round(x.largest_mw, 1), _few(x.out)]
+        for x in (level.worst_events or ())[:_SHOWN_PERIODS]
+    ]
+    return [
+        _riskiest(f"{name} risk by month", {month_name[x.month or 0]: x for x in level.by_month or ()}),
+        _riskiest(f"{name} risk by hour", {f"{x.hour:02}:00": x for x in level.by_hour or ()}),
+        Table([f"Worst {name} events", "hours", "MWh", "largest MW", "out"], events),
+    ]
+
+
+def _riskiest(title: str, periods: Mapping[str, PeriodRisk]) -> Table:
+    ranked = sorted((name for name, x in periods.items() if x.eens_mwh.value), key=lambda x: -periods[x].eens_mwh.value)
+    rows = [(name, x.lole_h, x.eens_mwh) for name, x in periods.items() if name in ranked]
+    return Table.of_some([title, "LOLE, h", "EENS, MWh"], rows, [x for x in rows if x[0] in ranked[:_SHOWN_PERIODS]])
+
+
+def _few(names: tuple[str, ...]) -> str:
+    more = len(names) - _SHOWN_NAMES
+    return ", ".join(names[:_SHOWN_NAMES]) + f" and {more} more" * (more > 0) or "nothing"

@@ -1,0 +1,121 @@
+"""What some units are worth in firm capacity."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from firmgrid.model.estimate import Bracket, Estimate, format_number
+from firmgrid.results.base import Cell, NamedBranch, Result, Table, branch_table, pick_frame
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_LEAST_SHOWN_MW = 0.001
+RISK_LABELS = {"eens": "EENS, MWh", "lole": "LOLE, h", "lole-days": "LOLE, days"}
+_APPROXIMATIONS = {
+    "garver": "Garver, multistate",
+    "z_method": "Z method",
+    "annual_peak": "at the annual peak",
+    "capacity_factor": "capacity factor, all hours",
+    "peak_hours": "capacity factor, peak hours",
+    "risk_weighted": "capacity factor, weighted by risk",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelValue:
+    """`base_risk` is the risk without the units, in the metric's unit. `peak_mw` is where a target put the peak."""
+
+    capacity_mw: Estimate
+    base_risk: Estimate
+    peak_mw: Estimate | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Approximation:
+    """A miss is this value less the true one: that at HLI, and that at HLII."""
+
+    capacity_mw: Estimate
+    miss_mw: Estimate
+    hl2_miss_mw: Estimate | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BranchValue(NamedBranch):
+    """The capacity value that one more MW of rating would regain, and that which its never failing would."""
+
+    gained_mw_per_mw: Estimate
+    outage_loss_mw: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapacityValue(Result):
+    """`branches` are in order of their part in `network_loss_mw`."""
+
+    units: tuple[str, ...]
+    nameplate_mw: float
+    peak_mw: float
+    measure: str = "elcc"
+    metric: str
+    growth: str
+    benchmark_outage_rate: float | None = None
+    target: str | None = None
+    hl1: LevelValue | None
+    hl2_dc: LevelValue | None = None  # beside an `hl2` that is under AC flow
+    hl2: LevelValue | None = None
+    network_loss_mw: Estimate | None = None
+    branches: tuple[BranchValue, ...] | None = None
+    approximations: Mapping[str, Approximation] | None = None
+
+    def tables(self) -> list[Table]:
+        hl2_label = "with AC flow (HLII)" if self.hl2_dc else "with the network (HLII)"
+        levels = {"generation only (HLI)": self.hl1, "with DC flow (HLII)": self.hl2_dc, hl2_label: self.hl2}
+        rows = [
+            [*self._row(label, level.capacity_mw), level.base_risk, level.peak_mw]
+            for label, level in levels.items()
+            if level is not None
+        ]
+        if self.network_loss_mw is not None:
+            rows.append([*self._row("lost to the network", self.network_loss_mw), None, None])
+        title = f"Capacity value of {describe_plant(self.units, self.nameplate_mw)}"
+        branches = [(x, x.gained_mw_per_mw, x.outage_loss_mw) for x in self.branches or ()]
+        branches = [row for row in branches if max(row[1].value, row[2].value) >= _LEAST_SHOWN_MW]
+        quick = [
+            [*self._row(_APPROXIMATIONS[name], x.capacity_mw, exact=""), describe_value(x.miss_mw, ""), x.hl2_miss_mw]
+            for name, x in (self.approximations or {}).items()
+        ]
+        unit, base = f"{self.measure.upper()}, MW", f"base {RISK_LABELS[self.metric]}"
+        footer = f"against one unit with an outage rate of {self.benchmark_outage_rate}" * (self.measure == "ecc")
+        return [
+            Table([title, unit, "of nameplate", base, f"peak at {self.target}, MW"], rows, footer),
+            Table(["Approximations", "MW", "of nameplate", "less HLI, MW", "less HLII, MW"], quick),
+            branch_table(["Branches behind the loss", "MW regained by 1 MW more", "MW lost to its outages"], branches),
+        ]
+
+    def _row(self, label: str, mw: Estimate, exact: str = " (exact)") -> list[Cell]:
+        return [label, describe_value(mw, exact), share_cell(mw.scaled(1 / self.nameplate_mw))]
+
+    def to_frame(self, table: str = "levels") -> "DataFrame":
+        """`table` is "levels", or where the result has them "branches" or "approximations"."""
+        rows = {"hl1": self.hl1, "hl2_dc": self.hl2_dc, "hl2": self.hl2, "network_loss": self.network_loss_mw}
+        levels = {name: {"capacity_mw": x} if isinstance(x, Estimate) else x for name, x in rows.items() if x}
+        branches = None if self.branches is None else {branch.name: branch for branch in self.branches}
+        tables = {"levels": ("level", levels), "branches": ("branch", branches)}
+        return pick_frame(table, {**tables, "approximations": ("approximation", self.approximations)})
+
+
+def describe_share(share: float) -> str:
+    return f"{round(share, 3) + 0.0:.1%}"
+
+
+def share_cell(share: Estimate) -> Cell:
+    """Empty for a value that is only a bracket."""
+    return None if isinstance(share, Bracket) else describe_share(share.value)
+
+
+def describe_value(mw: Estimate, exact: str = " (exact)") -> str:
+    return str(mw) if mw.se else f"{round(mw.value, 3) + 0.0:,.{1 if abs(mw.value) >= 10 else 3}f}{exact}"
+
+
+def describe_plant(units: tuple[str, ...], nameplate_mw: float) -> str:
+    return f"{', '.join(units) if len(units) <= 3 else f'{len(units)} units'} ({format_number(nameplate_mw)} MW)"

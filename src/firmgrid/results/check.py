@@ -1,0 +1,135 @@
+"""What is wrong with a case, and what was understood of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from firmgrid.model.estimate import format_number
+from firmgrid.results.base import Cell, Reportable, Table, frame, note_lines, record_dict
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_SHOWN = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Island:
+    """A part of the network that no branch joins to the rest. `load_mw` is at the system's peak."""
+
+    first_bus: str
+    buses: int
+    capacity_mw: float
+    load_mw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    start: str
+    steps: int
+    step_h: float
+    hours: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntactShed:
+    """With nothing out and each multistate unit at its mean, over all steps, as state sampling sees them."""
+
+    steps: int
+    largest_mw: float
+    largest_step: int
+    energy_mwh: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Holding:
+    """All the stores, reservoirs or demand responses: what they can give at once, and in all."""
+
+    count: int
+    power_mw: float
+    energy_mwh: float
+
+    def __str__(self) -> str:
+        return f"{self.count:,}, of {format_number(self.power_mw)} MW and {format_number(self.energy_mwh)} MWh"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    capacity_mw: float
+    capacity_by_kind_mw: Mapping[str, float]
+    peak_mw: float
+    energy_mwh: float
+    period: Period
+    islands: tuple[Island, ...]
+    units_without_outage_data: tuple[str, ...]
+    branches_without_outage_data: tuple[str, ...]
+    shed_with_nothing_out: IntactShed
+    holding_energy: Mapping[str, Holding] | None = None
+
+    def tables(self) -> list[Table]:
+        period, shed = self.period, self.shed_with_nothing_out
+        kinds = ", ".join(f"{kind} {format_number(mw)}" for kind, mw in self.capacity_by_kind_mw.items())
+        worst = f"up to {shed.largest_mw:,.3f} MW (step {shed.largest_step}), in {shed.steps:,} steps"
+        holdings: list[list[Cell]] = [[x.replace("_", " "), str(y)] for x, y in (self.holding_energy or {}).items()]
+        totals: list[list[Cell]] = [
+            ["capacity", f"{format_number(self.capacity_mw)} MW" + f" ({kinds})" * (len(self.capacity_by_kind_mw) > 1)],
+            ["demand", f"peak {format_number(self.peak_mw)} MW, {format_number(self.energy_mwh)} MWh in the period"],
+            *holdings,
+            ["period", f"{period.steps:,} steps of {period.step_h:g} h from {period.start}"],
+            ["units that never fail", _some(self.units_without_outage_data)],
+            ["branches that never fail", _some(self.branches_without_outage_data)],
+            [
+                "shed with nothing out",
+                (worst if shed.steps else "none") + ", held energy aside" * bool(self.holding_energy),
+            ],
+        ]
+        islands = [(x.first_bus, x.buses, x.capacity_mw, x.load_mw) for x in self.islands[:_SHOWN]]
+        more = len(self.islands) - len(islands)
+        return [
+            Table(["Understood", ""], totals),
+            Table(["Island of bus", "buses", "capacity, MW", "load, MW"], islands, f"and {more:,} more" * (more > 0)),
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaseCheck(Reportable):
+    """`problems` stop a case from running. `summary` is None while there are any."""
+
+    case: str
+    ok: bool
+    problems: tuple[str, ...]
+    notes: tuple[str, ...]
+    rows: Mapping[str, int]
+    summary: Summary | None
+    title: str | None = None
+    sources: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return record_dict(self)
+
+    def tables(self) -> list[Table]:
+        problems = Table(["Problems"], [[problem] for problem in self.problems])
+        read = Table(["Read", "rows"], [[table, rows] for table, rows in self.rows.items() if rows])
+        return [problems, *(self.summary.tables() if self.summary else ()), read]
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each problem and note."""
+        found = [("problem", text) for text in self.problems] + [("note", text) for text in self.notes]
+        return frame("finding", {n: {"kind": kind, "text": text} for n, (kind, text) in enumerate(found, start=1)})
+
+    def __str__(self) -> str:
+        count = len(self.problems)
+        verdict = f"{self.case}: {count or 'no'} problem{'s' * (count != 1)}."
+        held = ", ".join(f"{rows:,} {table}" for table, rows in self.rows.items() if rows)
+        parts = [
+            "\n".join([verdict, *(f"Error: {problem}" for problem in self.problems), *note_lines(self.notes)]),
+            f"Read {held}." if held else "",
+            *(str(table) for table in (self.summary.tables() if self.summary else ()) if table.rows),
+            "\n".join([self.title or "Sources" * bool(self.sources), *note_lines(self.sources, "- ")]),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+
+def _some(names: tuple[str, ...]) -> str:
+    more = len(names) - _SHOWN
+    return ", ".join(names[:_SHOWN]) + f" and {more:,} more" * (more > 0) or "none"

@@ -1,0 +1,45 @@
+"""A plant's capacity value, bus by bus."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from firmgrid.model.estimate import Estimate
+from firmgrid.results.base import NOT_SEPARATED, Cell, Result, Table, frame
+from firmgrid.results.capacity import describe_plant, describe_value
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """`below_best_mw` has the error of the paired difference, which is far smaller than that of the value."""
+
+    capacity_mw: Estimate
+    below_best_mw: Estimate
+    separated_from_next: bool | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Siting(Result):
+    """`buses` are in order, best first."""
+
+    units: tuple[str, ...]
+    nameplate_mw: float
+    hl1_capacity_mw: Estimate | None
+    buses: Mapping[str, Site]
+
+    def tables(self) -> list[Table]:
+        rows: list[list[Cell]] = [
+            [f"{bus}{' ~' * (x.separated_from_next is False)}", x.capacity_mw, x.below_best_mw]
+            for bus, x in self.buses.items()
+        ]
+        if self.hl1_capacity_mw is not None:
+            rows.append(["no network (HLI)", describe_value(self.hl1_capacity_mw), None])
+        footer = NOT_SEPARATED if any(x.separated_from_next is False for x in self.buses.values()) else ""
+        title = f"Capacity value of {describe_plant(self.units, self.nameplate_mw)} at bus"
+        return [Table([title, "ELCC, MW", "below the best"], rows, footer)]
+
+    def to_frame(self) -> "DataFrame":
+        return frame("bus", self.buses)
