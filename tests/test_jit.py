@@ -109,7 +109,7 @@ def test_every_kernel_depends_on_all_that_it_imports_and_on_no_later_layer():
     modules = source_code.all_digests().keys()
     files = {x for x in modules if source_code.ROOT.joinpath(*x.split(".")[1:]).with_suffix(".py").is_file()}
     imports = {x: imported(x) & modules for x in files}
-    kernels = [x for x in files if "firmgrid.jit" in imports[x] and not x.startswith("firmgrid.report")]
+    kernels = [x for x in files if "firmgrid.jit" in imports[x] and not x.startswith("firmgrid.cli")]
     assert "firmgrid.network.redispatch" in kernels
     for kernel in kernels:
         found = source_code.dependencies(kernel)

@@ -86,8 +86,9 @@ def __getattr__(name: str) -> Any:
     if name == "resources":
         return import_module("firmgrid.resources")
     found = on_first_use(__name__, _HOMES)(name)
-    has_results = _HOMES[name].startswith("analysis.") and name != "schedule"
-    return import_module("firmgrid.report.verbs").with_outputs(found) if has_results else found
+    if name in ("convert", "new", "schedule"):
+        return import_module("firmgrid.api").as_writer(found)
+    return import_module("firmgrid.api").with_outputs(found) if _HOMES[name].startswith("analysis.") else found
 
 
 def __dir__() -> list[str]:

@@ -80,5 +80,5 @@ def test_the_radial_bus_of_the_rbts_loses_most(builtin):
 
 
 def test_by_bus_needs_the_network(builtin):
-    with pytest.raises(fg.InputError, match="--level 1"):
+    with pytest.raises(fg.InputError, match="`level=1`"):
         fg.assess(builtin("rbts"), by_bus=True, level=1)

@@ -77,7 +77,7 @@ def test_no_base_risk_is_refused_with_a_way_out(level):
     system = small_system(1).with_peak(30)
     units = tuple(replace(unit, outage_rate=0) for unit in system.units)
     branches = tuple(replace(branch, failures_per_year=0) for branch in system.branches)
-    with pytest.raises(fg.InputError, match=r"is zero.*--peak"):
+    with pytest.raises(fg.InputError, match=r"is zero.*`peak`"):
         fg.elcc(replace(system, units=units, branches=branches), level=level)
 
 

@@ -232,9 +232,9 @@ def test_a_damaged_model_is_refused(synthetic, tmp_path, old, new):
     [
         ({"of": "G"}, "G has no profile"),
         ({"of": "nrth"}, "Nearest: north"),
-        ({"years": 3}, "--years is for --model arma or markov"),
+        ({"years": 3}, "`years` is for `model` arma or markov"),
         ({"turbines": 3}, "go together"),
-        ({"capacity": 3}, "--capacity describes a bare file"),
+        ({"capacity": 3}, "`capacity` describes a bare file"),
         ({"model": "distribution"}, "north is a series of output"),
         ({"model": "arma", "by": "all", "of": "W3", "years": 1}, "cannot be repeated through synthetic years"),
     ],
@@ -251,7 +251,7 @@ def test_a_wrong_option_is_refused_and_nothing_is_written(summer, tmp_path, opti
         (None, {}, "Say what they are"),
         (None, {"kind": "wind"}, "does not give the plant's capacity"),
         (-3, {"capacity": 9, "power_curve": CURVE}, "row 12.*negative"),
-        (np.nan, {"capacity": 9, "power_curve": CURVE}, "no value from 2019-01-01 10:00.*--gaps"),
+        (np.nan, {"capacity": 9, "power_curve": CURVE}, "no value from 2019-01-01 10:00.*`gaps`"),
         (None, {"capacity": 99, "kind": "wind"}, "too little to fit"),
     ],
 )

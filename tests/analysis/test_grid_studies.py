@@ -131,10 +131,10 @@ def test_chosen_sites_on_the_rts(builtin):
     ("verb", "options", "message"),
     [
         (fg.ties, {"branches": "L111"}, "no branch L111. Nearest: L11"),
-        (fg.ties, {"branches": "L11", "scale": "1,-2"}, "--scale is"),
-        (fg.ties, {"branches": "L11", "scale": "half"}, "--scale is"),
+        (fg.ties, {"branches": "L11", "scale": "1,-2"}, "`scale` is"),
+        (fg.ties, {"branches": "L11", "scale": "half"}, "`scale` is"),
         (fg.sites, {"buses": "77"}, "no bus 77. Nearest: 7"),
-        (fg.screen, {"rank_by": "capacity"}, "needs --of"),
+        (fg.screen, {"rank_by": "capacity"}, "needs `of`"),
         (fg.screen, {"candidates": "nowhere.csv"}, "no file nowhere.csv"),
     ],
 )

@@ -62,7 +62,7 @@ def test_a_checkpoint_knows_its_uncertainty(tmp_path):
     options = {"years": 32, "jobs": 1, "checkpoint": tmp_path / "run.npz"}
     first = fg.assess(feeder(), load_uncertainty=0.1, **options)
     assert fg.assess(feeder(), load_uncertainty=0.1, **options).hl2 == first.hl2
-    with pytest.raises(fg.InputError, match=r"another --load-uncertainty \(0.1, and now none\)"):
+    with pytest.raises(fg.InputError, match=r"another `load_uncertainty` \(0.1, and now none\)"):
         fg.assess(feeder(), **options)
 
 

@@ -95,8 +95,8 @@ def test_a_target_below_what_islanding_leaves_is_refused(builtin):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"measure": "ecc"}, "needs --benchmark-outage-rate"),
-        ({"benchmark_outage_rate": 0.1}, "is for --measure ecc"),
+        ({"measure": "ecc"}, "needs `benchmark_outage_rate`"),
+        ({"benchmark_outage_rate": 0.1}, "is for `measure='ecc'`"),
         ({"measure": "ecc", "benchmark_outage_rate": 4}, "For 4%, write 0.04"),
         ({"target": "10"}, "with its unit"),
         ({"target": "9000h"}, "less risk than that at any load"),

@@ -92,11 +92,11 @@ def test_a_missing_repair_time_is_a_note_or_an_error():
     ("options", "message"),
     [
         ({"load_step": 1}, "For 1%, write 0.01"),
-        ({"increment": 0}, "--increment is 0"),
+        ({"increment": 0}, "`increment` is 0"),
         ({"increment": 1e-6}, "Give a larger one"),
         ({"step": 4}, "from 0 to 3"),
-        ({"clusters": 0}, "--clusters is 0"),
-        ({"without": "c"}, "--without"),
+        ({"clusters": 0}, "`clusters` is 0"),
+        ({"without": "c"}, "`without`"),
     ],
 )
 def test_bad_options(options, message):
@@ -113,7 +113,7 @@ def test_a_load_from_factors_can_be_assessed(tmp_path):
     (case / "units.csv").write_text("name,capacity_mw\ng,95\n")
     (case / "loads.csv").write_text("name,peak_mw,profile\ntown,100,load\n")
     assert fg.assess(case).hl1.lole_h.value == 5 * 16
-    with pytest.raises(fg.InputError, match="--force"):
+    with pytest.raises(fg.InputError, match="`force=True`"):
         fg.profile(tmp_path / "factors.csv", case / "profiles.csv")
 
 

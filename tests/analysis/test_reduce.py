@@ -112,15 +112,15 @@ def test_one_kept_bus_leaves_a_single_node(case):
 def test_bad_choices_get_one_message_and_write_nothing(case, systems, tmp_path, monkeypatch):
     monkeypatch.setattr("firmgrid.analysis.equivalents.reduce.system_of", lambda *_: systems[0])
     for options, message in [
-        ({}, "Give --areas, --min-kv or --buses"),
+        ({}, "Give `areas`, `min_kv` or `buses`"),
         ({"areas": "hom"}, "no area hom. Nearest: home"),
         ({"buses": "z"}, "no bus z"),
         ({"min_kv": 400}, "the highest is at 220 kV"),
         ({"min_kv": float("nan")}, "above 0"),
-        ({"min_kv": 220, "lump": True}, "with --areas"),
+        ({"min_kv": 220, "lump": True}, "with `areas`"),
         ({"areas": "away", "corridors": "wind"}, "none of those units is in a kept area"),
-        ({"areas": "home", "precision": 0}, "--precision"),
-        ({"areas": "home", "checkpoint": tmp_path / "run"}, "--checkpoint"),
+        ({"areas": "home", "precision": 0}, "`precision`"),
+        ({"areas": "home", "checkpoint": tmp_path / "run"}, "`checkpoint`"),
     ]:
         with pytest.raises(fg.InputError, match=message):
             fg.reduce(case, tmp_path / "out", **options)

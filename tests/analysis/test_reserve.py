@@ -140,7 +140,7 @@ def test_with_nothing_to_credit_the_effective_reserve_is_the_installed_one():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"credits": "wind=20"}, "--credits: wind is 20, .* For 20%, write 0.2 or 20%"),
+        ({"credits": "wind=20"}, "`credits`: wind is 20, .* For 20%, write 0.2 or 20%"),
         ({"credits": {"east": -0.1}}, "from 0 to 1"),
         ({"credits": "east=high"}, "east is high"),
         ({"credits": "0.2"}, "as in wind=0.2"),
@@ -150,7 +150,7 @@ def test_with_nothing_to_credit_the_effective_reserve_is_the_installed_one():
         ({"portfolio_credit": 18}, "For 18%, write 0.18"),
         ({"of": "east", "credits": "east=0.2", "portfolio_credit": 0.3}, "two credits"),
         ({"target": "0.1"}, "with its unit"),
-        ({"target": "1h", "checkpoint": "unused"}, "cannot keep one --checkpoint"),
+        ({"target": "1h", "checkpoint": "unused"}, "cannot keep one `checkpoint`"),
         ({"target": "0.1d", "level": 2}, "HLI only"),
     ],
 )

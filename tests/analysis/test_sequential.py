@@ -321,10 +321,10 @@ def test_the_tables(builtin):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"years": 0}, "--years is 0"),
-        ({"years": 5, "method": "sampling"}, "--years is for --method sequential"),
-        ({"standard": "3h", "method": "sampling"}, "--standard is for simulated years"),
-        ({"standard": "3"}, "--standard is '3'"),
+        ({"years": 0}, "`years` is 0"),
+        ({"years": 5, "method": "sampling"}, "`years` is for `method='sequential'`"),
+        ({"standard": "3h", "method": "sampling"}, "`standard` is for simulated years"),
+        ({"standard": "3"}, "`standard` is '3'"),
     ],
 )
 def test_bad_options(options, message):

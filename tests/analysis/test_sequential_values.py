@@ -188,8 +188,8 @@ def test_a_checkpoint_goes_on_to_more_years(tmp_path):
     assert figures(resumed) == figures(fg.assess(system, years=8192, by_bus=True))
     changed = replace(system, stores=(replace(system.stores[0], repair_h=1),))
     for case, options, message in [
-        (system, {"years": 10}, "more than --years"),
-        (system, {"method": "sampling"}, "another --method"),
+        (system, {"years": 10}, "more than `years`"),
+        (system, {"method": "sampling"}, "another `method`"),
         (changed, {}, "tables have changed"),
     ]:
         with pytest.raises(fg.InputError, match=message):

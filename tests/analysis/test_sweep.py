@@ -91,10 +91,10 @@ def test_years_follow_the_calendar(system):
         ({"over": "years"}, "two years or more"),
         ({"over": "spread"}, "two sites or more"),
         ({"over": "members"}, "two or more"),
-        ({"over": "demand"}, "needs --shapes"),
+        ({"over": "demand"}, "needs `shapes`"),
         ({"over": "demand", "shapes": "breeze,sun", "metric": "lole-days"}, "no daily peaks"),
         ({"over": "companion", "companion": "farm"}, "in both"),
-        ({"over": "spread", "sizes": "1"}, "--sizes is for"),
+        ({"over": "spread", "sizes": "1"}, "`sizes` is for"),
         ({"sizes": "0,5"}, "nothing to value"),
     ],
 )

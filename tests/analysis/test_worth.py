@@ -104,7 +104,7 @@ def test_screen_sets_lost_load_against_capital(tmp_path, hours):
         ({"assume": {"discount_rate": 10}}, "discount_rate is 10, .* For 10%, write 0.1"),
         ({"assume": "fuel_escalation=1"}, "For 1%"),
         ({"assume": "discount=0.1"}, "Nearest: discount_rate"),
-        ({"level": 2}, "--displace"),
+        ({"level": 2}, "`displace`"),
         ({"displace": "W"}, "part of the plant"),
     ],
 )

@@ -54,7 +54,7 @@ def test_no_table_is_stored_twice():
     assert len(set(tables)) == len(tables)
 
 
-@pytest.mark.parametrize("module", ["builtin", "load"])
+@pytest.mark.parametrize("module", ["case.builtin", "load"])
 def test_nothing_heavy_is_imported_before_a_net_is_built(module):
     code = f"import sys, firmgrid.io.{module}; sys.exit(bool({{'pandas', 'pandapower'}} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

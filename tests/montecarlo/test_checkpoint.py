@@ -86,9 +86,9 @@ def test_a_finer_precision_goes_on(tmp_path, caplog):
     [
         (fg.assess, small_system(2), {}, "another case, small-1"),
         (fg.assess, replace(small_system(1), units=small_system(1).units[1:]), {}, "tables have changed"),
-        (fg.assess, small_system(1), {"seed": 2}, r"another --seed \(1, and now 2\)"),
+        (fg.assess, small_system(1), {"seed": 2}, r"another `seed` \(1, and now 2\)"),
         (fg.assess, small_system(1), {"peak": 150}, "another peak"),
-        (fg.assess, small_system(1), {"by_bus": True}, "another --by-bus"),
+        (fg.assess, small_system(1), {"by_bus": True}, "another `by_bus`"),
         (fg.elcc, small_system(1), {}, r"another command \(assess, and now elcc\)"),
     ],
 )

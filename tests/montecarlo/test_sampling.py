@@ -125,5 +125,5 @@ def test_memory_is_flat_in_the_number_of_samples(builtin, monkeypatch):
     [{"precision": 0}, {"precision": 5}, {"jobs": 0}, {"seed": -1}, {"max_seconds": 0}, {"solver": "x"}],
 )
 def test_a_bad_option_is_named(builtin, option):
-    with pytest.raises(fg.InputError, match=f"--{next(iter(option)).replace('_', '-')} is"):
+    with pytest.raises(fg.InputError, match=f"`{next(iter(option))}` is"):
         fg.assess(builtin("rbts"), **option)

@@ -73,7 +73,7 @@ def outcome(verb, system, **options):
     try:
         return getattr(fg, verb)(system, **options)
     except OutOfTimeError as error:
-        assert str(error).startswith("--max-seconds") and str(error).endswith("Allow more time.")
+        assert str(error).startswith("`max_seconds=") and str(error).endswith("Allow more time.")
         return None
 
 
@@ -184,7 +184,7 @@ def test_side_runs_share_the_limit_with_the_main_run(work, tmp_path):
     work.solve = 0.1
     fg.elcc(SYSTEM, of="farm", precision=1e-6, max_seconds=5, jobs=1, report=tmp_path / "page.html")
     assert 5 <= work.now <= 6
-    assert "--max-seconds left too little time" in (tmp_path / "page.html").read_text()
+    assert " left too little time" in (tmp_path / "page.html").read_text()
 
 
 def test_a_map_is_not_begun_without_the_time_to_draw_it(work, tmp_path, monkeypatch):

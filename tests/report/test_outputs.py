@@ -104,7 +104,7 @@ def test_a_result_hides_its_context_and_can_be_pickled(small):
 
 
 def test_nothing_is_imported_for_figures_until_one_is_wanted():
-    code = "import sys, firmgrid.cli.main, firmgrid.report.verbs, firmgrid.report.export; print(*sys.modules)"
+    code = "import sys, firmgrid.cli.main, firmgrid.api, firmgrid.report.export; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "jinja2"} & set(loaded)
 
@@ -116,4 +116,4 @@ def test_a_page_holds_the_rows_that_the_terminal_leaves_out(case, units, last_ro
     assert f"40 of {units} rows; all are in the JSON" in str(fg.cost(case, report=case / "a.html"))
     page = (case / "a.html").read_text(encoding="utf-8")
     assert "JSON" not in page
-    assert (f">unit{units}</t" in page) == last_row_is_there != (f"40 of {units} rows; --export" in page)
+    assert (f">unit{units}</t" in page) == last_row_is_there != (f"40 of {units} rows; an export" in page)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from firmgrid.cli import adequacy, case_files, economics, fit, planning, study
+from firmgrid.cli.flags import with_flags
 from firmgrid.cli.running import INTERRUPTED
 from firmgrid.model.errors import FirmgridError, InputError
 from firmgrid.report.terminal import discard, printing
@@ -17,7 +18,7 @@ class _Commands(click.Group):
             return super().main(*args, **keywords)
         except FirmgridError as error:
             try:
-                click.echo(f"Error: {error}", err=True)
+                click.echo(f"Error: {with_flags(str(error))}", err=True)
             except OSError:  # it goes where standard output does
                 discard(sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -16,8 +16,8 @@ def run(verb: str, as_json: bool, report: str | None, export: str | None, **argu
 
     The files are written even if it cannot be printed.
     """
+    from firmgrid.cli.progress import notices, progress_display
     from firmgrid.report.paths import check_outputs
-    from firmgrid.report.progress import notices, progress_display
 
     check_outputs(report, export, arguments)
     with notices():

@@ -44,12 +44,12 @@ def _largest_first(system: System) -> list[Unit]:
     if not units:
         raise InputError(
             f"No unit of {system.name} has maintenance_weeks, so there is no maintenance to level. Fill in that "
-            "column of units.csv, or give --maintenance a file with the dates."
+            "column of units.csv, or give `maintenance` a file with the dates."
         )
     if system.profiles.is_part_year:
         raise InputError(
             f"maintenance_weeks are those of a year, but the profiles of {system.name} cover only "
-            f"{format_number(system.profiles.period_h)} h. Give --maintenance a file with the dates."
+            f"{format_number(system.profiles.period_h)} h. Give `maintenance` a file with the dates."
         )
     return sorted(units, key=lambda x: (-round(x.capacity_mw * x.maintenance_weeks, 6), -x.capacity_mw))
 

@@ -109,13 +109,13 @@ def _checked_target(path: Path, force: bool) -> str:
         if not os.path.lexists(path) or (kind == "folder" and path.is_dir() and not any(path.iterdir())):
             return kind
         if not force:
-            raise InputError(f"{path} is already there. Name another place, or replace it with --force.")
+            raise InputError(f"{path} is already there. Name another place, or replace it with `force=True`.")
         if path.is_dir() != (kind == "folder"):
             raise InputError(f"{path} is a {'folder' if path.is_dir() else 'file'}, which a {kind} cannot replace.")
         own = {SETTINGS_FILE, weather_model.FILE, *(table.file for table in TABLES)}
         if path.is_dir() and (others := sorted(x.name for x in path.iterdir() if x.name not in own or x.is_dir())):
             raise InputError(
-                f"{path} also holds {others[0]}, which --force would lose. Move that, or name another place."
+                f"{path} also holds {others[0]}, which `force=True` would lose. Move that, or name another place."
             )
     except OSError as error:
         raise InputError(f"{path}: it cannot be written ({error.strerror}). Choose another place.") from None

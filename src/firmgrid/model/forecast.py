@@ -22,5 +22,5 @@ def require_deviation(deviation: float) -> None:
     if not 0 <= deviation < 1 / 3:
         hint = f" For {deviation:g}%, write {deviation / 100:g}." if 0 < deviation < 100 / 3 else ""
         raise InputError(
-            f"--load-uncertainty is {deviation:g}, but must be a share of the load, from 0 to less than 1/3.{hint}"
+            f"`load_uncertainty` is {deviation:g}, but must be a share of the load, from 0 to less than 1/3.{hint}"
         )

@@ -228,11 +228,11 @@ class System:
     def with_peak(self, peak_mw: float) -> "System":
         """All loads but exchanges scaled alike, so that their largest total is `peak_mw`."""
         if not 0 < peak_mw < math.inf:
-            raise InputError(f"--peak is {peak_mw:g}, but must be a number of MW above 0.")
+            raise InputError(f"`peak` is {peak_mw:g}, but must be a number of MW above 0.")
         if peak_mw > MOST_LOAD_MW:
             raise InputError(f"A peak of {peak_mw:.10g} MW is over the limit of {MOST_LOAD_MW:g} MW. Check its unit.")
         if self.peak_mw <= 0:
-            raise InputError("--peak has no demand to scale: the loads never total more than 0 MW.")
+            raise InputError("`peak` has no demand to scale: the loads never total more than 0 MW.")
         scale = peak_mw / self.peak_mw
         loads = (x if x.is_exchange else x.drawing(x.peak_mw * scale) for x in self.loads)
         return replace(self, loads=tuple(loads))

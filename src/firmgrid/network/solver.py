@@ -111,7 +111,7 @@ class NetworkSolver:
                 if not abs(ours - theirs) <= LOSS_THRESHOLD_MW:
                     raise SolverError(
                         f"The audit failed: the compiled redispatch sheds {ours:.4f} MW in a state where the "
-                        f"Pyomo model sheds {theirs:.4f} MW. Run with --solver pyomo, and report this case."
+                        f"Pyomo model sheds {theirs:.4f} MW. Run with `solver='pyomo'`, and report this case."
                     )
         return len(rows)
 

@@ -20,7 +20,7 @@ _LONGEST_SHEET_NAME = 31
 
 def write_export(result: Reportable, file: FilePath) -> None:
     arguments = (result._context or Context()).arguments
-    path = output_path("--export", file, arguments)
+    path = output_path("`export`", file, arguments)
     main = result.to_frame()
     pages = [_frame_page(main)]
     with whole_file(path) as stream:
@@ -33,7 +33,7 @@ def write_export(result: Reportable, file: FilePath) -> None:
         pages.append(_page("notes", ["note"], [[note] for note in result.notes]))
         if path.resolve().parent in inputs_of(arguments):  # the case would take such a sheet for one of its tables
             pages = [replace(x, name=f"result_{x.name}") if x.name in TABLE_NAMES else x for x in pages]
-        write_sheets(pages, stream, "Export to a .csv file, or use --json.")
+        write_sheets(pages, stream, "Export to a .csv file, or use the JSON.")
 
 
 def _frame_page(frame: "DataFrame") -> Page:

@@ -44,7 +44,7 @@ class Section:
 
 
 def write_report(result: Reportable, file: FilePath) -> None:
-    path = output_path("--report", file, (result._context or Context()).arguments)
+    path = output_path("`report`", file, (result._context or Context()).arguments)
     title, scenarios = (result.title, result.scenarios) if isinstance(result, Study) else (None, {})
     write_page(path, [section_of(result, title), *(_scenario_section(name, x) for name, x in scenarios.items())])
 

@@ -18,11 +18,11 @@ from firmgrid.model.schema import TABLES
 FilePath = str | os.PathLike[str]
 
 TABLE_NAMES = frozenset(table.name for table in TABLES)
-_SUFFIXES = {"--report": (".html", ".htm"), "--export": (".xlsx", ".csv")}
+_SUFFIXES = {"`report`": (".html", ".htm"), "`export`": (".xlsx", ".csv")}
 
 
 def check_outputs(report: FilePath | None, export: FilePath | None, arguments: Mapping[str, Any]) -> None:
-    for option, file in (("--report", report), ("--export", export)):
+    for option, file in (("`report`", report), ("`export`", export)):
         if file is not None:
             output_path(option, file, arguments)
 

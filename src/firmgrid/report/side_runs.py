@@ -25,7 +25,7 @@ _SHARE_OF_GRACE = 0.4  # the rest is for drawing the page
 _SHARE_OF_TIME_LEFT = 0.4  # a page has up to three side runs
 _MAP_S_PER_BUS = 1.5e-3
 _SPENT = "seconds spent"
-_NO_TIME = "It needs a side run, and --max-seconds left too little time for one."
+_NO_TIME = "It needs a side run, and `max_seconds` left too little time for one."
 
 _Found = TypeVar("_Found", ValueCurves, Assessment)
 
@@ -78,7 +78,7 @@ def require_time_for_map(result: Reportable) -> None:
         for_drawing_s = (1 - _SHARE_OF_GRACE) * grace_s(context.arguments["max_seconds"])
         spare_s = (1 - _SHARE_OF_TIME_LEFT) * max(_seconds_left(result, context), 0.0)
         if _MAP_S_PER_BUS * len(grid.buses) > for_drawing_s / 2 + spare_s:
-            raise OutOfTimeError("--max-seconds left too little time to draw so large a grid.")
+            raise OutOfTimeError("`max_seconds` left too little time to draw so large a grid.")
 
 
 def _seconds_left(result: Result, context: Context) -> float:

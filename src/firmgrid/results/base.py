@@ -46,7 +46,7 @@ class Table:
         """A page has more room than a terminal, and its reader has no JSON."""
         if len(self.all_rows) > _MOST_ROWS_ON_PAGE:
             return dataclasses.replace(
-                self, footer=f"{len(self.rows)} of {len(self.all_rows):,} rows; --export writes all"
+                self, footer=f"{len(self.rows)} of {len(self.all_rows):,} rows; an export has all"
             )
         return dataclasses.replace(self, rows=self.all_rows, footer="") if self.all_rows else self
 
@@ -123,7 +123,7 @@ class Result(Reportable):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as `--json` prints it. What was not computed has no key."""
+        """The result as the command prints it in JSON. What was not computed has no key."""
         data = record_dict(self)
         closing = {key: data.pop(key) for key in ("notes", "run")}
         return data | closing

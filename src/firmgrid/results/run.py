@@ -10,16 +10,16 @@ from typing import Any, Literal
 Stop = Literal["converged", "time", "interrupted", "stalled", "years", "rare", "unsearched"]
 
 _WHY_SHORT = {
-    "time": "The run reached --max-seconds before it converged",
+    "time": "The run reached `max_seconds` before it converged",
     "interrupted": "The run was interrupted",
     "stalled": "More samples had stopped helping, so the run ended before it converged",
-    "years": "The run reached --years before it converged",
-    "rare": "Losses are too rare for simulated years to reach --precision soon, so the run ended before it converged",
-    "unsearched": "The search for rare outages left too much untested for --precision, so the run has not converged",
+    "years": "The run reached `years` before it converged",
+    "rare": "Losses are too rare for simulated years to reach `precision` soon, so the run ended before it converged",
+    "unsearched": "The search for rare outages left too much untested for `precision`, so the run has not converged",
 }
 _WAY_ON = (
-    " To go on, give --years or --max-seconds. --method sampling is far quicker, but has no chronology. Its note says "
-    "which way that moves the risk."
+    " To go on, give `years` or `max_seconds`. `method='sampling'` is far quicker, but has no chronology. "
+    "Its note says which way that moves the risk."
 )
 
 _PILOT_CUT = (
@@ -82,7 +82,7 @@ class AcRun:
         if self.disagreeing_states:
             notes.append(
                 f"The Pyomo model found another optimum in {self.disagreeing_states} of {self.audited_states} audited "
-                "AC states. An AC optimum is local. To see what that does to the result, run with --solver pyomo."
+                "AC states. An AC optimum is local. To see what that does to the result, run with `solver='pyomo'`."
             )
         return tuple(notes)
 
@@ -113,7 +113,7 @@ class OutageSearch:
             notes.append(
                 f"The simulated years are too few for rare outages ({'; '.join(self.unmet_sets)}). They may lack about "
                 f"{_rough(self.unmet_mwh or 0.0)} MWh of EENS, and the errors include that. "
-                "--method sampling counts it."
+                "`method='sampling'` counts it."
             )
         return tuple(notes)
 

@@ -39,7 +39,7 @@ from firmgrid.results.indices import BranchRisk, CompositeIndices, EensSplit, In
 _Indices = TypeVar("_Indices", bound=Indices)
 
 _STANDARD = "0.002%"  # Australia's
-_FEW_YEARS = f"A percentile is left out unless {FEWEST_BEYOND} simulated years lie beyond it. Give more --years."
+_FEW_YEARS = f"A percentile is left out unless {FEWEST_BEYOND} simulated years lie beyond it. Give more `years`."
 _OFF_PEAK = (
     "LOLE on daily peaks understates the risk: each day is read at its first step of most demand, and those are "
     "safer than the average step, as in sunshine. Go by LOLE in hours."
@@ -72,15 +72,15 @@ def assess(
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty)
         if standard is not None and options.method == "sampling":
-            raise InputError("--standard is for simulated years, and this is --method sampling. Drop one.")
+            raise InputError("`standard` is for simulated years, and this is `method='sampling'`. Drop one.")
         options = options if standard is None else replace(options, method="sequential")
         holds_energy = system.holds_energy
         options, system = with_method(system, options, may_sample=False, level=level)
-        target = Target.parse(_STANDARD if standard is None else standard, "--standard")
+        target = Target.parse(_STANDARD if standard is None else standard, "`standard`")
         if by_bus:
-            require_network(system, "--by-bus")
+            require_network(system, "`by_bus`")
             if level == 1:
-                raise InputError("--by-bus shares out the HLII shed, so it cannot be given with --level 1.")
+                raise InputError("`by_bus` shares out the HLII shed, so it cannot be given with `level=1`.")
         composite = wants_network(system, level)
         hl1 = with_frequency(system, options, clock, holds_energy=holds_energy)
         result = Assessment(
@@ -170,10 +170,10 @@ def _simulated(
     options: Sampling,
     clock: Clock,
 ) -> Assessment:
-    asked: dict[str, object] = {"command": "assess", "--by-bus": by_bus}
+    asked: dict[str, object] = {"command": "assess", "by_bus": by_bus}
     systems = {2: system} if composite else {}
     if options.method == "sequential":
-        asked |= {"--level": 1 + composite, "--standard": standard.text}
+        asked |= {"level": 1 + composite, "standard": standard.text}
         systems[1] = system.on_one_bus()
     question = Question(list(systems.values()), options, asked)
     levels = {number: _Level(question, x, hl1, standard) for number, x in systems.items()}

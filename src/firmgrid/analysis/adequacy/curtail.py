@@ -71,9 +71,9 @@ def curtail(
     if flow == "ac":
         system = replace(system, notes=system.notes + require_reactive_data(system))
     if states is None:
-        return _one_state(system, ChosenStates.of(system, [("--step", step, out)], "--out"), options)
+        return _one_state(system, ChosenStates.of(system, [("`step`", step, out)], "`out`"), options)
     if out or step is not None:
-        raise InputError("--states lists its own steps and outages, so it cannot be given with --out or --step.")
+        raise InputError("`states` lists its own steps and outages, so it cannot be given with `out` or `step`.")
     if isinstance(states, str | os.PathLike):
         chosen = ChosenStates.of(system, read_state_list(states, findings))
     else:

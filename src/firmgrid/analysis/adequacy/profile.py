@@ -30,11 +30,11 @@ def profile(
     if path and path.suffix.casefold() != ".csv":
         raise InputError(f"{path}: a profile is written as CSV. Give a name that ends in .csv.")
     if path and os.path.lexists(path) and not force:
-        raise InputError(f"{path} exists. Name another file, or give --force to replace it.")
+        raise InputError(f"{path} exists. Name another file, or give `force=True` to replace it.")
     try:
         first = np.datetime64(date.fromisoformat(str(start)), "m")
     except ValueError:
-        raise InputError(f"--start is {start}, but must be a date such as 2018-01-01.") from None
+        raise InputError(f"`start` is {start}, but must be a date such as 2018-01-01.") from None
     shares = read_factors(Path(factors), findings).round(12).tolist()
     times = np.datetime_as_string(first + np.arange(len(shares)) * np.timedelta64(1, "h")).tolist()
     if path:

@@ -26,7 +26,7 @@ from firmgrid.montecarlo.run.rounds import sample
 from firmgrid.results.reserve import LevelReserve, Margin, Reserve
 from firmgrid.results.run import Run
 
-_NO_TIME_FOR_TARGET = "Time ran out before some figures for --target had any samples, so they are left out."
+_NO_TIME_FOR_TARGET = "Time ran out before some figures for `target` had any samples, so they are left out."
 
 
 class _Standing(NamedTuple):
@@ -76,7 +76,7 @@ def reserve(
             )
         composite, notes = levels_for(system, level, asked)
         if risk and (composite or not options.has_exact_hl1) and options.checkpoint is not None:
-            raise InputError("--target makes a run for each of its figures, so it cannot keep one --checkpoint.")
+            raise InputError("`target` makes a run for each of its figures, so it cannot keep one `checkpoint`.")
 
         with clock.share(1 / 2 if risk else 1):
             plants.compute(system, how, options, clock, composite=composite)
@@ -157,9 +157,9 @@ def _counting_notes(system: System, credited: Collection[str]) -> Iterator[str]:
     """Where nameplate or the peak is not all that it seems. `system` is without maintenance, which is a profile too."""
     steady = {x.name for x in system.units if not (x.profile or x.states or x.reservoir)}
     if limited := [x.name for x in system.resources if x.name not in steady and x.name not in credited]:
-        yield f"{listed(limited)}: counted at nameplate, though not always able to give it. --of names those to credit."
+        yield f"{listed(limited)}: counted at nameplate, though not always able to give it. `of` names those to credit."
     if not credited:
-        yield "No plant is credited, so the effective reserve is the installed one. --of names those to credit."
+        yield "No plant is credited, so the effective reserve is the installed one. `of` names those to credit."
     if exchanges := [x.name for x in system.loads if x.is_exchange]:
         yield f"{listed(exchanges)}: an exchange counts in the risk, but neither in the capacity nor in the peak."
     if system.has_random_demand:

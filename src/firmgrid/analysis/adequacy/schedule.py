@@ -1,4 +1,4 @@
-"""The `schedule` verb: the maintenance that `--maintenance level` plans, as a file to edit and give back."""
+"""The `schedule` verb: the maintenance that `maintenance='level'` plans, as a file to edit and give back."""
 
 import os
 from pathlib import Path
@@ -27,7 +27,7 @@ def schedule(
     if path.suffix.casefold() != ".csv":
         raise InputError(f"{path}: a schedule is written as CSV. Give a name that ends in .csv.")
     if os.path.lexists(path) and not force:
-        raise InputError(f"{path} exists. Name another file, or give --force to replace it.")
+        raise InputError(f"{path} exists. Name another file, or give `force=True` to replace it.")
     system = at_forecast(prepared(case, peak, False, load_uncertainty=load_uncertainty), "A schedule")
     outages = levelled_schedule(system)
     notes = under_schedule(system, outages, "by levelling the reserve").notes

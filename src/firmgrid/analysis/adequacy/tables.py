@@ -60,7 +60,7 @@ def tables(
     )
     step = system.peak_step if step is None else step
     check_table_options(system, step, increment, load_step, clusters)
-    system = system.without(chosen_units(system, without, "--without")) if without else system
+    system = system.without(chosen_units(system, without, "`without`")) if without else system
     notes = case_notes(system)
     if system.holds_energy:
         notes += (no_chronology_note(system, "The convolution behind these tables"),)
@@ -79,7 +79,7 @@ def tables(
             margins = _with_frequencies(system, margins)
         except NoFrequencyError as lacking:
             if frequency:
-                raise InputError(f"--frequency: {lacking}.") from None
+                raise InputError(f"`frequency`: {lacking}.") from None
             lacks.append(f"No exact frequency: {lacking}.")
         remarks = {
             _SHARED: len(units) < len(system.units),
@@ -108,20 +108,20 @@ def tables(
 def check_table_options(system: System, step: int, increment: float | None, load_step: float, clusters: int) -> None:
     if system.peak_mw <= 0:
         raise InputError(f"The loads of {system.name} never total more than 0 MW, so there is no load to tabulate.")
-    require_count("--step", step, least=0)
+    require_count("`step`", step, least=0)
     if step >= system.profiles.steps:
-        raise InputError(f"--step is {step}, but the steps run from 0 to {system.profiles.steps - 1}.")
+        raise InputError(f"`step` is {step}, but the steps run from 0 to {system.profiles.steps - 1}.")
     if increment is not None:
-        require_positive("--increment", increment)
+        require_positive("`increment`", increment)
     if not 1e-4 <= load_step < 1:
         percent = load_step if 1 <= load_step < 100 else 1
         raise InputError(
-            f"--load-step is {load_step:g}, but must be from 0.0001 to less than 1. "
+            f"`load_step` is {load_step:g}, but must be from 0.0001 to less than 1. "
             f"For {percent:g}%, write {percent / 100:g}."
         )
-    require_count("--clusters", clusters, least=1)
+    require_count("`clusters`", clusters, least=1)
     if clusters > _MOST_CLUSTERS:
-        raise InputError(f"--clusters is {clusters}, but can be at most {_MOST_CLUSTERS}. For more, use --load-step.")
+        raise InputError(f"`clusters` is {clusters}, but can be at most {_MOST_CLUSTERS}. For more, use `load_step`.")
 
 
 def _round_number(at_most: float) -> float:
@@ -171,7 +171,7 @@ def _margin_rows(system: System, risk: GenerationRisk, increment_mw: float) -> l
     """From above the greatest margin, down past 0 to where next to nothing is left."""
     least, most = (mw / increment_mw for mw in risk.margin_range_mw(risk.demand_mw))
     if max(most, 0) - min(least, 0) > _MOST_MARGINS:
-        raise InputError(f"--increment {increment_mw:g} gives over {_MOST_MARGINS:,} margins. Give a larger one.")
+        raise InputError(f"`increment={increment_mw:g}` gives over {_MOST_MARGINS:,} margins. Give a larger one.")
     below: dict[float, Bounded] = {}
     for multiple in range(math.floor(max(most, 0)) + 1, math.floor(min(least, 0)) - 2, -1):
         mw = round(multiple * increment_mw, 8)

@@ -37,13 +37,13 @@ class Credits:
         self.together = tuple(self.nameplates_mw)
         self._given: dict[tuple[str, ...], float] = {(name,): share for name, share in shares.items()}
         if portfolio is not None:
-            share = _share("--portfolio-credit", portfolio)
+            share = _share("`portfolio_credit`", portfolio)
             if not self.together:
-                raise InputError(f"--portfolio-credit: no plant of {system.name} is credited. Name some with --of.")
+                raise InputError(f"`portfolio_credit`: no plant of {system.name} is credited. Name some with `of`.")
             if self._given.setdefault(self.together, share) != share:
                 raise InputError(f"{self.together[0]} is the whole portfolio, but is given two credits. Drop one.")
         self._valued = [x for x in dict.fromkeys([self.together, *self.each]) if x and x not in self._given]
-        require_few(len(self._valued), "plants to value", "Name fewer with --of, or give some --credits.")
+        require_few(len(self._valued), "plants to value", "Name fewer with `of`, or give some `credits`.")
         self.valuation: Valuation | None = None
 
     @property
@@ -57,7 +57,7 @@ class Credits:
             (system.without(set(self.together) - set(group)), UnitNames(group)) for group in in_time(self._valued)
         ]
         self.valuation = Valuation(subjects, how, options, clock)
-        asked = {"command": "reserve", "--of": self.together, "list of plants to value": self._valued, **how.asked}
+        asked = {"command": "reserve", "of": self.together, "list of plants to value": self._valued, **how.asked}
         self.valuation.simulate(asked, composite=composite)
         self.valuation.require_values()
 
@@ -86,13 +86,13 @@ class Credits:
 def _by_unit(system: System, given: GivenCredits) -> dict[str, float]:
     """A unit's own credit comes before that of its kind."""
     if isinstance(given, str) and _PAIR.sub("", given).strip():
-        raise InputError(f"--credits is {given!r}, but must be names or kinds with shares, as in wind=0.2,solar=35%.")
+        raise InputError(f"`credits` is {given!r}, but must be names or kinds with shares, as in wind=0.2,solar=35%.")
     shares: dict[str, float] = {}
     for name, share in _PAIR.findall(given) if isinstance(given, str) else given.items():
-        [label] = unit_labels(system, [str(name).strip()], "--credits")
+        [label] = unit_labels(system, [str(name).strip()], "`credits`")
         if label in shares:
-            raise InputError(f"--credits: {label} is given twice. Drop one.")
-        shares[label] = _share(f"--credits: {label}", share)
+            raise InputError(f"`credits`: {label} is given twice. Drop one.")
+        shares[label] = _share(f"`credits`: {label}", share)
     labels = {x.name: x.name if x.name in shares else x.kind for x in system.resources}
     return {name: shares[label] for name, label in labels.items() if label in shares}
 

@@ -63,14 +63,14 @@ def curves(
         options, system = with_method(system, options, of, may_sample=False, level=level)
         units = () if of is None else tuple(chosen_units(system, of))
         given = (_SHARES_OF_PEAK * system.peak_mw).round(6).tolist() if peaks is None else peaks
-        peaks_mw = sorted(chosen_numbers("--peaks", given, "2700,2850,3000"))
+        peaks_mw = sorted(chosen_numbers("`peaks`", given, "2700,2850,3000"))
         if peaks_mw[0] == 0:
-            raise InputError("--peaks has 0, at which there is no load. Leave it out.")
+            raise InputError("`peaks` has 0, at which there is no load. Leave it out.")
         require_few(len(peaks_mw) * (1 + bool(units)), "systems", "Give fewer peaks.")
 
         fleets = [system, system.without(units)] if units else [system]
         systems = {(mw, fleet): x.with_peak(mw) for mw in in_time(peaks_mw) for fleet, x in enumerate(fleets)}
-        asked = {"command": "curves", "--of": units, "--peaks": peaks_mw, "--level": None if composite else 1}
+        asked = {"command": "curves", "of": units, "peaks": peaks_mw, "level": None if composite else 1}
         hl1, hl2, notes, run = risks_of(systems, (peaks_mw[len(peaks_mw) // 2], 0), composite, asked, options, clock)
         return ReliabilityCurves(
             case=system.name,

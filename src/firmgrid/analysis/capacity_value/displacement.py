@@ -54,8 +54,8 @@ def displaced_mw(
     for conditions in finer_conditions([system, without], options, clock, error):  # noqa: B007
         if (base := risk(without)).value <= 0:
             raise InputError(
-                f"Without {', '.join(plant)}, {system.name} has no risk to hold to, so --displace has no answer. "
-                "Raise the load with --peak."
+                f"Without {', '.join(plant)}, {system.name} has no risk to hold to, so `displace` has no answer. "
+                "Raise the load with `peak`."
             )
         most_mw = whole_mw + nameplate_mw(system, plant) * (rise(whole_mw).value <= 0)
         if rise(most_mw).value <= 0:

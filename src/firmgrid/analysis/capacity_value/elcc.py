@@ -19,9 +19,9 @@ from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
 from firmgrid.results.capacity import CapacityValue, LevelValue
 
-_NO_APPROXIMATIONS = "The approximations have no chronology, and are left out. For them, use --method sampling."
+_NO_APPROXIMATIONS = "The approximations have no chronology, and are left out. For them, use `method='sampling'`."
 _NO_TIME_TO_APPROXIMATE = "Time ran out, so the approximations are left out."
-_NO_SLOPE = "LOLE has no slope to name the branches behind the loss by. For them, use --metric eens."
+_NO_SLOPE = "LOLE has no slope to name the branches behind the loss by. For them, use `metric='eens'`."
 
 
 def elcc(

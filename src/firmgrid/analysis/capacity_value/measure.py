@@ -24,7 +24,7 @@ class Target(NamedTuple):
     is_share: bool
 
     @classmethod
-    def parse(cls, text: str, option: str = "--target") -> "Target":
+    def parse(cls, text: str, option: str = "`target`") -> "Target":
         match = _TARGET.fullmatch(str(text).casefold())
         if not match or match[2] not in _TARGET_UNITS or not 0 < float(match[1]) < (100 if match[2] == "%" else 1e18):
             raise InputError(
@@ -44,17 +44,17 @@ class Measure:
     target: Target | None = None
 
     def __post_init__(self) -> None:
-        require_choice("--measure", self.name, get_args(MeasureName))
-        require_choice("--metric", self.metric, get_args(Metric))
-        require_choice("--growth", self.growth, get_args(GrowthName))
+        require_choice("`measure`", self.name, get_args(MeasureName))
+        require_choice("`metric`", self.metric, get_args(Metric))
+        require_choice("`growth`", self.growth, get_args(GrowthName))
         rate = self.benchmark_outage_rate
         if self.name == "ecc" and rate is None:
-            raise InputError("--measure ecc needs --benchmark-outage-rate, such as 0.04 for a gas turbine.")
+            raise InputError("`measure='ecc'` needs `benchmark_outage_rate`, such as 0.04 for a gas turbine.")
         if self.name != "ecc" and rate is not None:
-            raise InputError("--benchmark-outage-rate is for --measure ecc. Add that, or leave it out.")
+            raise InputError("`benchmark_outage_rate` is for `measure='ecc'`. Add that, or leave it out.")
         if rate is not None and not 0 <= rate < 1:
             raise InputError(
-                f"--benchmark-outage-rate is {rate:g}, but must lie from 0 to below 1. For 4%, write 0.04."
+                f"`benchmark_outage_rate` is {rate:g}, but must lie from 0 to below 1. For 4%, write 0.04."
             )
 
     @property
@@ -65,9 +65,9 @@ class Measure:
     def asked(self) -> dict[str, object]:
         """For a checkpoint, in which an option that is None is one that was not given."""
         return {
-            "--metric": self.metric,
-            "--growth": self.growth,
-            "--measure": None if self.name == "elcc" else self.name,
-            "--benchmark-outage-rate": self.benchmark_outage_rate,
-            "--target": self.target and self.target.text,
+            "metric": self.metric,
+            "growth": self.growth,
+            "measure": None if self.name == "elcc" else self.name,
+            "benchmark_outage_rate": self.benchmark_outage_rate,
+            "target": self.target and self.target.text,
         }

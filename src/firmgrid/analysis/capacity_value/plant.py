@@ -41,7 +41,7 @@ class Plant(Goal):
         self.is_exact = options.has_exact_hl1
         self.nameplate_mw = self.span_mw = nameplate_mw(system, self.units)
         if self.nameplate_mw <= 0:
-            raise InputError(f"--of: {', '.join(self.units)} has a capacity of 0 MW, so there is nothing to value.")
+            raise InputError(f"`of`: {', '.join(self.units)} has a capacity of 0 MW, so there is nothing to value.")
         if measure.name == "elcc":
             self.system, self.growth, self.absent = system, Growth(system, measure.growth), ()
             self.sign, self.held_with, self.held_without = 1.0, 0.0, 1.0
@@ -99,14 +99,14 @@ class Plant(Goal):
 
     @property
     def asked(self) -> dict[str, object]:
-        return {"--of": self.units, **self.measure.asked}
+        return {"of": self.units, **self.measure.asked}
 
     def advice(self) -> str:
-        return f"Raise the load with --peak (the peak is now {format_number(self.system.peak_mw)} MW)."
+        return f"Raise the load with `peak` (the peak is now {format_number(self.system.peak_mw)} MW)."
 
     def no_base_risk(self, *, is_sampled: bool = False) -> InputError:
         what = "zero, or too small to resolve" if is_sampled else "zero"
-        more_time = " If --max-seconds cut the run short, allow more time." if is_sampled else ""
+        more_time = " If `max_seconds` cut the run short, allow more time." if is_sampled else ""
         return InputError(
             f"Without {', '.join(self.units)}, the risk of {self.system.name} is {what}, so there is no risk to "
             f"hold to and no capacity value. {self.advice()}{more_time}"
@@ -116,11 +116,11 @@ class Plant(Goal):
         if too_risky:
             return InputError(
                 f"No benchmark unit with an outage rate of {self.measure.benchmark_outage_rate or 0:g}, however "
-                f"large, leaves as little risk as {', '.join(self.units)}. Lower the rate, or use --measure elcc."
+                f"large, leaves as little risk as {', '.join(self.units)}. Lower the rate, or use `measure='elcc'`."
             )
         return InputError(
             f"{self.system.name} always loses load without {', '.join(self.units)}, so no growth can raise its "
-            "LOLE and there is no capacity value. Lower the load with --peak, or use --metric eens."
+            "LOLE and there is no capacity value. Lower the load with `peak`, or use `metric='eens'`."
         )
 
     def no_hl1_value(self) -> str:
@@ -144,7 +144,7 @@ class Plant(Goal):
             if slack_mw > 0.05 * self.scale_mw:
                 notes.append(
                     f"LOLE moves in steps: even without the units, the peak could grow by {slack_mw:.3g} MW at HLI "
-                    "before it rose. The value includes such slack, and one by --metric eens does not."
+                    "before it rose. The value includes such slack, and one by `metric='eens'` does not."
                 )
         if self.hl1_root.error_bound:
             notes.append(
@@ -158,7 +158,7 @@ def nameplate_mw(system: System, units: tuple[str, ...]) -> float:
     return sum(unit.nameplate_mw for unit in system.resources if unit.name in units)
 
 
-def unit_labels(system: System, of: Names, option: str = "--of") -> tuple[str, ...]:
+def unit_labels(system: System, of: Names, option: str = "`of`") -> tuple[str, ...]:
     """The names and kinds of unit that an option gives."""
     known = [unit.kind for unit in system.resources if unit.kind] + [unit.name for unit in system.resources]
     labels = chosen_names(option, of, dict.fromkeys(known), "unit or kind of unit")
@@ -167,7 +167,7 @@ def unit_labels(system: System, of: Names, option: str = "--of") -> tuple[str, .
     return labels
 
 
-def chosen_units(system: System, of: Names, option: str = "--of") -> UnitNames:
+def chosen_units(system: System, of: Names, option: str = "`of`") -> UnitNames:
     if isinstance(of, UnitNames):
         return of
     wanted = set(unit_labels(system, of, option))

@@ -63,11 +63,11 @@ def sweep(
         require_few(len(listed), "points", "Give fewer.")
         composite, notes = levels_for(max((x.system for x in listed), key=lambda x: x.has_random_demand), level, how)
         if over in _APART and (composite or not options.has_exact_hl1) and options.checkpoint is not None:
-            raise InputError(f"--over {over} makes a run for each point, so it cannot keep one --checkpoint.")
+            raise InputError(f"`over='{over}'` makes a run for each point, so it cannot keep one `checkpoint`.")
 
         groups = [[variant] for variant in listed] if over in _APART else [listed]
         valuations = [Valuation([(x.system, x.units) for x in group], how, options, clock) for group in groups]
-        asked = {"command": "sweep", "--over": over, "--of": chosen_units(system, of), **how.asked}
+        asked = {"command": "sweep", "over": over, "of": chosen_units(system, of), **how.asked}
         for done, valuation in enumerate(valuations):
             with clock.share(1 / (len(valuations) - done)):
                 valuation.simulate({**asked, "list of points": [x.name for x in listed]}, composite=composite)
@@ -100,25 +100,25 @@ def swept_variants(
     other: Names | None,
     shapes: Names | None,
 ) -> list[Variant]:
-    require_choice("--over", over, get_args(Over))
+    require_choice("`over`", over, get_args(Over))
     for option, value, uses in (
-        ("--sizes", sizes, ("size", "companion")),
-        ("--companion", other, ("companion",)),
-        ("--shapes", shapes, ("demand",)),
+        ("`sizes`", sizes, ("size", "companion")),
+        ("`companion`", other, ("companion",)),
+        ("`shapes`", shapes, ("demand",)),
     ):
         if value is not None and over not in uses:
-            raise InputError(f"{option} is for --over {' or '.join(uses)}, and this is --over {over}.")
+            raise InputError(f"{option} is for `over` {' or '.join(uses)}, and this is `over='{over}'`.")
     units, sizes_mw = (
         chosen_units(system, of),
-        None if sizes is None else chosen_numbers("--sizes", sizes, "100,250,500"),
+        None if sizes is None else chosen_numbers("`sizes`", sizes, "100,250,500"),
     )
     if over == "companion":
         if other is None:
-            raise InputError("--over companion needs --companion, to name the units that grow, such as solar.")
+            raise InputError("`over='companion'` needs `companion`, to name the units that grow, such as solar.")
         return variants.by_companion(system, units, other, sizes_mw)
     if over == "demand":
         if not shapes:
-            raise InputError("--over demand needs --shapes, to name profiles or multistate models of the case.")
+            raise InputError("`over='demand'` needs `shapes`, to name profiles or multistate models of the case.")
         return variants.by_demand(system, units, shapes)
     if over == "members":
         return variants.by_member(system, of)

@@ -60,15 +60,16 @@ class Tuning(Goal):
     def out_of_reach(self, *, too_risky: bool) -> InputError:
         if too_risky and self.growth.name == "flat":
             return InputError(
-                f"--target {self._target.text}: {self.system.name} has more risk than that with any firm capacity at "
+                f"`target='{self._target.text}'`: {self.system.name} has more risk than that with any firm capacity at "
                 "its loads. Raise the target."
             )
         if too_risky:
             return InputError(
-                f"--target {self._target.text}: {self.system.name} has more risk than that at any load, since outages "
-                "alone cut some load off. Raise the target. If it is the network's outages, --level 1 leaves them out."
+                f"`target='{self._target.text}'`: {self.system.name} has more risk than that at any load, since "
+                "outages alone cut some load off. Raise the target. If it is the network's outages, "
+                "`level=1` leaves them out."
             )
-        return InputError(f"--target {self._target.text}: {self.system.name} has less risk than that at any load.")
+        return InputError(f"`target='{self._target.text}'`: {self.system.name} has less risk than that at any load.")
 
 
 def _shares_at_peak(system: System) -> dict[str, float]:
@@ -131,7 +132,7 @@ def as_saved(peak_mw: Estimate, options: Sampling) -> Estimate:
     """A run that predates the search for rare outages goes on at the peak that it had found."""
     asked = asked_before_search(options.checkpoint)
     saved = str(asked.get("peak"))
-    if not asked.get("--target") or saved == f"{peak_mw.value:.10g} MW" or not re.fullmatch(r"[0-9.]+ MW", saved):
+    if not asked.get("target") or saved == f"{peak_mw.value:.10g} MW" or not re.fullmatch(r"[0-9.]+ MW", saved):
         return peak_mw
     saved_mw = float(saved.removesuffix(" MW"))
     return Estimate(saved_mw, math.hypot(peak_mw.se, saved_mw - peak_mw.value))

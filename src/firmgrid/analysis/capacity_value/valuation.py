@@ -33,18 +33,18 @@ _LOLE_IS_FLAT = "LOLE is about equal to the base over a range of growth. EENS ha
 _NO_YEARS = "Nothing holds energy, so the convolution gives the HLI value, and no year had to be simulated."
 _NO_RISK_LEFT = (
     "With the units, no simulated year lost any load. The value is the firm capacity that does as well in those years, "
-    "and more years may raise it. --measure elcc has no such limit."
+    "and more years may raise it. `measure='elcc'` has no such limit."
 )
 _STRANDED = (
     "Power at the units' buses lessened no shed in the whole sample, so their HLII value is 0. If it does so in states "
-    "too rare to have been drawn, the value is far higher than its error suggests. --measure elcc has no such limit."
+    "too rare to have been drawn, the value is far higher than its error suggests. `measure='elcc'` has no such limit."
 )
 _PEAK_NOT_FOUND = (
-    "The peak for --target fell short of being found. The value is that at a peak of {} MW, where the risk is the base "
+    "The peak for `target` fell short of being found. The value is that at a peak of {} MW, where the risk is the base "
     "risk shown, and not the target. Allow more time."
 )
 _PEAK_IS_ROUGH = (
-    "The peak for --target fell short of the precision. The value is that at the peak shown, and its error leaves "
+    "The peak for `target` fell short of the precision. The value is that at the peak shown, and its error leaves "
     "out the peak's. Allow more time, or give the target as EENS."
 )
 
@@ -120,7 +120,7 @@ class Valuation:
         if not systems:
             return
         systems.sort(key=lambda system: -len(system.units))
-        question = Question(systems, self._options, {**asked, "--level": None if composite else 1})
+        question = Question(systems, self._options, {**asked, "level": None if composite else 1})
         if plants and question.scenarios[plants[0].system].network_is_irrelevant:
             plants = []
         for index, plant in enumerate(plants):

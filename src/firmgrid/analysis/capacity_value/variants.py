@@ -29,7 +29,7 @@ def by_size(system: System, units: UnitNames, sizes_mw: Sequence[float] | None) 
     """Each against the size before it."""
     sizes_mw = sorted(sizes_mw or _default_sizes(system, units))
     if sizes_mw[0] == 0:
-        raise InputError("--sizes has 0, at which there is nothing to value. Leave it out.")
+        raise InputError("`sizes` has 0, at which there is nothing to value. Leave it out.")
     return [
         Variant(f"{format_number(mw)} MW", _resized(system, units, mw), units, (place - 1,) if place else (), mw)
         for place, mw in enumerate(sizes_mw)
@@ -39,7 +39,7 @@ def by_size(system: System, units: UnitNames, sizes_mw: Sequence[float] | None) 
 def by_spread(system: System, units: UnitNames) -> list[Variant]:
     """The whole nameplate at each unit's site, against the units as they are."""
     if len(units) < 2:
-        raise InputError(f"--over spread needs units at two sites or more, and --of names only {units[0]}.")
+        raise InputError(f"`over='spread'` needs units at two sites or more, and `of` names only {units[0]}.")
     variants = [Variant("as they are", system, units)]
     for name in units:
         alone = _resized(system.without(set(units) - {name}), UnitNames([name]), nameplate_mw(system, units))
@@ -49,9 +49,9 @@ def by_spread(system: System, units: UnitNames) -> list[Variant]:
 
 def by_companion(system: System, units: UnitNames, other: Names, sizes_mw: Sequence[float] | None) -> list[Variant]:
     """The plant's value as other units grow, against that at their least size."""
-    companion = chosen_units(system, other, "--companion")
+    companion = chosen_units(system, other, "`companion`")
     if both := sorted(set(companion) & set(units)):
-        raise InputError(f"{both[0]} is in both --of and --companion. Take it out of one.")
+        raise InputError(f"{both[0]} is in both `of` and `companion`. Take it out of one.")
     label = ", ".join(unit_labels(system, other))
     return [
         Variant(
@@ -66,7 +66,7 @@ def by_member(system: System, of: Names) -> list[Variant]:
     units, labels = chosen_units(system, of), unit_labels(system, of)
     members = {x: chosen_units(system, [x]) for x in labels} if len(labels) > 1 else {x: UnitNames([x]) for x in units}
     if len(members) < 2 or sum(map(len, members.values())) > len(units):
-        raise InputError("--over members needs --of to name two or more units or kinds, with no unit in two of them.")
+        raise InputError("`over='members'` needs `of` to name two or more units or kinds, with no unit in two of them.")
     first = [
         Variant(f"{x}, first in", system.without(set(units) - set(own)), own) for x, own in in_time(members.items())
     ]
@@ -79,7 +79,7 @@ def by_year(system: System, units: UnitNames) -> list[Variant]:
     profiles, years = system.profiles, system.profiles.whole_years
     if len(years) < 2 or not profiles.names:
         raise InputError(
-            f"--over years needs profiles of two years or more, and those of {system.name} cover "
+            f"`over='years'` needs profiles of two years or more, and those of {system.name} cover "
             f"{format_number(profiles.period_h)} h."
         )
     variants = [Variant("all pooled", system, units)]
@@ -92,7 +92,7 @@ def by_year(system: System, units: UnitNames) -> list[Variant]:
 def by_demand(system: System, units: UnitNames, shapes: Names) -> list[Variant]:
     """Every load on another profile or multistate model, at the same peak and share of it, against its own."""
     models = [model.name for model in system.state_models]
-    names = chosen_names("--shapes", shapes, dict.fromkeys([*system.profiles.given_names, *models]), "profile or model")
+    names = chosen_names("`shapes`", shapes, dict.fromkeys([*system.profiles.given_names, *models]), "profile or model")
     variants = [Variant("as it is", system, units)]
     for name in in_time(names):
         profile, states = (name, None) if name in system.profiles.names else (None, name)

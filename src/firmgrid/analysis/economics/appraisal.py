@@ -74,7 +74,7 @@ class Appraisal:
             if hl1_mw.value >= whole_mw:
                 where = " at HLI" * terms.with_network
                 self.notes += (
-                    f"At {self.size_mw:g} MW, all of --displace can go{where}. Name more units to find the limit.",
+                    f"At {self.size_mw:g} MW, all of `displace` can go{where}. Name more units to find the limit.",
                 )
         self._with, self._at_hl1 = with_error(self._gone_mw), with_error(hl1_mw)
         self.notes = self._with[0].made.notes + self.notes
@@ -102,7 +102,7 @@ class Appraisal:
             return hl1_mw
         if not (value.hl1 and value.network_loss_mw and value.hl1.capacity_mw.value > 0):
             raise InputError(
-                "--level 2: the plant has no HLI capacity value to set the network's against. Use level 1."
+                "`level=2`: the plant has no HLI capacity value to set the network's against. Use level 1."
             )
         lost = value.network_loss_mw.scaled(1 / value.hl1.capacity_mw.value)
         mw = max(hl1_mw.value * (1 - lost.value), 0.0)

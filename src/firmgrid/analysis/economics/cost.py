@@ -52,7 +52,7 @@ def cost(
     options = Sampling(seed=seed, precision=precision, max_seconds=max_seconds)
     with Clock(max_seconds).running() as clock:
         system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty), price)
-        require_parts("--blocks", blocks)
+        require_parts("`blocks`", blocks)
         if wind_states is not None:
             system = _with_multistate_wind(system, wind_states)
         made = Production(system, options, clock, blocks)
@@ -105,10 +105,10 @@ def require_parts(option: str, count: int) -> None:
 
 def _with_multistate_wind(system: System, count: int) -> System:
     """Equal spans of output, each at its own mean, so that the wind's energy is kept."""
-    require_parts("--wind-states", count)
+    require_parts("`wind_states`", count)
     farms = {x.name: x for x in system.units if x.kind == "wind" and x.profile and not x.states}
     if not farms:
-        raise InputError(f"--wind-states is for wind units that follow a profile, and {system.name} has none.")
+        raise InputError(f"`wind_states` is for wind units that follow a profile, and {system.name} has none.")
     models = []
     for name, farm in farms.items():
         level = system.profiles.factors[:, system.profiles.columns([farm.profile])[0]]
@@ -116,7 +116,7 @@ def _with_multistate_wind(system: System, count: int) -> System:
         steps = np.bincount(span)
         models.append(StateModel(f"{DERIVED}{name}", np.bincount(span, level) / steps, steps / len(level)))
     units = (replace(x, profile=None, states=f"{DERIVED}{x.name}") if x.name in farms else x for x in system.units)
-    note = f"{listed(farms)}: a multistate unit, independent of the load and of other farms, by --wind-states."
+    note = f"{listed(farms)}: a multistate unit, independent of the load and of other farms, by `wind_states`."
     return replace(
         system, units=tuple(units), state_models=(*system.state_models, *models), notes=(*system.notes, note)
     )

@@ -23,11 +23,11 @@ def with_prices(system: System, price: Assumed) -> System:
         except ValueError:
             cost = RunningCost(math.nan)
         if not (names and math.isfinite(cost.cost_per_mwh)):
-            raise InputError(f"--price is {text!r}, but must give units or kinds, and a cost for each MWh: gas=62.5.")
+            raise InputError(f"`price` is {text!r}, but must give units or kinds, and a cost for each MWh: gas=62.5.")
         if abs(cost.cost_per_mwh) > LARGEST_NUMBER:
-            raise InputError(f"--price is {text!r}, but no number may be larger than {LARGEST_NUMBER:g}.")
-        chosen = set(chosen_units(system, names, "--price"))
+            raise InputError(f"`price` is {text!r}, but no number may be larger than {LARGEST_NUMBER:g}.")
+        chosen = set(chosen_units(system, names, "`price`"))
         units = tuple(replace(x, cost=cost) if x.name in chosen else x for x in system.units)
-        note = f"{names}: each MWh costs {cost.cost_per_mwh:g}, by --price."
+        note = f"{names}: each MWh costs {cost.cost_per_mwh:g}, by `price`."
         system = replace(system, units=units, notes=(*system.notes, note))
     return system

@@ -180,7 +180,7 @@ def _require_costs(system: System) -> None:
     if names := [x.name for x in unpriced if (x.kind or "").casefold() not in _FREE_KINDS]:
         raise InputError(
             f"{listed(names)}: there is no running cost. In units.csv, give cost_per_mwh, or heat_rate and "
-            f"fuel_price; or add --price {shlex.quote(names[0])}=COST. Only wind, solar and hydro are free without one."
+            f"fuel_price; or add `price` {shlex.quote(names[0])}=COST. Only wind, solar and hydro are free without one."
         )
 
 

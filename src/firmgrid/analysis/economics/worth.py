@@ -66,20 +66,20 @@ def worth(
     with Clock(max_seconds).running() as clock:
         economics = read_assumptions(assumptions, assume, findings)
         system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty), price)
-        plant, going = _units(system, of, "--of"), () if displace is None else _units(system, displace, "--displace")
+        plant, going = _units(system, of, "`of`"), () if displace is None else _units(system, displace, "`displace`")
         if both := set(plant) & set(going):
-            raise InputError(f"--displace: {min(both)} is part of the plant. Name conventional units.")
+            raise InputError(f"`displace`: {min(both)} is part of the plant. Name conventional units.")
         with_network = wants_network(system, level or 1)
         if with_network and not going:
             raise InputError(
-                "--level 2 changes only the capacity displaced. Name the units that can go, with --displace."
+                "`level=2` changes only the capacity displaced. Name the units that can go, with `displace`."
             )
         if Measure(metric=metric).uses_days and system.has_random_demand:
-            raise InputError("--metric lole-days needs daily peaks, which multistate demand lacks. Use lole or eens.")
+            raise InputError("`metric='lole-days'` needs daily peaks, which multistate demand lacks. Use lole or eens.")
         whole_mw = nameplate_mw(system, plant)
-        sizes_mw = [whole_mw] if sizes is None else sorted(filter(None, chosen_numbers("--sizes", sizes, "100,200")))
+        sizes_mw = [whole_mw] if sizes is None else sorted(filter(None, chosen_numbers("`sizes`", sizes, "100,200")))
         if not sizes_mw:
-            raise InputError("--sizes needs a size above 0 MW. The system without the plant is always given.")
+            raise InputError("`sizes` needs a size above 0 MW. The system without the plant is always given.")
         switched = None if switch is None else _switched(system, switch)
 
         terms = Terms(plant, going, metric, with_network, options, clock)
@@ -132,8 +132,8 @@ def _units(system: System, names: Names, option: str) -> UnitNames:
 def _switched(system: System, switch: str) -> System:
     old, _, new = switch.partition("=")
     if not new:
-        raise InputError(f"--switch is {switch!r}, but must name the old units and the new, as in oil=coal.")
-    changing, like = _units(system, old, "--switch"), _units(system, new, "--switch")
+        raise InputError(f"`switch` is {switch!r}, but must name the old units and the new, as in oil=coal.")
+    changing, like = _units(system, old, "`switch`"), _units(system, new, "`switch`")
     models = [(x.capacity_mw, x.cost) for x in system.units if x.name in like and x.capacity_mw and x.cost]
     hourly = sum(mw * share * rate for mw, cost in models for share, rate in cost.blocks(mw, 1))
     cost = RunningCost(hourly / nameplate_mw(system, like))
@@ -157,11 +157,11 @@ def _repriced(appraisal: Appraisal, economics: Economics) -> dict[str, Size]:
 
 def _notes(system: System, economics: Economics, terms: Terms) -> Iterator[str]:
     if economics.capital_per_kw is None:
-        yield "There is no total cost without the plant's capital cost. Give it with --assume capital_per_kw=N."
+        yield "There is no total cost without the plant's capital cost. Give it with `assume='capital_per_kw=N'`."
     if not terms.going:
-        yield "No capacity is displaced. To count that, name the units that can go, with --displace."
+        yield "No capacity is displaced. To count that, name the units that can go, with `displace`."
     elif not economics.displaced_capital_per_kw:
-        yield "The capacity that goes saves no capital. Give its cost with --assume displaced_capital_per_kw=N."
+        yield "The capacity that goes saves no capital. Give its cost with `assume='displaced_capital_per_kw=N'`."
     if terms.going and changes_the_risk(system):
         note = no_chronology_note(system, "The search for the capacity displaced at HLI")
         yield f"{note} That capacity compares two such risks, so it can be out either way."

@@ -63,7 +63,7 @@ def reduce(
     sampling = _DEFAULTS | sampling
     options = Sampling(**sampling)
     if options.checkpoint is not None:
-        raise InputError("--checkpoint holds one run, and reduce makes two. Give --no-eens, then assess each case.")
+        raise InputError("`checkpoint` holds one run, and reduce makes two. Give `eens=False`, then assess each case.")
     findings, form = Findings(), "" if target is None else target_format(case, Path(target), force)
     name, tables = read_source(case, findings)
     before = system_of(name, tables, findings)
@@ -119,24 +119,24 @@ def _choice(
     lump: bool,
 ) -> Choice:
     if min_kv is not None and not (isinstance(min_kv, Real) and 0 < min_kv < math.inf):
-        raise InputError(f"--min-kv is {min_kv!r}, but must be a number of kV above 0.")
+        raise InputError(f"`min_kv` is {min_kv!r}, but must be a number of kV above 0.")
     choice = Choice(
-        areas=() if areas is None else chosen_names("--areas", areas, area_names(tables), "area"),
+        areas=() if areas is None else chosen_names("`areas`", areas, area_names(tables), "area"),
         min_kv=min_kv,
-        buses=() if buses is None else chosen_names("--buses", buses, system.bus_index, "bus"),
+        buses=() if buses is None else chosen_names("`buses`", buses, system.bus_index, "bus"),
         lump=lump,
     )
     if not (choice.areas or choice.buses or min_kv):
-        raise InputError("Nothing is chosen to be kept. Give --areas, --min-kv or --buses.")
+        raise InputError("Nothing is chosen to be kept. Give `areas`, `min_kv` or `buses`.")
     if lump and not choice.areas:
-        raise InputError("--lump makes one bus of each area that is not kept. Say which are kept, with --areas.")
+        raise InputError("`lump` makes one bus of each area that is not kept. Say which are kept, with `areas`.")
     if corridors is None:
         return choice
-    names = set(chosen_units(system, corridors, "--corridors"))
+    names = set(chosen_units(system, corridors, "`corridors`"))
     starts = {system.buses[system.bus_index[unit.bus or ""]] for unit in system.units if unit.name in names}
     within = sorted(bus.name for bus in starts if not choice.areas or bus.area in choice.areas)
     if not within:
-        raise InputError("--corridors: none of those units is in a kept area. To keep their buses, give --buses.")
+        raise InputError("`corridors`: none of those units is in a kept area. To keep their buses, give `buses`.")
     return replace(choice, corridors=tuple(within))
 
 

@@ -139,12 +139,12 @@ def _flattened_peak(history: History, fitted: Fitted, finer: str | None) -> Iter
         size_mw, values = site.size_mw("demand"), site.series.values
         above_h = (values > top).sum() * history.profiles.step_h
         others = f" {len(cuts) - 1} more demand series lose less." * (len(cuts) > 1)
-        or_finer = f", or --by {finer}," if finer else ""
+        or_finer = f", or `by='{finer}'`," if finer else ""
         yield (
             f"The model flattens the peak of {site.name} by {share:.1%}: its top level is {top * size_mw:,.0f} MW, but "
             f"the history is above that for {above_h:,g} h and reaches {values.max() * size_mw:,.0f} MW.{others} "
             "Where load is lost in only a few hours a year, those hours decide LOLE and EENS, so prefer the history: "
-            f"leave demand out of --of. More --states{or_finer} flatten it less."
+            f"leave demand out of `of`. More `states`{or_finer} flatten it less."
         )
 
 
@@ -158,12 +158,12 @@ def _lost_link_with_demand(history: History, fitted: Fitted, finer: str | None) 
     high = _is_high(demand_mw)
     if not peaks_mw.any():
         levels = fitted.mean_levels[history.profiles.month_hour[high]].mean(axis=0, keepdims=True)
-        cause, way_out = "which does not follow demand's profile", f"; or try --by {finer}" if finer else ""
+        cause, way_out = "which does not follow demand's profile", f"; or try `by='{finer}'`" if finer else ""
     elif fitted.draw is not None:
         steps = np.resize(np.arange(len(kept_mw)), math.ceil(_DRAWS / len(kept_mw)) * len(kept_mw))
         drawn = fitted.draw(history.profiles.times[steps])
         levels = drawn[_is_high(kept_mw[steps] + drawn @ peaks_mw)]
-        cause, way_out = "in which one correlation holds for all hours", "; or leave demand out of --of"
+        cause, way_out = "in which one correlation holds for all hours", "; or leave demand out of `of`"
     else:
         return
     for kind in kinds:

@@ -40,12 +40,12 @@ def require_no_states(sites: tuple[Site, ...], way_out: str) -> None:
 
 
 def farms(history: History, options: Options) -> tuple[Site, ...]:
-    """The sites to which `--turbines` applies: those of wind units, or else of any units."""
+    """The sites to which `turbines` applies: those of wind units, or else of any units."""
     if options.turbines is None:
         return ()
     plants = tuple(site for site in history.sites if all(user.table is UNITS for user in site.users))
     if not plants:
-        raise InputError("--turbines is for units, and none is fitted. Name some in --of, or leave it out.")
+        raise InputError("`turbines` is for units, and none is fitted. Name some in `of`, or leave it out.")
     return tuple(site for site in plants if any(user.kind == "wind" for user in site.users)) or plants
 
 

@@ -105,9 +105,9 @@ def _read(source: Source, sites: Sites, findings: Findings) -> tuple[str, Tables
     if isinstance(source, str | os.PathLike) and is_series_file(source):
         return Path(source).name, read_series_file(Path(source), sites, findings)
     name, tables = read_source(source, findings)
-    if given := [option.replace("_", "-") for option, value in vars(sites).items() if value is not None]:
+    if given := [option for option, value in vars(sites).items() if value is not None]:
         raise InputError(
-            f"--{given[0]} describes a bare file of series, but {name} is a case. Set it in the case's tables, or "
+            f"`{given[0]}` describes a bare file of series, but {name} is a case. Set it in the case's tables, or "
             "under [profiles] in its case.toml."
         )
     return name, tables

@@ -94,7 +94,7 @@ def chosen_history(tables: Tables, profiles: Profiles, of: Names | None, *, pref
 def notes_on_choice(history: History) -> Iterator[str]:
     if history.kept:
         names = clipped(", ".join(site.name for site in history.kept), 80)
-        yield f"These profiles stay as history: {names}. To fit them too, name them in --of, or give --of all."
+        yield f"These profiles stay as history: {names}. To fit them too, name them in `of`, or give `of='all'`."
 
 
 def _by_default(users: list[User], tables: Tables, prefers_speeds: bool) -> list[User]:
@@ -113,13 +113,13 @@ def _named(of: Names, everyone: list[User], tables: Tables) -> list[User]:
         for word in filter(None, words):
             meanings.setdefault(word, []).append(user)
     chosen: dict[int, User] = {}
-    for name in chosen_names("--of", of, dict(sorted(meanings.items())), "unit, load, kind or profile"):
+    for name in chosen_names("`of`", of, dict(sorted(meanings.items())), "unit, load, kind or profile"):
         with_history = {id(user): user for user in meanings[name] if user.row["profile"]}
         if not with_history:
-            raise InputError(f"--of: {name} has no profile, so it has no history to fit. Leave it out, or give it one.")
+            raise InputError(f"`of`: {name} has no profile, so it has no history to fit. Leave it out, or give it one.")
         chosen |= with_history
     if not chosen:
-        raise InputError("--of names nothing. Give units, loads, kinds or profiles, or leave it out.")
+        raise InputError("`of` names nothing. Give units, loads, kinds or profiles, or leave it out.")
     return list(chosen.values())
 
 

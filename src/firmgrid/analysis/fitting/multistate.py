@@ -25,7 +25,7 @@ _CORRELATION_DECIMALS = 4
 
 def fit_multistate(history: History, options: Options, tables: Tables) -> Fitted:
     """Fit the models, and put them in `tables` in place of the sites' profiles."""
-    editing.require_no_states(history.sites, "Leave it out of --of, or empty its cell under states.")
+    editing.require_no_states(history.sites, "Leave it out of `of`, or empty its cell under states.")
     farms, profiles = editing.farms(history, options), history.profiles
     notes: list[str] = []
     models, details, names = [], [], []

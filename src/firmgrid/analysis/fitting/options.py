@@ -35,25 +35,26 @@ class Options:
     independent: bool
 
     def __post_init__(self) -> None:
-        require_choice("--model", self.model, _MULTISTATE + _SYNTHETIC)
-        require_choice("--by", self.by, GROUPINGS)
+        require_choice("`model`", self.model, _MULTISTATE + _SYNTHETIC)
+        require_choice("`by`", self.by, GROUPINGS)
         for name, models in _USED_BY.items():
             if getattr(self, name) is not None and self.model not in models:
-                option = name.replace("_", "-")
-                raise InputError(f"--{option} is for --model {' or '.join(models)}, and not {self.model}. Drop one.")
-        require_choice("--distribution", self.distribution, (None, *FAMILIES))
-        require_choice("--weibull-method", self.weibull_method, (None, *WEIBULL_METHODS))
+                raise InputError(f"`{name}` is for `model` {' or '.join(models)}, and not {self.model}. Drop one.")
+        require_choice("`distribution`", self.distribution, (None, *FAMILIES))
+        require_choice("`weibull_method`", self.weibull_method, (None, *WEIBULL_METHODS))
         if self.weibull_method and self.distribution not in (None, "weibull"):
-            raise InputError(f"--weibull-method is for --distribution weibull, and not {self.distribution}. Drop one.")
-        require_count("--seed", self.seed, least=0)
-        _require_within("--states", self.states, 1 if self.model == "clusters" else 2, _MOST_STATES)
-        _require_within("--turbines", self.turbines, 1, _MOST_TURBINES)
+            raise InputError(
+                f"`weibull_method` is for `distribution='weibull'`, and not {self.distribution}. Drop one."
+            )
+        require_count("`seed`", self.seed, least=0)
+        _require_within("`states`", self.states, 1 if self.model == "clusters" else 2, _MOST_STATES)
+        _require_within("`turbines`", self.turbines, 1, _MOST_TURBINES)
         if self.years is not None:
-            require_count("--years", self.years, least=1)
+            require_count("`years`", self.years, least=1)
         if (self.turbines is None) != (self.turbine_outage_rate is None):
-            raise InputError("--turbines and --turbine-outage-rate go together. Give both, or neither.")
+            raise InputError("`turbines` and `turbine_outage_rate` go together. Give both, or neither.")
         if self.turbine_outage_rate is not None:
-            require_rate("--turbine-outage-rate", self.turbine_outage_rate)
+            require_rate("`turbine_outage_rate`", self.turbine_outage_rate)
 
     @property
     def is_synthetic(self) -> bool:

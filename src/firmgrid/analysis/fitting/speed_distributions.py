@@ -27,8 +27,8 @@ def from_distribution(site: Site, profiles: Profiles, options: Options) -> SiteM
     speed_ms, curve = site.series.speed_ms, site.series.curve
     if speed_ms is None or curve is None:
         raise InputError(
-            f"{site.name} is a series of output, but --model distribution fits wind speeds. Use --model table, or "
-            "give speeds with a power curve: under [profiles] in case.toml, or for a bare file with --power-curve."
+            f"{site.name} is a series of output, but `model='distribution'` fits wind speeds. Use `model='table'`, or "
+            "give speeds with a power curve: under [profiles] in case.toml, or for a bare file with `power_curve`."
         )
     with placed(site.name):
         ranking = fit_distributions(speed_ms)
@@ -36,7 +36,7 @@ def from_distribution(site: Site, profiles: Profiles, options: Options) -> SiteM
     group, covering = groups(profiles.times, options.by), covering_groups(profiles.times, options.by).tolist()
     laws = {}
     for number in dict.fromkeys(covering):
-        with placed(f"{site.name}, {group_name(number, options.by)} (--by {options.by})"):
+        with placed(f"{site.name}, {group_name(number, options.by)} (`by='{options.by}'`)"):
             laws[number] = _law(speed_ms[group == number], family, options.weibull_method)
     each = [laws[number] for number in covering]
     table = table_from_distribution(each, curve, by=options.by, states=options.states or TABLE_STATES, name=site.name)
@@ -58,7 +58,7 @@ def _law(speed_ms: FloatArray, family: str, weibull_method: str | None) -> Speed
     for law in fit_distributions(speed_ms):
         if law.family == family:
             return law
-    raise InputError(f"no {family} law with a finite mean fits these speeds. Name another --distribution.")
+    raise InputError(f"no {family} law with a finite mean fits these speeds. Name another `distribution`.")
 
 
 def _ranked(law: SpeedFit) -> RankedDistribution:

@@ -30,7 +30,7 @@ from firmgrid.resources.synthetic import SyntheticWind
 def fit_synthetic(history: History, options: Options, tables: Tables) -> Fitted:
     """Fit the model, and put it and its years in `tables` in place of the history."""
     farms = editing.farms(history, options)
-    editing.require_no_states(farms, "Leave --turbines out, or empty its cell under states.")
+    editing.require_no_states(farms, "Leave `turbines` out, or empty its cell under states.")
     drawn, year = _steps(history.profiles, options.year_count)
     model, details = _model(history, options)
     sources = [DrawnProfile(model, number, _curve(site)) for number, site in enumerate(history.sites)]
@@ -66,7 +66,7 @@ def _steps(past: Profiles, years: int) -> tuple[Profiles, IntArray]:
     """Calendar years from the history's start, and the year of each step, from 0."""
     most = int(MOST_STEPS * past.step_h / (HOURS_PER_YEAR + 24))
     if years > most:
-        raise InputError(f"--years is {years:,}, but a case holds {most:,} years of such steps. Ask for fewer.")
+        raise InputError(f"`years` is {years:,}, but a case holds {most:,} years of such steps. Ask for fewer.")
     start = past.times[:1].astype(np.int64)
     ends = years_later(start, np.arange(1, years + 1))
     steps = max(round((ends[-1] - start[0]) / (3600 * past.step_h)), 1)
@@ -118,7 +118,7 @@ def _repeat_the_rest(past: Profiles, drawn: Profiles, year: IntArray, tables: Ta
     if past.is_part_year:
         raise InputError(
             f"{names}: {past.period_h:,g} h of history cannot be repeated through synthetic years. Give a whole "
-            "year, or use --model clusters."
+            "year, or use `model='clusters'`."
         )
     whole, step_s = int(past.years), round(3600 * past.step_h)
     origins = years_later(drawn.times.astype(np.int64), year % whole - year) - past.times[0].astype(np.int64)

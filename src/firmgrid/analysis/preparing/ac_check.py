@@ -15,11 +15,11 @@ from firmgrid.network.solver import NetworkSolver
 
 def require_reactive_data(system: System) -> tuple[str, ...]:
     """An error if there is none, and notes on whatever else is taken as 0."""
-    require_network(system, "--flow ac")
+    require_network(system, "`flow='ac'`")
     if not any(unit.q_min_mvar or unit.q_max_mvar for unit in system.units):
         raise InputError(
-            f"--flow ac: {system.name} has no reactive data, so no unit could hold a voltage. Give q_min_mvar and "
-            "q_max_mvar in units.csv, and peak_mvar in loads.csv; or use --flow dc."
+            f"`flow='ac'`: {system.name} has no reactive data, so no unit could hold a voltage. Give q_min_mvar and "
+            "q_max_mvar in units.csv, and peak_mvar in loads.csv; or use `flow='dc'`."
         )
     lines = [branch for branch in system.branches if not branch.is_link]
     notes = []
@@ -37,18 +37,18 @@ def require_sound_when_intact(system: System) -> tuple[str, ...]:
     for row, step in enumerate(steps):
         if solved.is_failed[row]:
             raise SolverError(
-                f"--flow ac: no solver could decide {system.name} {_when(system, step)}. "
+                f"`flow='ac'`: no solver could decide {system.name} {_when(system, step)}. "
                 "Check r_pu, x_pu, b_pu, tap and shift_deg."
             )
         if solved.help_mva[row].any():
-            raise InputError(f"--flow ac: {system.name} {_is_infeasible(system, step, solved.help_mva[row])}")
+            raise InputError(f"`flow='ac'`: {system.name} {_is_infeasible(system, step, solved.help_mva[row])}")
         if (added_mw := solved.outcome.shed_mw[row] - dc_shed_mw[row]) > AGREEMENT_MW:
             price = np.abs(solved.solution.price[row, :, 1])
             best = system.buses[price.argmax()].name
             support = f", and reactive support would do most at bus {best}" if price.any() else ""
             notes.append(
                 f"AC power flow sheds {added_mw:,.1f} MW more than DC even {_when(system, step)}{support}. "
-                f"`firmgrid curtail --flow ac --step {step}` shows what binds."
+                f"curtail, with `flow='ac'` and `step={step}`, shows what binds."
             )
     return tuple(notes)
 

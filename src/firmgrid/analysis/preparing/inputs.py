@@ -41,14 +41,14 @@ def at_forecast(system: System, what: str) -> System:
     """For a verb whose answer no error of the forecast has a part in."""
     if not system.load_uncertainty:
         return system
-    note = f"{what} is for the forecast load, so --load-uncertainty changes nothing. --peak tries another load."
+    note = f"{what} is for the forecast load, so `load_uncertainty` changes nothing. `peak` tries another load."
     return replace(system, load_uncertainty=0.0, notes=(*system.notes, note))
 
 
 def wants_network(system: System, level: Level | None) -> bool:
-    require_choice("--level", level, (None, 1, 2))
+    require_choice("`level`", level, (None, 1, 2))
     if level == 2:
-        require_network(system, "--level 2")
+        require_network(system, "`level=2`")
     return system.has_network and level != 1
 
 

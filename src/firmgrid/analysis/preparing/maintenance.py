@@ -1,4 +1,4 @@
-"""What `--maintenance` does to a system, and what the user is told of it."""
+"""What `maintenance` does to a system, and what the user is told of it."""
 
 import os
 from collections.abc import Iterator, Sequence

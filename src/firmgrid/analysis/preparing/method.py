@@ -19,7 +19,7 @@ from firmgrid.montecarlo.sequential.outages import DEFAULT_REPAIR_H, components_
 
 _RARE_LOLP = 5e-6  # about one shortage in a century, where a comparison needs thousands of them
 _SMALL_SHARE = 0.02  # of the peak
-_TOO_RARE = "Shortages are too rare here for simulated years to compare systems by, so --method auto samples states."
+_TOO_RARE = "Shortages are too rare here for simulated years to compare systems by, so `method='auto'` samples states."
 
 
 def with_method(
@@ -42,7 +42,8 @@ def with_method(
     if options.flow == "ac":
         if is_asked:
             raise InputError(
-                "--flow ac is for sampled states, and not for simulated years. Use --method sampling, or --flow dc."
+                "`flow='ac'` is for sampled states, and not for simulated years. "
+                "Use `method='sampling'`, or `flow='dc'`."
             )
         notes = require_reactive_data(system) + require_sound_when_intact(system)
         is_needed, system = False, replace(system, notes=system.notes + notes)
@@ -59,9 +60,9 @@ def with_method(
     if system.holds_energy:
         units = {unit.name for unit in system.units}
         if of is not None and (holders := [name for name in chosen_units(system, of) if name not in units]):
-            way_out = "Use hours of LOLE, or EENS" if uses_days else "Use --method sequential, and DC flow"
+            way_out = "Use hours of LOLE, or EENS" if uses_days else "Use `method='sequential'`, and DC flow"
             raise InputError(
-                f"{holders[0]} holds energy, which state sampling leaves out. {way_out}, or leave it out of --of."
+                f"{holders[0]} holds energy, which state sampling leaves out. {way_out}, or leave it out of `of`."
             )
     if notes := tuple(_left_out_by_sampling(system, options, is_valuing=of is not None, uses_days=uses_days)):
         system = replace(system, notes=system.notes + notes)
@@ -69,7 +70,7 @@ def with_method(
 
 
 def _left_out_by_sampling(system: System, options: Sampling, *, is_valuing: bool, uses_days: bool) -> Iterator[str]:
-    way_on = "--method sequential"
+    way_on = "`method='sequential'`"
     if options.flow == "ac" or uses_days:
         way_on += ", with DC flow," if options.flow == "ac" else ", with hours of LOLE or with EENS,"
     if system.holds_energy:

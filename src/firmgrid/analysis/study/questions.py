@@ -104,18 +104,18 @@ def _checks(question: str, system: System, given: dict[str, Any]) -> Iterator[Ca
         yield lambda: with_method(system, sampling(), may_sample=False, level=get("level"))
     for option in ("of", "companion", "without", "displace"):
         if get(option):
-            yield partial(chosen_units, system, given[option], f"--{option}")
+            yield partial(chosen_units, system, given[option], f"`{option}`")
     branches = {x.name: None for x in system.branches}
     named = {"branches": (branches, "branch"), "buses": (system.bus_index, "bus")}
     for option, (names, what) in named.items():
         if option in given and system.has_network:
-            yield partial(chosen_names, f"--{option}", given[option], names, what)  # type: ignore[arg-type]
+            yield partial(chosen_names, f"`{option}`", given[option], names, what)  # type: ignore[arg-type]
     for option in ("sizes", "peaks", "scale"):
         if option in given:
-            yield partial(chosen_numbers, f"--{option}", given[option], "[1, 2]")
+            yield partial(chosen_numbers, f"`{option}`", given[option], "[1, 2]")
     for option in ("target", "standard"):
         if option in given:
-            yield partial(Target.parse, given[option], f"--{option}")
+            yield partial(Target.parse, given[option], f"`{option}`")
     if "measure" in given:
         yield partial(Measure, given["measure"], given["metric"], given["growth"], get("benchmark_outage_rate"))
     if question == "worth" or get("assumptions") or get("assume"):
@@ -130,7 +130,7 @@ def _own_checks(question: str, system: System, given: dict[str, Any]) -> Iterato
         step = get("step", system.peak_step)
         yield partial(check_table_options, system, step, get("increment"), given["load_step"], given["clusters"])
     elif question == "curtail":
-        yield partial(ChosenStates.of, system, [("--step", get("step"), given["out"])], "--out")
+        yield partial(ChosenStates.of, system, [("`step`", get("step"), given["out"])], "`out`")
         if isinstance(get("states"), str):
             yield lambda: ChosenStates.of(system, read_state_list(given["states"], Findings()))
     elif question == "screen" and system.has_network:
@@ -141,7 +141,7 @@ def _own_checks(question: str, system: System, given: dict[str, Any]) -> Iterato
     elif question in ("cost", "worth"):
         yield partial(with_prices, system, given["price"])
         for option in sorted({"blocks", "wind_states"} & given.keys()):
-            yield partial(require_parts, f"--{option.replace('_', '-')}", given[option])
+            yield partial(require_parts, f"`{option}`", given[option])
 
 
 def _fits(value: object, hint: Any) -> bool:

@@ -39,9 +39,9 @@ class Store:
         try:
             folder.mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"{folder}: results cannot be kept there ({error.strerror}). Give --store.") from None
+            raise InputError(f"{folder}: results cannot be kept there ({error.strerror}). Give `store`.") from None
         if not os.access(folder, os.W_OK):
-            raise InputError(f"{folder}: results cannot be kept there, as it cannot be written to. Give --store.")
+            raise InputError(f"{folder}: results cannot be kept there, as it cannot be written to. Give `store`.")
 
     def save(self, key: str, result: Reportable) -> None:
         body = _encoded(result)

@@ -47,7 +47,7 @@ class Comparison:
         asked: Mapping[str, object],
     ) -> None:
         systems = [reference, *(system for system, _ in variations), *hl1_systems(plant)]
-        self.question = question = Question(systems, options, {**asked, **(plant.asked if plant else {"--of": None})})
+        self.question = question = Question(systems, options, {**asked, **(plant.asked if plant else {"of": None})})
         self._plant, self._hl1 = plant, GenerationIndices(reference, options, clock)
         risk = RiskProbe(question, reference, self._hl1)
         self._base = BaseRiskProbe(question, reference, plant) if plant else None

@@ -19,7 +19,7 @@ _UPRATING = 1.5
 
 def propose(system: System, plant: Plant | None, options: Sampling, clock: Clock) -> list[Candidate]:
     """From a short run of its own, which samples states wherever those tell all, or the years are too few."""
-    if saved := asked_before_search(options.checkpoint).get("--candidates"):
+    if saved := asked_before_search(options.checkpoint).get("candidates"):
         every = (candidate for branch in system.branches for candidate in _options_for(branch, True, system))
         if len(same := [candidate for candidate in every if repr(candidate.branch) in saved]) == len(saved):
             return same
@@ -48,7 +48,7 @@ def propose(system: System, plant: Plant | None, options: Sampling, clock: Clock
     if not limiting:
         raise InputError(
             f"No branch of {system.name} was seen to add risk in {run.samples:,} samples, so there is nothing to "
-            "propose. Give your own with --candidates, or raise the load with --peak."
+            "propose. Give your own with `candidates`, or raise the load with `peak`."
         )
     return [candidate for branch, binds in limiting.items() for candidate in _options_for(branch, binds, system)]
 

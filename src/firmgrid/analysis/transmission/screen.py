@@ -92,12 +92,12 @@ def screen(
 
 
 def checked_ranking(rank_by: RankBy | None, of: Names | None, given: list[Candidate] | None) -> RankBy:
-    require_choice("--rank-by", rank_by, (None, *get_args(RankBy)))
+    require_choice("`rank_by`", rank_by, (None, *get_args(RankBy)))
     rank_by = rank_by or ("eens" if of is None else "capacity")
     if rank_by.startswith("capacity") and of is None:
-        raise InputError(f"--rank-by {rank_by} needs --of, to name the units whose capacity value is meant.")
+        raise InputError(f"`rank_by='{rank_by}'` needs `of`, to name the units whose capacity value is meant.")
     if rank_by.endswith("cost") and not (given and all(candidate.cost for candidate in given)):
-        raise InputError(f"--rank-by {rank_by} needs --candidates, with a cost in every row.")
+        raise InputError(f"`rank_by='{rank_by}'` needs `candidates`, with a cost in every row.")
     return rank_by
 
 
@@ -105,10 +105,10 @@ def _stated(
     economics: Economics, system: System, given: list[Candidate] | None, findings: Findings
 ) -> dict[str, float]:
     if not any(candidate.cost for candidate in given or ()):
-        raise InputError("A benefit-cost ratio needs --candidates, with a cost: the capital, in the money of the load.")
+        raise InputError("A benefit-cost ratio needs `candidates`, with a cost: the capital, in the money of the load.")
     if economics.voll_per_mwh is None:
         if system.voll_per_mwh is None:
-            raise InputError("A benefit-cost ratio needs the value of lost load. Give --assume voll_per_mwh=N.")
+            raise InputError("A benefit-cost ratio needs the value of lost load. Give `assume='voll_per_mwh=N'`.")
         mean = np.average(system.voll_per_mwh, weights=system.mean_loads_mw().clip(1e-12))
         economics = replace(economics, voll_per_mwh=float(mean))
         findings.note("voll_per_mwh", "none is assumed, so it is the mean of the loads' own, weighted by their energy.")
@@ -140,7 +140,7 @@ def _comparison(
         )
         for candidate, buses in in_time(zip(listed, ends, strict=True))
     ]
-    asked = {"command": "screen", "--candidates": [repr(candidate.branch) for candidate in listed]}
+    asked = {"command": "screen", "candidates": [repr(candidate.branch) for candidate in listed]}
     study = Comparison(watched, variations, plant, options, clock, asked)
     if stride > 4 and study.question.years is None:
         study.question.chunk_size *= 4  # so that each candidate's batch is still worth a call

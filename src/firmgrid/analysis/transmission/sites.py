@@ -52,14 +52,14 @@ def sites(
         system = prepared(case, peak, annualized, maintenance, load_uncertainty)
         require_network(system, "sites")
         options, system = with_method(system, options, of)
-        names = system.bus_index if buses is None else chosen_names("--buses", buses, system.bus_index, "bus")
+        names = system.bus_index if buses is None else chosen_names("`buses`", buses, system.bus_index, "bus")
         if not names:
-            raise InputError("--buses is empty. Give bus names, parted by commas.")
-        require_few(len(names), "buses", "Choose some with --buses.")
+            raise InputError("`buses` is empty. Give bus names, parted by commas.")
+        require_few(len(names), "buses", "Choose some with `buses`.")
 
         plant = Plant(system, of, Measure(growth=growth), options, clock)
         if fixed := [x.name for x in system.responses if x.name in plant.units]:
-            raise InputError(f"--of: {fixed[0]} is part of a load, and cannot stand anywhere else. Leave it out.")
+            raise InputError(f"`of`: {fixed[0]} is part of a load, and cannot stand anywhere else. Leave it out.")
         question, base, searches = _question(plant, sorted(names, key=natural_order), options)
         hl1 = hl1_search(question, plant)
         means, point, run = sample(question, options, clock)
@@ -97,7 +97,7 @@ def _question(
     hub, stride = max(buses, key=rating_mw.__getitem__), _STRIDE if len(buses) >= 10 else 1
     system, load_at = with_price_meters(plant.system, buses)
     moved = {bus: _moved(system, plant.units, bus) for bus in in_time(buses)}
-    asked = {"command": "sites", "--buses": buses, **plant.asked}
+    asked = {"command": "sites", "buses": buses, **plant.asked}
     question = Question([system, *moved.values(), *hl1_systems(plant)], options, asked)
     base = BaseRiskProbe(question, system, plant)
     searches = {hub: EensSearch(question, moved.pop(hub), base, plant)}

@@ -55,16 +55,16 @@ def ties(
         system = prepared(case, peak, annualized, maintenance, load_uncertainty)
         require_network(system, "ties")
         options, system = with_method(system, options, of)
-        names = chosen_names("--branches", branches, {branch.name: None for branch in system.branches}, "branch")
+        names = chosen_names("`branches`", branches, {branch.name: None for branch in system.branches}, "branch")
         if not names:
-            raise InputError("--branches is empty. Give branch names, parted by commas.")
-        scales, areas = chosen_numbers("--scale", scale, "0,0.5,1,2"), load_areas(system)
+            raise InputError("`branches` is empty. Give branch names, parted by commas.")
+        scales, areas = chosen_numbers("`scale`", scale, "0,0.5,1,2"), load_areas(system)
         require_few(len(scales), "scales", "Give fewer.")
 
         plant = None if of is None else Plant(system, of, Measure(growth=growth), options, clock)
         changed = [factor for factor in scales if factor != 1]
         variations = [(_scaled(system, names, factor), Variation(stake=1.0)) for factor in in_time(changed)]
-        asked = {"command": "ties", "--branches": sorted(names), "--scale": scales}
+        asked = {"command": "ties", "branches": sorted(names), "scale": scales}
         study = Comparison(system, variations, plant, options, clock, asked)
         measures = {1.0: study.reference, **dict(zip(changed, study.variations, strict=True))}
         by_area = {x: LoadPointProbe(study.question, measures[x].risk, [areas]) for x in scales if len(set(areas)) > 1}

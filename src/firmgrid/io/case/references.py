@@ -90,7 +90,7 @@ def _check_limits_given(tables: Tables, findings: Findings) -> None:
             findings.error(
                 unit.place,
                 "an external grid has no limit, and would never run short. Give it max_p_mw in the network, or a "
-                "capacity_mw in units.csv: `firmgrid new CASE --from FILE` writes that table to fill in.",
+                "capacity_mw in units.csv: `firmgrid new` writes that table to fill in, from the network file.",
             )
 
 

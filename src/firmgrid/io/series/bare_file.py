@@ -26,7 +26,7 @@ from firmgrid.model.schema import LOADS, UNITS
 
 _LOAD_KINDS = ("demand", "load", "exchange")
 _UNIT_IN_BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
-_OTHER_KEYS = "For a bare file, --gaps, --unit and --power-curve do that. Other keys need [profiles] in a case.toml."
+_OTHER_KEYS = "For a bare file, `gaps`, `unit` and `power_curve` do that. Other keys need [profiles] in a case.toml."
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,16 @@ def is_series_file(source: object) -> bool:
 
 def read_series_file(path: Path, sites: Sites, findings: Findings) -> Tables:
     columns = _numeric_columns(path, findings)
-    kinds = _by_column("--kind", sites.kind or (None if sites.power_curve is None else "wind"), columns)
+    kinds = _by_column("`kind`", sites.kind or (None if sites.power_curve is None else "wind"), columns)
     if not kinds:
         raise InputError(
             f"{path.name} is not a case, so it is read as series ({clipped(', '.join(columns), 80)}). Say what they "
-            f"are, as in --kind wind --capacity 100, or --kind {columns[0]}=demand. For speeds, add --power-curve."
+            f"are, as in `kind='wind'` `capacity=100`, or `kind='{columns[0]}=demand'`. For speeds, add `power_curve`."
         )
     if left_out := [column for column in columns if column not in kinds]:
-        findings.note(path.name, f"left out, as --kind does not name them: {clipped(', '.join(left_out), 200)}.")
+        findings.note(path.name, f"left out, as `kind` does not name them: {clipped(', '.join(left_out), 200)}.")
     plants = [name for name, label in kinds.items() if str(label).strip().casefold() not in _LOAD_KINDS]
-    capacities = _by_column("--capacity", sites.capacity, columns, rest=plants)
+    capacities = _by_column("`capacity`", sites.capacity, columns, rest=plants)
     sizes_mw = {name: _mw(name, size) for name, size in capacities.items()}
     curve = {} if sites.power_curve is None else _curve_keys(sites.power_curve)
     tables, entries = Tables(title=path.name), {}
@@ -72,8 +72,8 @@ def read_series_file(path: Path, sites: Sites, findings: Findings) -> Tables:
             entry |= curve if kind == "wind" else {}
         else:
             raise InputError(
-                f"{place}: the file does not give the plant's capacity. Give it in MW, as in --capacity 100 for "
-                f"every column, or --capacity {name}=100 with the others after commas."
+                f"{place}: the file does not give the plant's capacity. Give it in MW, as in `capacity=100` for "
+                f"every column, or `capacity='{name}=100'` with the others after commas."
             )
         entries[name] = {key: value for key, value in entry.items() if value is not None}
     try:
@@ -144,7 +144,7 @@ def _mw(name: str, given: Any) -> float:
     except (TypeError, ValueError):
         size_mw = math.nan
     if not 0 < size_mw < math.inf:
-        raise InputError(f"--capacity is {given} for {name}, but must be a number of MW above 0.")
+        raise InputError(f"`capacity` is {given} for {name}, but must be a number of MW above 0.")
     return size_mw
 
 
@@ -156,7 +156,7 @@ def _curve_keys(curve: str | Sequence[Sequence[float]]) -> dict[str, Any]:
         return {"power_curve": [[float(speed), float(share)] for speed, share in pairs]}
     except (TypeError, ValueError):
         raise InputError(
-            f"--power-curve is {clipped(str(curve))}, but must be pairs of m/s and share of capacity, as in "
+            f"`power_curve` is {clipped(str(curve))}, but must be pairs of m/s and share of capacity, as in "
             "3:0,12:1,25:1, or a turbine's name, such as V90/2000."
         ) from None
 
@@ -168,7 +168,7 @@ def _size_by_peak(name: str, tables: Tables) -> None:
     if peak_mw <= LARGEST_SHARE:
         raise InputError(
             f"{series.file}: {name} reaches only {peak_mw:g}, so it may be a share. Give its peak in MW, as in "
-            f"--capacity {name}=2850."
+            f"`capacity='{name}=2850'`."
         )
     tables.series[profile_key(name)] = replace(series, values=series.values / peak_mw)
     loads[name] = loads[name].with_values(peak_mw=peak_mw)

@@ -47,14 +47,14 @@ def read_assumptions(file: AssumptionsFile, assume: Assumed, findings: Findings)
     for text in [assume] if isinstance(assume, str) else assume:
         name, _, value = map(str.strip, text.partition("="))
         if not value:
-            raise InputError(f"--assume is {clipped(text)}, but must give a name and a value: discount_rate=8%.")
-        values |= _entry("--assume", name, value, notation_of([value], ","))
+            raise InputError(f"`assume` is {clipped(text)}, but must give a name and a value: discount_rate=8%.")
+        values |= _entry("`assume`", name, value, notation_of([value], ","))
     return Economics(**values)
 
 
 def _from_file(path: Path, findings: Findings) -> dict[str, Any]:
     if not path.exists():
-        raise InputError(f"--assumptions: there is no file {path}.")
+        raise InputError(f"`assumptions`: there is no file {path}.")
     sheet = read_sheet(path, path.name, _FILE, findings)
     if sheet is None:
         raise InputError(f"{path.name}: it lists no assumptions. Give it the columns name and value.")

@@ -22,7 +22,7 @@ CANDIDATES = Table("candidates", *BRANCHES.columns, _COST)
 def read_candidates(file: str | os.PathLike[str], system: System, findings: Findings) -> list[Candidate]:
     path = Path(file)
     if not path.exists():
-        raise InputError(f"--candidates: there is no file {path}.")
+        raise InputError(f"`candidates`: there is no file {path}.")
     sheet = read_sheet(path, path.name, CANDIDATES, findings)
     if sheet is None:
         raise InputError(f"{path.name}: it lists no candidates. Give it a row for each, as in branches.csv.")

@@ -1,4 +1,4 @@
-"""The file of planned outages that `--maintenance` reads and `schedule` writes."""
+"""The file of planned outages that `maintenance` reads and `schedule` writes."""
 
 import csv
 import io
@@ -34,7 +34,7 @@ _SAME_END_H = 0.005 * WEEK_H  # weeks may have been rounded to two decimals
 
 def read_schedule(path: Path, system: System, findings: Findings) -> list[PlannedOutage]:
     if not path.is_file():
-        raise InputError(f"--maintenance: there is no file {path}. Give the word level, or the file of a schedule.")
+        raise InputError(f"`maintenance`: there is no file {path}. Give the word level, or the file of a schedule.")
     sheet = read_sheet(path, path.name, SCHEDULE, findings)
     rows = read_rows(sheet, SCHEDULE, findings) if sheet else []
     if not rows:

@@ -1,4 +1,4 @@
-"""The file of states that `curtail --states` solves."""
+"""The file of states that `curtail `states` solves."""
 
 import os
 from pathlib import Path
@@ -32,7 +32,7 @@ class ListedState(NamedTuple):
 def read_state_list(file: str | os.PathLike[str], findings: Findings) -> list[ListedState]:
     path = Path(file)
     if not path.exists():
-        raise InputError(f"--states: there is no file {path}.")
+        raise InputError(f"`states`: there is no file {path}.")
     sheet = read_sheet(path, path.name, STATE_LIST, findings)
     if sheet is None or not find_columns(sheet, STATE_LIST.columns):
         raise InputError(f"{path.name}: it lists no states. Give it the header step,out and a row for each state.")

@@ -48,14 +48,14 @@ class Checkpoint:
         self._path, self._question = Path(file), question
         system = question.first_scenario.system
         # Through JSON and back, so that this compares equal to what is read.
-        load = {"peak": f"{system.peak_mw:.10g} MW", "--load-uncertainty": system.load_uncertainty or None}
+        load = {"peak": f"{system.peak_mw:.10g} MW", "load_uncertainty": system.load_uncertainty or None}
         self._asked = json.loads(json.dumps({**question.asked, **load}))
         self._case = {
             "name": system.name,
             "digest": _digest(system, is_sequential=question.years is not None, is_ac=question.flow == "ac"),
         }
         if not (self._path.parent.is_dir() and os.access(self._path.parent, os.W_OK)):
-            raise InputError(f"--checkpoint: {self._path.parent} is not a folder that can be written to.")
+            raise InputError(f"`checkpoint`: {self._path.parent} is not a folder that can be written to.")
 
     def save(self, position: Position) -> None:
         tallies = {"tally": position.tally, **({"former": position.former[0]} if position.former else {})}
@@ -96,7 +96,7 @@ class Checkpoint:
             raise self._refusal("it is not a firmgrid checkpoint, or it is damaged.") from None
         if most is not None and position.wanted > most:
             if position.tally.states > most:
-                raise self._refusal(f"it holds {position.tally.states:,} years, which is more than --years.")
+                raise self._refusal(f"it holds {position.tally.states:,} years, which is more than `years`.")
             position = replace(position, wanted=most, former=None)
         _log.info("Resuming from %s, with %s samples in hand.", self._path, f"{position.tally.states:,}")
         return position
@@ -110,16 +110,17 @@ class Checkpoint:
         if not is_same_case and header["case"]["name"] != self._case["name"]:
             raise self._refusal(f"it is from another case, {header['case']['name']}.")
         differing = [option for option, value in self._asked.items() if header["asked"].get(option) != value]
-        if chosen := [option for option in differing if option != "--candidates"]:  # proposals follow the rest
+        if chosen := [option for option in differing if option != "candidates"]:  # proposals follow the rest
             saved, value = header["asked"].get(chosen[0]), self._asked[chosen[0]]
             both = f" ({_shown(saved)}, and now {_shown(value)})" if len(f"{saved}{value}") < 120 else ""
-            raise self._refusal(f"it is from a run with another {chosen[0]}{both}.")
-        if not is_same_case and header["format"] == 1 and self._asked.get("--target"):
+            what = f"`{chosen[0]}`" if chosen[0].isidentifier() and chosen[0] not in ("command", "peak") else chosen[0]
+            raise self._refusal(f"it is from a run with another {what}{both}.")
+        if not is_same_case and header["format"] == 1 and self._asked.get("target"):
             # Its digest is of the loads at the tuned peak, which it holds to only ten digits.
             _log.warning("%s cannot show that the case's tables are unchanged. It is taken that they are.", self._path)
         elif not is_same_case:
             raise self._refusal(
-                "the case's tables have changed since it was saved, or --annualized or --maintenance has."
+                "the case's tables have changed since it was saved, or `annualized` or `maintenance` has."
             )
         if differing:
             raise self._refusal("it is from a run with other candidates.")
@@ -155,7 +156,7 @@ class Checkpoint:
         )
 
     def _refusal(self, reason: str) -> InputError:
-        return InputError(f"--checkpoint {self._path}: {reason} {_ANOTHER_FILE}")
+        return InputError(f"`checkpoint` {self._path}: {reason} {_ANOTHER_FILE}")
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -165,7 +166,10 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             raise zipfile.BadZipFile
     with np.load(path, allow_pickle=False) as stored:
         arrays = dict(stored)
-    return json.loads(arrays["header"].tobytes()), arrays
+    header = json.loads(arrays["header"].tobytes())
+    # Earlier files name an option by its flag.
+    header["asked"] = {name.lstrip("-").replace("-", "_"): value for name, value in dict(header["asked"]).items()}
+    return header, arrays
 
 
 def asked_before_search(file: str | os.PathLike[str] | None) -> dict[str, Any]:

@@ -97,7 +97,7 @@ class Clock(event.Listener):
         if self._outer is not None and self._outer._max_seconds < math.inf:
             return self._outer.out_of_time()
         return OutOfTimeError(
-            f"--max-seconds {self._max_seconds:g} ran out before there was anything to report. Allow more time."
+            f"`max_seconds={self._max_seconds:g}` ran out before there was anything to report. Allow more time."
         )
 
     def check_sampling(self) -> None:

@@ -30,7 +30,7 @@ class WorkersLostError(SolverError):
 @contextmanager
 def connected(scheduler: Any, clock: Clock) -> Iterator[Any]:
     """A client for an address, closed afterwards, or the caller's own client, left open."""
-    with needing_extra("dask", "--scheduler"), clock.paused():
+    with needing_extra("dask", "`scheduler`"), clock.paused():
         from distributed import Client
     if isinstance(scheduler, Client):
         yield scheduler
@@ -44,7 +44,7 @@ def connected(scheduler: Any, clock: Clock) -> Iterator[Any]:
         raise
     except (OSError, ValueError, TypeError) as error:
         raise InputError(
-            f"--scheduler: no Dask scheduler answers at {scheduler} ({str(error) or 'timed out'}). "
+            f"`scheduler`: no Dask scheduler answers at {scheduler} ({str(error) or 'timed out'}). "
             "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
     with client:
@@ -68,7 +68,7 @@ def _require_same_dask(who: str, versions: Mapping[str, Any]) -> None:
 
     if (theirs := versions.get("packages", {}).get("distributed", ours)) != ours:
         raise InputError(
-            f"--scheduler: {who} runs Dask {theirs}, and this machine has {ours}. Dask needs one version throughout. "
+            f"`scheduler`: {who} runs Dask {theirs}, and this machine has {ours}. Dask needs one version throughout. "
             f'Install it there with: pip install "dask[distributed]=={ours}"'
         )
 
@@ -104,7 +104,7 @@ def _require_same_code(who: str, theirs: object, ours: Mapping[str, str]) -> Non
         more = f" and {len(differing) - _SHOWN_MODULES} more" * (len(differing) > _SHOWN_MODULES)
         fault = f"runs other code than this program, in {', '.join(differing[:_SHOWN_MODULES])}{more}"
     raise InputError(
-        f"--scheduler: {who} {fault}. Install the same firmgrid on every machine, and restart whatever was running "
+        f"`scheduler`: {who} {fault}. Install the same firmgrid on every machine, and restart whatever was running "
         "before that."
     )
 
@@ -116,7 +116,7 @@ class Cluster:
             client.wait_for_workers(1, timeout=_CONNECT_S)
         except TimeoutError:
             raise InputError(
-                "--scheduler: the scheduler has no workers. Start some with `dask worker ADDRESS`."
+                "`scheduler`: the scheduler has no workers. Start some with `dask worker ADDRESS`."
             ) from None
         self._digests = all_digests()
         with clock.paused():  # while each worker reads its files
@@ -185,7 +185,7 @@ class Cluster:
                     is_waiting = True
                     logging.getLogger("firmgrid").warning("The Dask cluster has no workers left. Waiting for new ones.")
         except (KilledWorker, FutureCancelledError, CommClosedError) as error:
-            raise SolverError(f"The Dask cluster failed: {error}. With --checkpoint, a run can resume.") from None
+            raise SolverError(f"The Dask cluster failed: {error}. With `checkpoint`, a run can resume.") from None
         except FirmgridError:
             raise
         except Exception:

@@ -54,17 +54,17 @@ class Sampling:
 
     def __post_init__(self) -> None:
         if not (isinstance(self.seed, Integral) and self.seed >= 0):
-            raise InputError(f"--seed is {self.seed}, but must be a whole number, 0 or more.")
+            raise InputError(f"`seed` is {self.seed}, but must be a whole number, 0 or more.")
         if self.jobs is not None and not (isinstance(self.jobs, Integral) and self.jobs >= 1):
-            raise InputError(f"--jobs is {self.jobs}, but must be a whole number, 1 or more.")
+            raise InputError(f"`jobs` is {self.jobs}, but must be a whole number, 1 or more.")
         if not 0 < self.precision <= 1:
-            raise InputError(f"--precision is {self.precision:g}, but must lie above 0, up to 1. For 1%, write 0.01.")
+            raise InputError(f"`precision` is {self.precision:g}, but must lie above 0, up to 1. For 1%, write 0.01.")
         if self.max_seconds is not None and not 0 < self.max_seconds <= math.inf:
-            raise InputError(f"--max-seconds is {self.max_seconds:g}, but must be above 0.")
-        require_choice("--method", self.method, get_args(Method))
+            raise InputError(f"`max_seconds` is {self.max_seconds:g}, but must be above 0.")
+        require_choice("`method`", self.method, get_args(Method))
         if self.years is not None and not (isinstance(self.years, Integral) and 1 <= self.years <= MOST_YEARS):
-            raise InputError(f"--years is {self.years}, but must be a whole number from 1 to {MOST_YEARS:,}.")
+            raise InputError(f"`years` is {self.years}, but must be a whole number from 1 to {MOST_YEARS:,}.")
         if self.years is not None and self.method == "sampling":
-            raise InputError("--years is for --method sequential, and this is --method sampling. Drop one.")
-        require_choice("--flow", self.flow, get_args(Flow))
-        require_choice("--solver", self.solver, ("auto", "pyomo"))
+            raise InputError("`years` is for `method='sequential'`, and this is `method='sampling'`. Drop one.")
+        require_choice("`flow`", self.flow, get_args(Flow))
+        require_choice("`solver`", self.solver, ("auto", "pyomo"))

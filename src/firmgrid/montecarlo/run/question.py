@@ -105,8 +105,8 @@ class Question:
         self.seed, self.has_exact_hl1, self._systems = int(options.seed), options.has_exact_hl1, systems
         self.flow = options.flow
         self.years = years = Years(systems, self.seed) if options.method == "sequential" else None
-        self.asked = {**asked, "--seed": self.seed, "--solver": options.solver, "--flow": options.flow}
-        self.asked["--method"] = years and options.method
+        self.asked = {**asked, "seed": self.seed, "solver": options.solver, "flow": options.flow}
+        self.asked["method"] = years and options.method
         self.scenarios: dict[System, AnyScenario] = {
             x: Scenario(x, self.space, options.solver, self.flow)
             if years is None

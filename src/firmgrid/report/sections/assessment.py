@@ -57,7 +57,7 @@ def bus_risk(result: Result) -> tuple[str, dict[str, float], str]:
     found = own or side_runs.risk_by_bus(result)
     values = {bus: x.eens_mwh.value for bus, x in ((found.hl2 and found.hl2.buses) or {}).items()}
     source = (
-        "" if own else f" Risk by bus is from {side_runs.described(found.run)}; assess gives its errors with --by-bus."
+        "" if own else f" Risk by bus is from {side_runs.described(found.run)}; assess gives its errors with `by_bus`."
     )
     return f"EENS, MWh{_period(found)}", values, source
 

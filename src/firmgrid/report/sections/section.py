@@ -63,6 +63,6 @@ def _convergence(run: Run, figure: Figure) -> str:
     axes.set(xlabel="Simulated years" if run.years else "Sampled states", ylabel="Standard error, %", ylim=(0, None))
     legend(figure, axes)
     return (
-        "Convergence: the relative error that --precision is held to, as the samples grew. A jump marks a rare, "
+        "Convergence: the relative error that `precision` is held to, as the samples grew. A jump marks a rare, "
         "heavy loss."
     )

@@ -56,10 +56,10 @@ def tie_ends(tables: Tables) -> set[str]:
 
 def _from_kv(buses: list[Row], min_kv: float) -> list[Row]:
     if unknown := next((bus for bus in buses if bus["kv"] is None), None):
-        raise InputError(f"{unknown.place}: kv is not given, and --min-kv needs it. Fill it in, or choose by --buses.")
+        raise InputError(f"{unknown.place}: kv is not given, and `min_kv` needs it. Fill it in, or choose by `buses`.")
     highest = max(bus["kv"] for bus in buses)
     if highest < min_kv:
-        raise InputError(f"--min-kv is {min_kv:g}, which keeps no bus: the highest is at {highest:g} kV. Give less.")
+        raise InputError(f"`min_kv` is {min_kv:g}, which keeps no bus: the highest is at {highest:g} kV. Give less.")
     return [bus for bus in buses if bus["kv"] >= min_kv]
 
 

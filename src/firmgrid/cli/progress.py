@@ -11,6 +11,7 @@ from numba.core import event
 from rich import progress as bars
 from rich.console import Console
 
+from firmgrid.cli.flags import FlagFormatter
 from firmgrid.jit import can_keep_kernels
 from firmgrid.montecarlo.run.options import Progress
 
@@ -35,6 +36,7 @@ class _CompileNotice(event.Listener):
 def notices() -> Iterator[None]:
     """Say so when kernels are being compiled, and pass on what the library logs."""
     log, handler = logging.getLogger("firmgrid"), logging.StreamHandler()
+    handler.setFormatter(FlagFormatter())
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from firmgrid.analysis.preparing.inputs import Case
+from firmgrid.cli.flags import respell
 from firmgrid.io.load import load, read_from
 from firmgrid.model.system import System
 from firmgrid.report.command import Call, python_only
@@ -42,7 +43,7 @@ def with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
         system = None
         if first.annotation == Case:
             system = call.arguments[first.name] = case if isinstance(case, System) else load(case)
-        result = verb(*call.args, **call.kwargs)
+        result = respell(verb(*call.args, **call.kwargs))
         object.__setattr__(result, "_context", Call(verb.__name__, arguments, system, in_python=in_python))
         if export is not None:
             result.export(export)
@@ -54,6 +55,18 @@ def with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
     public.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     public.__doc__ = f"{inspect.getdoc(verb)}\n\n{_OUTPUTS_DOC}"
     public.__module__ = "firmgrid"  # where pickle finds it
+    return public
+
+
+@cache
+def as_writer(verb: Callable[..., Any]) -> Callable[..., Any]:
+    """For a verb that gives only a record of what it wrote."""
+
+    @wraps(verb)
+    def public(*given: Any, **keywords: Any) -> Any:
+        return respell(verb(*given, **keywords))
+
+    public.__module__ = "firmgrid"
     return public
 
 
