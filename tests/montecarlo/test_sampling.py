@@ -127,3 +127,11 @@ def test_memory_is_flat_in_the_number_of_samples(builtin, monkeypatch):
 def test_a_bad_option_is_named(builtin, option):
     with pytest.raises(fg.InputError, match=f"`{next(iter(option))}` is"):
         fg.assess(builtin("rbts"), **option)
+
+
+@pytest.mark.parametrize(("method", "most"), [("sampling", 20_000), ("sequential", 50)])
+def test_most_samples_ends_a_run_whatever_the_jobs(builtin, method, most):
+    options = {"method": method, "precision": 1e-4, "most_samples": most}
+    one, two = (fg.assess(builtin("rbts"), jobs=jobs, **options) for jobs in (1, 2))
+    assert (one.run.samples, one.run.converged) == (most, False)
+    assert figures(one) == figures(two)

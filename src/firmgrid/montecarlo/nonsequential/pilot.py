@@ -97,6 +97,7 @@ def _fit_law(session: Session, point: Point, *, is_ac: bool, ac_reading: Overall
         error = reading.error if question.flow == "dc" else _error_of_level(ac_reading or reading, weighted)
         needs = [*needs[-1:], size * min(error / session.options.precision, 1e3) ** 2]
         foreseen = max(needs) if number > _FITTING_ROUNDS else needs[-1]
+        foreseen = min(foreseen, session.options.most_samples or foreseen)
         wants_more = states < _SHARE_OF_RUN * foreseen and 2 * size <= largest
         if number == _MOST_ROUNDS or (number > _FITTING_ROUNDS and reading.miss < FAR and not (wants_more or is_new)):
             is_whole = not session.must_stop(is_pilot=True)

@@ -51,6 +51,7 @@ class Sampling:
     checkpoint: str | os.PathLike[str] | None = None
     progress: Callable[[Progress], None] | None = None
     has_exact_hl1: bool = True  # not an option: False where the convolution cannot give the case's HLI
+    most_samples: int | None = None  # not an option: the run ends, converged or not, with this many states or years
 
     def __post_init__(self) -> None:
         if not (isinstance(self.seed, Integral) and self.seed >= 0):

@@ -106,8 +106,11 @@ def _fewest_states(session: Session) -> int:
 
 def _finish_round(session: Session, position: Position, checkpoint: Checkpoint | None) -> Position:
     done, save_at = position.tally.states, 0.0
+    wanted = position.wanted
+    if session.options.most_samples is not None and not session.is_exact:  # part of an enumeration is no estimate
+        wanted = min(wanted, session.options.most_samples)
     try:
-        for result in session.run(position.law, position.point, done, position.wanted - done, is_pilot=False):
+        for result in session.run(position.law, position.point, done, wanted - done, is_pilot=False):
             position = replace(position, tally=position.tally + result.tally)
             session.report(position.tally, position.point)
             if position.tally.states < position.wanted:  # a round's end is read in any case
@@ -137,6 +140,8 @@ def _judge(session: Session, position: Position) -> Position | Stop:
         growth = 2.0
     if clock.must_stop:
         return "interrupted" if clock.interrupted else "time"
+    if states >= (session.options.most_samples or math.inf):
+        return "stalled"
     if reading.miss > (SETTLED if growth <= 1 else FAR):
         return _repeat(position, reading.next_point) if position.repeats < _MOST_REPEATS else "stalled"
     if _moves_early(session, position, reading, growth):
