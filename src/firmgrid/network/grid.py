@@ -1,13 +1,14 @@
 """A system's network as arrays, and the states that are solved on it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from firmgrid.jit import compiled
+from firmgrid.model.limits import Limit, Terms, limits_of
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
 from firmgrid.model.system import System
 
@@ -16,12 +17,49 @@ class _Units(NamedTuple):
     source: Indices
     capacity_mw: FloatArray
     profile: Indices
-    level: IntArray  # its column among the levels, or -1
+    level: IntArray  # its column among the multistate output levels, or -1
+
+
+class Names(NamedTuple):
+    """What the Pyomo model's variables are indexed by. Whatever has no name of its own has a number."""
+
+    buses: Sequence[str]
+    branches: Sequence[str]
+    sources: Sequence[str | int]
+    loads: Sequence[str | int]
+    sums: Sequence[str]
+
+
+class Sums(NamedTuple):
+    """The terms of the limits that are not a branch's own rating, one limit after another."""
+
+    first_term: IntArray  # of each limit, and then the number of terms
+    variable: IntArray  # a branch, or the number of branches plus a source
+    factor: FloatArray
+
+
+class UserConstraints(NamedTuple):
+    """A function that adds to the Pyomo model, and the units and branches that it may name.
+
+    A verb may solve a variant of the user's system that lacks some of those. They are then in the model at 0 MW.
+    """
+
+    add_to: Callable[[Any], object]
+    units: Sequence[str] = ()
+    branches: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, add_to: Callable[[Any], object], system: System) -> "UserConstraints":
+        return cls(add_to, [unit.name for unit in system.units], [branch.name for branch in system.branches])
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Buses, branches and loads stand in the system's order. A source is all the units at one bus."""
+    """A network as arrays. Buses, branches and loads stand in the system's order.
+
+    A source is a group of units that no constraint can tell apart: usually all the units at one bus. The limits are
+    each branch's rating, and then the `sums`.
+    """
 
     buses: int
     from_bus: IntArray
@@ -29,26 +67,31 @@ class Grid:
     is_link: BoolArray
     susceptance_mw: FloatArray
     shift_rad: FloatArray
-    forward_mw: FloatArray
+    forward_mw: FloatArray  # of each limit
     reverse_mw: FloatArray
-    rescaled: IntArray  # the branches that have a rating profile
+    rescaled: IntArray  # the limits that follow a profile
+    sums: Sums
     source_bus: IntArray
     units: _Units
-    level_models: tuple[str, ...]  # that of each unit that draws its own level, and then the shared ones
+    level_models: tuple[str, ...]  # the multistate model of each unit that has its own draw, and then the shared ones
     load_bus: IntArray
     load_peak_mw: FloatArray
     load_profile: IntArray  # columns of Profiles.factors
     load_level: IntArray
     rating_profile: IntArray
     shed_cost: FloatArray  # each load's value, scaled from 0 to 1; empty where all cost the same
+    names: Names
+    constraints: UserConstraints | None = None
 
     @classmethod
-    def of(cls, system: System) -> "Grid":
+    def of(cls, system: System, constraints: UserConstraints | None = None) -> "Grid":
         def buses(names: list[str | None]) -> IntArray:
             return np.array([system.bus_index[name or ""] for name in names], dtype=np.int64)
 
-        branches = system.branches
-        source_bus, unit_source = np.unique(buses([unit.bus for unit in system.units]), return_inverse=True)
+        branches, limits = system.branches, limits_of(system)
+        sums, unit_bus = limits[len(branches) :], buses([unit.bus for unit in system.units])
+        unit_source = np.arange(len(unit_bus)) if constraints else _sources(system, unit_bus, sums)
+        source_bus = unit_bus[np.unique(unit_source, return_index=True)[1]]
         own = {
             unit.name: unit.states for unit in system.units if unit.states and unit.states not in system.shared_models
         }
@@ -61,9 +104,10 @@ class Grid:
             is_link=np.array([branch.is_link for branch in branches], dtype=np.bool_),
             susceptance_mw=np.array([branch.susceptance_mw for branch in branches], dtype=np.float64),
             shift_rad=np.radians([0.0 if branch.is_link else branch.shift_deg for branch in branches]),
-            forward_mw=np.array([branch.rating_mw for branch in branches], dtype=np.float64),
-            reverse_mw=np.array([branch.to_from_mw for branch in branches], dtype=np.float64),
-            rescaled=np.flatnonzero([branch.rating_profile is not None for branch in branches]),
+            forward_mw=np.array([limit.forward_mw for limit in limits], dtype=np.float64),
+            reverse_mw=np.array([limit.reverse_mw for limit in limits], dtype=np.float64),
+            rescaled=np.flatnonzero([limit.profile is not None for limit in limits]),
+            sums=_sums(system, sums, unit_source),
             source_bus=source_bus,
             units=_Units(
                 source=unit_source.astype(np.uint32),
@@ -76,18 +120,32 @@ class Grid:
             load_peak_mw=np.array([load.peak_mw for load in system.loads], dtype=np.float64),
             load_profile=system.profiles.columns(load.profile for load in system.loads),
             load_level=np.array([shared.get(load.states, -1) for load in system.loads], dtype=np.int64),
-            rating_profile=system.profiles.columns(x.rating_profile for x in branches if x.rating_profile),
+            rating_profile=system.profiles.columns(limit.profile for limit in limits if limit.profile),
             shed_cost=_relative(system.voll_per_mwh),
+            names=Names(
+                buses=list(system.bus_index),
+                branches=[branch.name for branch in branches],
+                sources=[unit.name for unit in system.units] if constraints else range(len(source_bus)),
+                loads=[load.name for load in system.loads],
+                sums=[limit.name for limit in sums],
+            ),
+            constraints=constraints,
         )
 
     def with_loads_at(self, buses: Sequence[int]) -> "Grid":
         """With more loads after its own, for a caller that makes its own states."""
         costs = np.append(self.shed_cost, np.zeros(len(buses) * bool(len(self.shed_cost))))
-        return replace(self, load_bus=np.append(self.load_bus, np.array(buses, dtype=np.int64)), shed_cost=costs)
+        load_bus = np.append(self.load_bus, np.array(buses, dtype=np.int64))
+        names = self.names._replace(loads=[*self.names.loads, *range(len(self.load_bus), len(load_bus))])
+        return replace(self, load_bus=load_bus, shed_cost=costs, names=names)
 
     @property
     def branches(self) -> int:
         return len(self.from_bus)
+
+    @property
+    def limits(self) -> int:
+        return len(self.forward_mw)
 
     @property
     def is_limited(self) -> BoolArray:
@@ -122,11 +180,41 @@ class Grid:
         return island
 
     def ratings_mw(self, rating_scale: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Forward and reverse ratings in one state or several. An unlimited one stays so, whatever its scale."""
-        scale = np.ones((*rating_scale.shape[:-1], self.branches))
+        """Each limit's forward and reverse MW, in one state or several. An infinite one stays infinite."""
+        scale = np.ones((*rating_scale.shape[:-1], self.limits))
         scale[..., self.rescaled] = rating_scale
         forward, reverse = (mw * np.where(np.isinf(mw), 1, scale) for mw in (self.forward_mw, self.reverse_mw))
         return forward, reverse
+
+
+def _sources(system: System, unit_bus: IntArray, sums: Sequence[Limit]) -> IntArray:
+    """Each unit's source. Units share one if they are at one bus and have the same factor in every limit."""
+    factors = [_added(limit.outputs) for limit in sums if limit.outputs]
+    keys = [unit_bus, *(np.array([factor.get(unit.name, 0.0) for unit in system.units]) for factor in factors)]
+    return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
+
+
+def _sums(system: System, sums: Sequence[Limit], unit_source: IntArray) -> Sums:
+    names = [*(x.name for x in system.branches), *(x.name for x in system.units)]
+    numbers = [*range(len(system.branches)), *(len(system.branches) + unit_source).tolist()]
+    variable = dict(zip(names, numbers, strict=False))
+    # The units of one source have one factor, which counts once. A component that the system lacks gives 0 MW.
+    terms = [
+        {variable[name]: factor for name, factor in _added(limit.flows + limit.outputs).items() if name in variable}
+        for limit in sums
+    ]
+    return Sums(
+        first_term=np.cumsum([0, *map(len, terms)], dtype=np.int64),
+        variable=np.array([index for limit in terms for index in limit], dtype=np.int64),
+        factor=np.array([factor for limit in terms for factor in limit.values()], dtype=np.float64),
+    )
+
+
+def _added(terms: Terms) -> dict[str, float]:
+    factors: dict[str, float] = {}
+    for name, factor in terms:
+        factors[name] = factors.get(name, 0.0) + factor
+    return factors
 
 
 def _relative(cost: FloatArray | None) -> FloatArray:
@@ -185,7 +273,7 @@ class Outcome(NamedTuple):
     shortage_mw: FloatArray  # what would be shed with no network: HLI
     status: IntArray
     load_price: FloatArray  # MW shed for one more MW of each load
-    branch_price: FloatArray  # MW saved by one more MW of each branch's rating
+    branch_price: FloatArray  # MW saved by one more MW of each limit
     flow_mw: FloatArray
     load_shed_mw: FloatArray
     source_price: FloatArray  # MW saved by one more MW at each source, where the network adds to the shed
@@ -196,15 +284,17 @@ class Outcome(NamedTuple):
         return self.shed_mw - self.shortage_mw
 
     @classmethod
-    def blank(cls, states: States, *, prices: bool = False, flows: bool = False, shares: bool = False) -> "Outcome":
-        size, loads, branches = states.size, states.demand_mw.shape[1], states.out.shape[1]
+    def blank(
+        cls, grid: Grid, states: States, *, prices: bool = False, flows: bool = False, shares: bool = False
+    ) -> "Outcome":
+        size, loads = states.demand_mw.shape
         return cls(
             shed_mw=np.zeros(size),
             shortage_mw=np.zeros(size),
             status=np.zeros(size, dtype=np.int64),
             load_price=np.zeros((size, loads)),
-            branch_price=np.zeros((size if prices else 0, branches)),
-            flow_mw=np.zeros((size if flows else 0, branches)),
+            branch_price=np.zeros((size if prices else 0, grid.limits)),
+            flow_mw=np.zeros((size if flows else 0, grid.branches)),
             load_shed_mw=np.zeros((size if shares else 0, loads)),
             source_price=np.zeros((size if prices else 0, states.supply_mw.shape[1])),
         )

@@ -1,49 +1,77 @@
 """The Pyomo model, handed once to HiGHS and solved for state after state by changing bounds in place."""
 
+import hashlib
+from itertools import compress
+
 import highspy
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from firmgrid.model.errors import SolverError
+from firmgrid.model.errors import InputError, SolverError
 from firmgrid.model.quantities import FloatArray
 from firmgrid.network.dc_model import dc_curtailment_model, state_bounds
 from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, Grid, Outcome, States
+from firmgrid.network.user_constraints import add_user_constraints, name_of
 
+_VARIABLES = ("generation", "draw", "shed", "flow", "slip", "angle", "limited_sum")
+_MOST_DIAGNOSED = 200
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _NO_SOLUTION = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
 
 
 class LinearProgram:
-    """The model's matrix. Threads may share it."""
+    """The Pyomo model as `matrix` x = `rhs`, with bounds on x. Threads may share it.
+
+    Each inequality, and each of a user's constraints, has a slack column of its own, whose bounds give its sense.
+    """
 
     def __init__(self, grid: Grid) -> None:
         with PauseGC():  # a collection over all that pandapower has imported takes longer than the build
             model = dc_curtailment_model(grid)
+            added = add_user_constraints(model, grid.constraints.add_to) if grid.constraints else []
             form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        # Give every variable a column, in the model's order: Pyomo leaves out those that nothing uses.
         self.grid = grid
-        self.columns: dict[str, slice] = {}
-        self.width = 0
-        position = {}
-        for name in ("generation", "draw", "shed", "flow", "slip", "angle"):
-            variables = list(getattr(model, name).values())
-            position.update({id(variable): self.width + index for index, variable in enumerate(variables)})
-            self.columns[name] = slice(self.width, self.width + len(variables))
-            self.width += len(variables)
-        column = np.array([position[id(variable)] for variable in form.columns], dtype=np.int32)
-        self.lower, self.upper = np.full(self.width, -np.inf), np.full(self.width, np.inf)
-        for variable in model.angle.values():
-            if variable.has_lb():
-                self.lower[position[id(variable)]], self.upper[position[id(variable)]] = variable.bounds
+        # Every variable gets a column: Pyomo's form leaves out those that no constraint uses.
+        own = {name: list(getattr(model, name).values()) for name in _VARIABLES}
+        variables = {
+            id(x): x for x in (*(x for group in own.values() for x in group), *model.component_data_objects(Var))
+        }
+        index_of = {key: index for index, key in enumerate(variables)}
+        sizes = {"generation": len(grid.source_bus), "flow": grid.branches}  # without those that the grid lacks
+        firsts = np.cumsum([0, *map(len, own.values())]).tolist()
+        self.columns = {
+            name: slice(first, first + sizes.get(name, len(own[name])))
+            for name, first in zip(own, firsts, strict=False)
+        }
+
+        is_added = {id(x) for x in added}
+        slack_rows = [i for i, row in enumerate(form.rows) if row.bound_type or id(row.constraint) in is_added]
+        sense = np.array([form.rows[i].bound_type for i in slack_rows])  # -1 for >=, 0 for ==, 1 for <=
+        self.width = len(variables) + len(slack_rows)
+        self.slacks: dict[str, list[int]] = {}  # the columns of each constraint that has any
+        for slack, row in enumerate(slack_rows, len(variables)):
+            self.slacks.setdefault(name_of(form.rows[row].constraint), []).append(slack)
+        lower, upper = np.array([x.bounds for x in variables.values()], dtype=np.float64).reshape(-1, 2).T
+        self.lower = np.append(np.where(np.isnan(lower), -np.inf, lower), np.where(sense < 0, -np.inf, 0))
+        self.upper = np.append(np.where(np.isnan(upper), np.inf, upper), np.where(sense > 0, np.inf, 0))
+
+        column = np.array([index_of[id(variable)] for variable in form.columns], dtype=np.int32)
         self.cost = np.zeros(self.width)
         self.cost[column] = form.c.toarray()[0]
-        matrix = form.A.tocsr()
-        self.matrix = sparse.csr_array(
-            (matrix.data, column[matrix.indices], matrix.indptr), (len(form.rhs), self.width)
-        )
         self.rhs = np.array(form.rhs, dtype=np.float64)
+        matrix, shape = form.A.tocsr(), (len(self.rhs), self.width)
+        self.matrix = sparse.csr_array((matrix.data, column[matrix.indices], matrix.indptr), shape)
+        if slack_rows:
+            slacks = np.ones(len(slack_rows)), (slack_rows, np.arange(len(variables), self.width))
+            self.matrix = sparse.csr_array(self.matrix + sparse.csr_array(slacks, shape))
+
+    def digest(self) -> str:
+        """A hash of every number in the program, by which a checkpoint knows a user's constraints again."""
+        arrays = self.matrix.data, self.matrix.indices, self.matrix.indptr, self.rhs, self.lower, self.upper
+        return hashlib.sha256(b"".join(np.asarray(x, dtype=np.float64).tobytes() for x in arrays)).hexdigest()[:16]
 
 
 class WarmHighs:
@@ -69,10 +97,36 @@ class WarmHighs:
         if self.run():
             self._record(outcome, row, demand_mw)
             return
+        if self.program.grid.constraints is not None:
+            self._refuse_if_constraints_are_at_fault(states, row)
         outcome.status[row], outcome.shed_mw[row] = INFEASIBLE, np.maximum(demand_mw, 0).sum()
         outcome.load_price[row] = demand_mw >= 0
         if len(outcome.load_shed_mw):
             outcome.load_shed_mw[row] = np.maximum(demand_mw, 0)
+
+    def _refuse_if_constraints_are_at_fault(self, states: States, row: int) -> None:
+        """For a state with no solution. It is left to count as infeasible only if it has none without them either."""
+        program, (lower, upper) = self.program, self.bounds(states, row)
+
+        def is_feasible_without(names: list[str]) -> bool:
+            is_free = np.isin(np.arange(program.width), [x for name in names for x in program.slacks[name]])
+            self.set_bounds(np.where(is_free, -np.inf, lower), np.where(is_free, np.inf, upper))
+            return self.run()
+
+        if not is_feasible_without(list(program.slacks)):
+            return
+        blameless: list[str] = []  # drop each constraint in turn, and keep those without which there is a solution
+        for name in list(program.slacks)[:_MOST_DIAGNOSED]:
+            if not is_feasible_without([*blameless, name]):
+                blameless.append(name)
+        names, grid = [name for name in program.slacks if name not in blameless], program.grid
+        is_idle = (states.supply_mw[row] == 0) & (grid.units.capacity_mw > 0)
+        out = [*compress(grid.names.branches, states.out[row]), *map(str, compress(grid.names.sources, is_idle))]
+        raise InputError(
+            f"`constraints` leave no solution: {_listed(names)} cannot be met, however much load is shed, in a state "
+            f"with {states.demand_mw[row].sum():.6g} MW of demand and {_listed(out) or 'nothing'} out or idle. Each "
+            "constraint must allow every state. One that holds with all flows and outputs at 0 does."
+        )
 
     def bounds(self, states: States, row: int) -> tuple[FloatArray, FloatArray]:
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -119,11 +173,16 @@ class WarmHighs:
     def _record(self, outcome: Outcome, row: int, demand_mw: FloatArray) -> None:
         columns, (x, reduced_cost) = self.program.columns, self.solution()
         outcome.status[row], outcome.shed_mw[row] = BY_MODEL, self.objective
-        bus_price = reduced_cost[columns["draw"]]
-        outcome.load_price[row] = np.where(demand_mw >= 0, np.minimum(bus_price, 1), np.maximum(bus_price, 0))
+        # One more MW of demand is drawn, and may also be shed where that is cheaper than to serve it.
+        bus_price, if_shed = reduced_cost[columns["draw"]], np.minimum(reduced_cost[columns["shed"]], 0)
+        outcome.load_price[row] = np.where(demand_mw >= 0, bus_price + if_shed, np.maximum(bus_price, 0))
         if len(outcome.branch_price):
-            price = np.abs(reduced_cost[columns["flow"]])
+            price = np.abs(np.append(reduced_cost[columns["flow"]], reduced_cost[columns["limited_sum"]]))
             outcome.branch_price[row] = price * (price > TIE)
             outcome.source_price[row] = np.maximum(-reduced_cost[columns["generation"]], 0)
         if len(outcome.flow_mw):
             outcome.flow_mw[row] = x[columns["flow"]]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

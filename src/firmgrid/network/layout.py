@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
-from firmgrid.network.grid import Grid
+from firmgrid.network.grid import Grid, Sums
 from firmgrid.network.power_flow import Factors, factorise
 from firmgrid.network.simplex import Simplex
 
@@ -30,14 +30,17 @@ class Layout(NamedTuple):
     out_of_bus: Indices  # a spare bus, after the last, for the columns that have one end only
     kink: FloatArray
     balance: FloatArray  # a row of each column's net injection for each AC island that has any
-    forward_mw: FloatArray
+    forward_mw: FloatArray  # of each limit: the branches' ratings, and then the sums
     reverse_mw: FloatArray
     rescaled: IntArray
+    sums: Sums  # a term's variable is an AC branch, or the number of branches plus the column of a source or a link
     shed_cost: FloatArray
 
 
 def lay_out(grid: Grid) -> Layout | None:
     """The layout, or None for a grid that only the Pyomo model can solve."""
+    if grid.constraints is not None:
+        return None
     island = grid.islands(~grid.is_link)
     link = np.flatnonzero(grid.is_link)
     into_bus = np.concatenate([grid.source_bus, grid.load_bus, grid.to_bus[link]])
@@ -47,6 +50,8 @@ def lay_out(grid: Grid) -> Layout | None:
     factors = factorise(grid, island)
     if factors is None or len(live) > MOST_ROWS // 2:
         return None
+    variable = np.arange(grid.branches + len(grid.source_bus))
+    variable[link] = grid.branches + len(into_bus) - len(link) + np.arange(len(link))
     golden_ratio = (5**0.5 - 1) / 2  # spreads the kinks evenly, so that no two columns tie
     return Layout(
         factors=factors,
@@ -61,6 +66,7 @@ def lay_out(grid: Grid) -> Layout | None:
         forward_mw=grid.forward_mw,
         reverse_mw=grid.reverse_mw,
         rescaled=grid.rescaled,
+        sums=grid.sums._replace(variable=variable[grid.sums.variable]),
         shed_cost=grid.shed_cost,
     )
 
@@ -73,22 +79,24 @@ class Work(NamedTuple):
     cost: FloatArray  # of each column, without kinks, less the price of power in the pro-rata start
     outage: IntArray  # the branch of each outage column
     outage_mw: FloatArray  # what each outage column stood at in the last power flow
-    row_branch: IntArray  # -1 for an island's balance
+    row_limit: IntArray  # the limit that each row stands for; -1 for an island's balance
+    row_loop_mw: FloatArray  # what phase shifters add to each row when nothing is injected
+    term_factor: FloatArray  # as in Layout.sums, but 0 for a branch that is out
     forward_mw: FloatArray
     reverse_mw: FloatArray
     has_row: BoolArray
     worst: IntArray
     worst_mw: FloatArray
     by_bus: FloatArray
-    flow_mw: FloatArray
+    flow_mw: FloatArray  # on each limit: a branch's flow, or the value of a sum
     ptdf: FloatArray  # a branch's row is kept at its index modulo the number of rows here
     ptdf_branch: IntArray
 
 
 def allocate(layout: Layout) -> tuple[Work, Simplex]:
-    buses, branches = len(layout.factors.slot), len(layout.is_link)
+    buses, branches, limits = len(layout.factors.slot), len(layout.is_link), len(layout.forward_mw)
     outages = min(branches, MOST_ROWS // 2)
-    rows = min(len(layout.balance) + branches, MOST_ROWS)
+    rows = min(len(layout.balance) + limits, MOST_ROWS)
     columns = len(layout.into_bus) + outages
     kept = int(np.clip(_PTDF_CACHE_BYTES // (8 * buses), 1, max(branches, 1)))
     work = Work(
@@ -97,14 +105,16 @@ def allocate(layout: Layout) -> tuple[Work, Simplex]:
         cost=np.zeros(columns + rows),
         outage=np.empty(outages, dtype=np.int64),
         outage_mw=np.empty(outages),
-        row_branch=np.full(rows, -1),
+        row_limit=np.full(rows, -1),
+        row_loop_mw=np.zeros(rows),
+        term_factor=layout.sums.factor.copy(),
         forward_mw=layout.forward_mw.copy(),
         reverse_mw=layout.reverse_mw.copy(),
-        has_row=np.zeros(branches, dtype=np.bool_),
+        has_row=np.zeros(limits, dtype=np.bool_),
         worst=np.empty(ROWS_AT_ONCE, dtype=np.int64),
         worst_mw=np.empty(ROWS_AT_ONCE),
         by_bus=np.empty(buses + 1),
-        flow_mw=np.empty(branches),
+        flow_mw=np.empty(limits),
         ptdf=np.empty((kept, buses + 1)),
         ptdf_branch=np.full(kept, -1),
     )

@@ -101,7 +101,7 @@ def solve_angles(factors: Factors, x: FloatArray) -> None:
 
 @inlined
 def branch_flows(factors: Factors, angle: FloatArray, flow_mw: FloatArray) -> None:
-    for branch in range(len(flow_mw)):
+    for branch in range(len(factors.susceptance_mw)):
         across = angle[factors.from_slot[branch]] - angle[factors.to_slot[branch]]
         flow_mw[branch] = factors.susceptance_mw[branch] * across + factors.loop_flow_mw[branch]
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from firmgrid.jit import inlined
 from firmgrid.model.quantities import FloatArray
-from firmgrid.network.constraints import count_overloads, inject
 from firmgrid.network.layout import Layout, Work
+from firmgrid.network.rows import count_overloads, inject, update_sums
 from firmgrid.network.simplex import COLUMNS, ROWS, Simplex, combine_rows
 
 PROOF_MW = 1e-5
@@ -13,7 +13,7 @@ PROOF_MW = 1e-5
 
 @inlined
 def flows_are_feasible(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatArray) -> bool:
-    """Check the real network: ratings, and the balance at every bus with nothing on branches that are out.
+    """Check the real network: every limit, and the balance at every bus with nothing on branches that are out.
 
     The flows come from angles, so they obey the voltage law. Nothing here trusts the factors or the rows.
     """
@@ -23,7 +23,8 @@ def flows_are_feasible(layout: Layout, work: Work, lp: Simplex, demand_mw: Float
     for outage in range(lp.size[COLUMNS] - fixed):
         work.flow_mw[work.outage[outage]] = 0.0
     inject(layout, work, lp.x, demand_mw, fixed)
-    for branch in range(len(work.flow_mw)):
+    update_sums(layout, work, lp)
+    for branch in range(len(layout.is_link)):
         work.by_bus[factors.from_bus[branch]] -= work.flow_mw[branch]
         work.by_bus[factors.to_bus[branch]] += work.flow_mw[branch]
     for bus in range(len(factors.slot)):
@@ -51,8 +52,7 @@ def dual_bound(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatArray) -
         bound += load_price[load] * demand_mw[load]
     for row in range(rows):
         work.cost[columns + row] = 0.0
-        if work.row_branch[row] >= 0:
-            bound -= lp.by_row[row] * layout.factors.loop_flow_mw[work.row_branch[row]]
+        bound -= lp.by_row[row] * work.row_loop_mw[row]
     for column in range(columns + rows):
         reduced_cost = work.cost[column] - lp.gain[column]
         lower, upper, x = lp.lower[column], lp.upper[column], lp.x[column]

@@ -1,10 +1,17 @@
-"""The compiled redispatch: the least shed of each state, accepted only with proof."""
+"""The compiled redispatch: the least shed of each state.
+
+It starts from a pro-rata dispatch, and adds only the limits that a power flow shows to be broken. A result is accepted
+only with a proof that it is feasible and least (proof.py). Any other state is left to the Pyomo model.
+"""
 
 import numpy as np
 
 from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.quantities import BoolArray, FloatArray
-from firmgrid.network.constraints import (
+from firmgrid.network.grid import NO_SHORTAGE_MW, PRO_RATA, REDISPATCHED, TIE, Outcome, States
+from firmgrid.network.layout import Layout, Work
+from firmgrid.network.proof import PROOF_MW, dual_bound, flows_are_feasible
+from firmgrid.network.rows import (
     add_balance_rows,
     add_outage_rows,
     add_overload_rows,
@@ -12,9 +19,6 @@ from firmgrid.network.constraints import (
     drop_rows,
     update_flows,
 )
-from firmgrid.network.grid import NO_SHORTAGE_MW, PRO_RATA, REDISPATCHED, TIE, Outcome, States
-from firmgrid.network.layout import Layout, Work
-from firmgrid.network.proof import PROOF_MW, dual_bound, flows_are_feasible
 from firmgrid.network.simplex import (
     COLUMNS,
     FEASIBLE_MW,
@@ -41,7 +45,7 @@ def redispatch(
     for state in range(first, stop):
         demand_mw = states.demand_mw[state]
         drop_rows(work, lp)
-        _rescale_ratings(layout, work, states.rating_scale[state])
+        _set_limits(layout, work, states.rating_scale[state], states.out[state])
         shortage_mw = _start_pro_rata(layout, work, lp, states.supply_mw[state], demand_mw)
         if not _set_branch_columns(layout, work, lp, states.out[state]):
             continue
@@ -58,13 +62,17 @@ def redispatch(
 
 
 @inlined
-def _rescale_ratings(layout: Layout, work: Work, scale: FloatArray) -> None:
+def _set_limits(layout: Layout, work: Work, scale: FloatArray, out: BoolArray) -> None:
+    """Scale the limits that follow a profile, and leave the branches that are out out of the sums."""
     for index in range(len(scale)):
-        branch = layout.rescaled[index]
-        if layout.forward_mw[branch] < np.inf:
-            work.forward_mw[branch] = layout.forward_mw[branch] * scale[index]
-        if layout.reverse_mw[branch] < np.inf:
-            work.reverse_mw[branch] = layout.reverse_mw[branch] * scale[index]
+        limit = layout.rescaled[index]
+        if layout.forward_mw[limit] < np.inf:
+            work.forward_mw[limit] = layout.forward_mw[limit] * scale[index]
+        if layout.reverse_mw[limit] < np.inf:
+            work.reverse_mw[limit] = layout.reverse_mw[limit] * scale[index]
+    for term in range(len(work.term_factor)):
+        variable = layout.sums.variable[term]
+        work.term_factor[term] = 0.0 if variable < len(out) and out[variable] else layout.sums.factor[term]
 
 
 @inlined
@@ -121,7 +129,7 @@ def _set_branch_columns(layout: Layout, work: Work, lp: Simplex, out: BoolArray)
 
 @inlined
 def relieve_overloads(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatArray, balanced: bool) -> bool:
-    """Alternate power flows with pivots on the constraints that they show broken."""
+    """Run a power flow, pivot until the limits that it breaks hold, and repeat. False if the pivots fail."""
     while True:
         update_flows(layout, work, lp, demand_mw)
         is_start, has_outages = lp.size[ROWS] == 0, lp.size[COLUMNS] > len(layout.into_bus)
@@ -160,18 +168,18 @@ def _prove_least(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatArray,
         marginal = price + bus_price[load]
         load_price[load] = min(marginal, 1.0) if demand_mw[load] >= 0 else max(marginal, 0.0)
     if len(outcome.branch_price):
-        _record_branch_prices(layout, work, lp, outcome.branch_price[state])
+        _record_limit_prices(layout, work, lp, outcome.branch_price[state])
         for source in range(layout.sources):
             outcome.source_price[state, source] = max(price + lp.gain[source], 0.0)
     return True
 
 
 @inlined
-def _record_branch_prices(layout: Layout, work: Work, lp: Simplex, branch_price: FloatArray) -> None:
+def _record_limit_prices(layout: Layout, work: Work, lp: Simplex, limit_price: FloatArray) -> None:
     for row in range(len(layout.balance), lp.size[ROWS]):
-        branch_price[work.row_branch[row]] = _price(lp.by_row[row])
+        limit_price[work.row_limit[row]] = _price(lp.by_row[row])
     for index in range(len(layout.link)):
-        branch_price[layout.link[index]] = _price(lp.gain[layout.sources + layout.loads + index])
+        limit_price[layout.link[index]] = _price(lp.gain[layout.sources + layout.loads + index])
 
 
 @inlined

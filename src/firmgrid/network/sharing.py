@@ -1,4 +1,4 @@
-"""Who goes dark. The least total shed is unique but its place is not, so a rule settles it.
+"""How a shed is shared among the loads. The least total is unique but its place is not, so a rule settles that.
 
 Among the dispatches that shed least, take those that cost least (where loads have a value of lost load), and
 among them the one with the least Σ shed² / demand, which is pro rata as far as the network allows. Each stage
@@ -7,12 +7,12 @@ keeps to the optimum of the one before by pinning whatever had a price there.
 
 from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.quantities import FloatArray
-from firmgrid.network.constraints import add_overload_rows, drop_rows, update_flows
 from firmgrid.network.grid import PRO_RATA, TIE, UNDECIDED, Outcome, States
 from firmgrid.network.layout import Layout, Work
 from firmgrid.network.least_squares import Squares, least_squares
 from firmgrid.network.proof import PROOF_MW, dual_bound, flows_are_feasible
 from firmgrid.network.redispatch import record_flows, redispatch, relieve_overloads
+from firmgrid.network.rows import add_overload_rows, drop_rows, update_flows
 from firmgrid.network.simplex import COLUMNS, ROWS, Simplex, set_column
 
 
@@ -28,7 +28,7 @@ def redispatch_and_share(
         is_shared = outcome.status[state] == PRO_RATA and len(layout.shed_cost) == 0
         if not is_shared and pivots > 0:
             is_shared = _share(layout, work, lp, qp, states.demand_mw[state], outcome, state)
-            _unpin_branches(layout, work)
+            _unpin_limits(layout, work)
         total_mw, shares_mw = 0.0, outcome.load_shed_mw[state]
         for load in range(layout.loads):
             shares_mw[load] = max(lp.x[layout.sources + load], 0.0)
@@ -62,25 +62,22 @@ def _share(
 
 @inlined
 def _pin_priced_columns(layout: Layout, work: Work, lp: Simplex) -> None:
-    """Hold each column and branch that has a reduced cost (see `dual_bound`) where it stands."""
+    """Hold each column and limit that has a reduced cost (see `dual_bound`) where it stands."""
     columns = lp.size[COLUMNS]
     for column in range(len(layout.into_bus)):
         if abs(work.cost[column] - lp.gain[column]) > TIE:
             lp.lower[column] = lp.upper[column] = lp.x[column]
     for row in range(len(layout.balance) + columns - len(layout.into_bus), lp.size[ROWS]):
         if abs(lp.gain[columns + row]) > TIE:
-            flow_mw, branch = lp.x[columns + row], work.row_branch[row]
+            flow_mw, limit = lp.x[columns + row], work.row_limit[row]
             lp.lower[columns + row] = lp.upper[columns + row] = flow_mw
-            work.forward_mw[branch], work.reverse_mw[branch] = flow_mw, -flow_mw
+            work.forward_mw[limit], work.reverse_mw[limit] = flow_mw, -flow_mw
 
 
 @inlined
-def _unpin_branches(layout: Layout, work: Work) -> None:
-    for branch in range(len(layout.forward_mw)):
-        work.forward_mw[branch], work.reverse_mw[branch] = (
-            layout.forward_mw[branch],
-            layout.reverse_mw[branch],
-        )
+def _unpin_limits(layout: Layout, work: Work) -> None:
+    for limit in range(len(layout.forward_mw)):
+        work.forward_mw[limit], work.reverse_mw[limit] = layout.forward_mw[limit], layout.reverse_mw[limit]
 
 
 @inlined

@@ -39,7 +39,8 @@ class NetworkSolver:
     """Solves states of one grid. Threads may share it, and no batch's result depends on an earlier batch.
 
     With `solver="pyomo"` the kernel makes no pivot: it only passes the states in which the pro-rata
-    dispatch breaks no limit, and every other state goes to the Pyomo model.
+    dispatch breaks no limit, and every other state goes to the Pyomo model. On a grid with a user's constraints, every
+    state does.
     """
 
     def __init__(self, grid: Grid, solver: SolverName = "auto") -> None:
@@ -72,7 +73,7 @@ class NetworkSolver:
         workspace: Workspace | None = None,
     ) -> Outcome:
         """The options ask for the outcome's optional tables: branch and source prices, flows, and each load's shed."""
-        outcome = Outcome.blank(states, prices=prices, flows=flows, shares=shares)
+        outcome = Outcome.blank(self.grid, states, prices=prices, flows=flows, shares=shares)
         if self._layout is not None:
             work, lp = workspace or allocate(self._layout)
             if shares:
@@ -84,7 +85,7 @@ class NetworkSolver:
             self._solve_by_model(states, undecided, outcome)
         if prices:
             outcome.branch_price[:, self.grid.rescaled] *= states.rating_scale
-            np.putmask(outcome.branch_price, states.out, 0.0)
+            np.copyto(outcome.branch_price[:, : self.grid.branches], 0.0, where=states.out)
         return outcome
 
     def model(self) -> WarmHighs:
@@ -105,7 +106,7 @@ class NetworkSolver:
         rows = np.concatenate(drawn)[np.argsort(turn, kind="stable")][:count]
         if len(rows):
             chosen = states.take(rows)
-            check = Outcome.blank(chosen)
+            check = Outcome.blank(self.grid, chosen)
             self._solve_by_model(chosen, np.arange(len(rows)), check)
             for ours, theirs in zip(outcome.shed_mw[rows], check.shed_mw, strict=True):
                 if not abs(ours - theirs) <= LOSS_THRESHOLD_MW:

@@ -98,4 +98,4 @@ def add_power_balances(model: ConcreteModel, ac: AcGrid) -> None:
         *((source, every, 1) for source in (model.reactive, model.shunt_mvar, model.help_mvar)),
         (model.help_absorbing, every, -1),
     ]
-    model.balance, model.reactive_balance = balance(real), balance(reactive)
+    model.balance, model.reactive_balance = balance(grid, real), balance(grid, reactive)

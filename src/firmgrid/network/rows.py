@@ -13,7 +13,7 @@ def inject(layout: Layout, work: Work, x: FloatArray, demand_mw: FloatArray, col
     for bus in range(len(work.by_bus)):
         work.by_bus[bus] = 0.0
     for source in range(layout.sources):
-        work.by_bus[work.into_bus[source]] = x[source]
+        work.by_bus[work.into_bus[source]] += x[source]
     load_bus, shed_mw = work.into_bus[layout.sources :], x[layout.sources :]
     for load in range(layout.loads):
         work.by_bus[load_bus[load]] += shed_mw[load] - demand_mw[load]
@@ -29,6 +29,20 @@ def update_flows(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatArray)
         work.outage_mw[outage] = lp.x[len(layout.into_bus) + outage]
     solve_angles(layout.factors, work.by_bus)
     branch_flows(layout.factors, work.by_bus, work.flow_mw)
+    update_sums(layout, work, lp)
+
+
+@inlined
+def update_sums(layout: Layout, work: Work, lp: Simplex) -> None:
+    """Work out each limit that is a sum, from the branches' flows and the dispatch."""
+    sums, branches = layout.sums, len(layout.is_link)
+    for index in range(len(sums.first_term) - 1):
+        total_mw = 0.0
+        for term in range(sums.first_term[index], sums.first_term[index + 1]):
+            variable = sums.variable[term]
+            mw = work.flow_mw[variable] if variable < branches else lp.x[variable - branches]
+            total_mw += work.term_factor[term] * mw
+        work.flow_mw[branches + index] = total_mw
 
 
 @inlined
@@ -44,7 +58,7 @@ def add_balance_rows(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatAr
             surplus_mw -= of_loads[load] * demand_mw[load]
         for column in range(fixed, lp.size[COLUMNS]):
             entries[column] = 0.0
-        work.row_branch[row] = -1
+        work.row_limit[row], work.row_loop_mw[row] = -1, 0.0
         add_row(lp, 0.0, surplus_mw, 0.0)
 
 
@@ -56,7 +70,7 @@ def add_outage_rows(layout: Layout, work: Work, lp: Simplex) -> None:
     """
     for column in range(len(layout.into_bus), lp.size[COLUMNS]):
         branch = work.outage[column - len(layout.into_bus)]
-        _fill_flow_row(layout, work, lp, branch)
+        _fill_limit_row(layout, work, lp, branch)
         lp.matrix[lp.size[ROWS], column] -= 1.0
         add_row(lp, 0.0, _flow_now_mw(layout, work, lp, branch), 0.0)
         solve_last_row_for(lp, column)
@@ -64,74 +78,91 @@ def add_outage_rows(layout: Layout, work: Work, lp: Simplex) -> None:
 
 @inlined
 def add_overload_rows(layout: Layout, work: Work, lp: Simplex) -> int:
-    """Add the most overloaded branches that have no row yet and that there is room for; return how many."""
-    count = min(_most_overloaded_branches(work), len(lp.basis) - lp.size[ROWS])
+    """Add the most overloaded limits that have no row yet and that there is room for; return how many."""
+    count = min(_most_overloaded_limits(work), len(lp.basis) - lp.size[ROWS])
     for rank in range(count):
-        branch = work.worst[rank]
-        _fill_flow_row(layout, work, lp, branch)
-        add_row(lp, -work.reverse_mw[branch], _flow_now_mw(layout, work, lp, branch), work.forward_mw[branch])
+        limit = work.worst[rank]
+        _fill_limit_row(layout, work, lp, limit)
+        add_row(lp, -work.reverse_mw[limit], _flow_now_mw(layout, work, lp, limit), work.forward_mw[limit])
     return count
 
 
 @inlined
 def drop_rows(work: Work, lp: Simplex) -> None:
     for row in range(lp.size[ROWS]):
-        if work.row_branch[row] >= 0:
-            work.has_row[work.row_branch[row]] = False
+        if work.row_limit[row] >= 0:
+            work.has_row[work.row_limit[row]] = False
     lp.size[ROWS] = 0
 
 
 @inlined
 def count_overloads(work: Work, tolerance_mw: float) -> int:
     count = 0
-    for branch in range(len(work.flow_mw)):
-        count += _overload_mw(work, branch) > tolerance_mw
+    for limit in range(len(work.flow_mw)):
+        count += _overload_mw(work, limit) > tolerance_mw
     return count
 
 
 @inlined
-def _overload_mw(work: Work, branch: int) -> float:
-    return max(work.flow_mw[branch] - work.forward_mw[branch], -work.flow_mw[branch] - work.reverse_mw[branch])
+def _overload_mw(work: Work, limit: int) -> float:
+    return max(work.flow_mw[limit] - work.forward_mw[limit], -work.flow_mw[limit] - work.reverse_mw[limit])
 
 
 @inlined
-def _most_overloaded_branches(work: Work) -> int:
+def _most_overloaded_limits(work: Work) -> int:
     """Fill `worst`, in falling order of overload, and return its length."""
     if count_overloads(work, FEASIBLE_MW) == 0:  # the common case, and several times quicker to test
         return 0
     count, least_mw = 0, FEASIBLE_MW
-    for branch in range(len(work.flow_mw)):
-        overload_mw = _overload_mw(work, branch)
-        if overload_mw > least_mw and not work.has_row[branch]:
+    for limit in range(len(work.flow_mw)):
+        overload_mw = _overload_mw(work, limit)
+        if overload_mw > least_mw and not work.has_row[limit]:
             count = min(count + 1, len(work.worst))
             rank = count - 1
             while rank > 0 and work.worst_mw[rank - 1] < overload_mw:
                 work.worst[rank], work.worst_mw[rank] = work.worst[rank - 1], work.worst_mw[rank - 1]
                 rank -= 1
-            work.worst[rank], work.worst_mw[rank] = branch, overload_mw
+            work.worst[rank], work.worst_mw[rank] = limit, overload_mw
             if count == len(work.worst):
                 least_mw = work.worst_mw[count - 1]
     return count
 
 
 @inlined
-def _flow_now_mw(layout: Layout, work: Work, lp: Simplex, branch: int) -> float:
+def _flow_now_mw(layout: Layout, work: Work, lp: Simplex, limit: int) -> float:
     """The flow of the row being added, allowing for outage columns that have moved since the power flow."""
-    flow_mw, fixed = work.flow_mw[branch], len(layout.into_bus)
+    flow_mw, fixed = work.flow_mw[limit], len(layout.into_bus)
     for column in range(fixed, lp.size[COLUMNS]):
         flow_mw += lp.matrix[lp.size[ROWS], column] * (lp.x[column] - work.outage_mw[column - fixed])
     return flow_mw
 
 
 @inlined
-def _fill_flow_row(layout: Layout, work: Work, lp: Simplex, branch: int) -> None:
+def _fill_limit_row(layout: Layout, work: Work, lp: Simplex, limit: int) -> None:
+    """Fill the next row with what one MW of each column adds to a limit's flow. A rating is a sum of one term."""
+    row, sums, branches = lp.size[ROWS], layout.sums, len(layout.is_link)
+    entries, is_sum = lp.matrix[row], limit >= branches
+    for column in range(lp.size[COLUMNS]):
+        entries[column] = 0.0
+    work.row_limit[row], work.row_loop_mw[row], work.has_row[limit] = limit, 0.0, True
+    first, stop = (sums.first_term[limit - branches], sums.first_term[limit - branches + 1]) if is_sum else (0, 1)
+    for term in range(first, stop):
+        variable, factor = (sums.variable[term], work.term_factor[term]) if is_sum else (limit, 1.0)
+        if variable >= branches:
+            entries[variable - branches] += factor
+        elif factor != 0.0:
+            _add_flow_to_row(layout, work, lp, variable, factor)
+
+
+@inlined
+def _add_flow_to_row(layout: Layout, work: Work, lp: Simplex, branch: int, factor: float) -> None:
     place = branch % len(work.ptdf_branch)
     ptdf, entries = work.ptdf[place], lp.matrix[lp.size[ROWS]]
     if work.ptdf_branch[place] != branch:
         shift_factors(layout.factors, branch, work.by_bus, ptdf)
         work.ptdf_branch[place] = branch
     for column in range(layout.sources + layout.loads):
-        entries[column] = ptdf[work.into_bus[column]]
+        entries[column] += factor * ptdf[work.into_bus[column]]
     for column in range(layout.sources + layout.loads, lp.size[COLUMNS]):
-        entries[column] = ptdf[work.into_bus[column]] - ptdf[work.out_of_bus[column]]
-    work.row_branch[lp.size[ROWS]], work.has_row[branch] = branch, True
+        entries[column] += factor * (ptdf[work.into_bus[column]] - ptdf[work.out_of_bus[column]])
+    work.row_loop_mw[lp.size[ROWS]] += factor * layout.factors.loop_flow_mw[branch]
