@@ -1,7 +1,9 @@
-"""The fields of a MATPOWER case in a MATLAB .mat file of version 5 to 7.
+"""Reads the fields of a MATPOWER case from a MATLAB .mat file of version 5 to 7.
 
-scipy's reader trusts the sizes and type codes in a file, so a damaged one can crash it or fill the memory.
-This one reads only what a case needs (numbers, text, cells and structs) and builds no other object.
+`scipy.io.loadmat` is not used, because it trusts the sizes and type codes in a file. In scipy 1.17, one wrong type code
+ends the process with a segmentation fault, and a file of 300 bytes that declares a large cell array takes 800 MB.
+`whosmat` does not look inside a struct, so it cannot screen a case for either: that takes a walk through every element,
+as here. This reader builds only what a case needs: numbers, text, cells and structs.
 """
 
 import math
@@ -14,7 +16,7 @@ import numpy as np
 
 from firmgrid.io.formats.matpower.m_file import Matrix
 from firmgrid.io.formats.networks.draft import check_size
-from firmgrid.io.limits import MOST_BYTES, MOST_COMPONENTS
+from firmgrid.io.limits import ANY_PACKING_BYTES, MOST_BYTES, MOST_COMPONENTS, MOST_PACKING
 from firmgrid.model.errors import InputError
 
 _HEADER_BYTES = 128
@@ -24,15 +26,16 @@ _CELL_CLASS, _STRUCT_CLASS, _TEXT_CLASS, _NUMERIC_CLASSES = 1, 2, 4, range(6, 16
 _MOST_CELLS = 64 * MOST_COMPONENTS
 _SAVE_AGAIN = "Save the case with MATPOWER's savecase, or with save -v7."
 
-Chunk = tuple[int, memoryview]
+Chunk = tuple[int, memoryview]  # one data element of the file: its type code and its bytes
 
 
 def parse_mat(data: bytes, label: str) -> dict[str, Matrix]:
+    """Return the fields of the one case in the file, by name. `label` names the file in messages."""
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES])
     if order is None:
         raise InputError(f"{label}: this is not a MATLAB file of version 5 to 7. {_SAVE_AGAIN}")
     try:
-        variables = dict(_Reader(order, label).variables(memoryview(data)[_HEADER_BYTES:]))
+        variables = dict(_Reader(order, label, len(data)).variables(memoryview(data)[_HEADER_BYTES:]))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, struct.error, zlib.error, RecursionError):
@@ -46,9 +49,10 @@ def parse_mat(data: bytes, label: str) -> dict[str, Matrix]:
 
 
 class _Reader:
-    def __init__(self, order: str, label: str) -> None:
+    def __init__(self, order: str, label: str, file_bytes: int) -> None:
         self.order = order
         self.label = label
+        self.file_bytes = file_bytes
         self.unpacked = 0
 
     def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
@@ -69,11 +73,16 @@ class _Reader:
             at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
     def _inflated(self, body: memoryview) -> memoryview:
-        """No more is unpacked than the variable declares, and nothing if that is past the limit."""
+        """Unpack a compressed variable up to the size that it declares, if that size is within the limits."""
         _, size = struct.unpack(f"{self.order}II", zlib.decompressobj().decompress(body, 8))
         self.unpacked += size
         if self.unpacked > MOST_BYTES:
             raise InputError(f"{self.label}: it unpacks to over {MOST_BYTES >> 30} GB, the limit. Save the case alone.")
+        if self.unpacked > max(ANY_PACKING_BYTES, MOST_PACKING * self.file_bytes):
+            raise InputError(
+                f"{self.label}: it unpacks to more than the limit of {MOST_PACKING} times its size, as no real case "
+                "does. Save the case alone."
+            )
         inflater = zlib.decompressobj()
         data = inflater.decompress(body, size + 16)
         if not inflater.eof:
@@ -84,7 +93,7 @@ class _Reader:
         return np.frombuffer(chunk[1], self.order + _NUMBERS[chunk[0]])
 
     def _array(self, body: memoryview, field: str = "") -> tuple[str, Any]:
-        """Its name, and a dict for a struct, rows of cells for a matrix, or None for anything else."""
+        """Return an array's name and value: a dict for a struct, rows of cells for a matrix, and otherwise None."""
         if not body:
             return "", []
         chunks = self._chunks(body)
