@@ -2,11 +2,12 @@
 
 import hashlib
 from itertools import compress
+from typing import Any
 
 import highspy
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Var
+from pyomo.core import ConcreteModel, Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
@@ -16,7 +17,7 @@ from firmgrid.network.dc_model import dc_curtailment_model, state_bounds
 from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, Grid, Outcome, States
 from firmgrid.network.user_constraints import add_user_constraints, name_of
 
-_VARIABLES = ("generation", "draw", "shed", "flow", "slip", "angle", "limited_sum")
+_BOUNDED_BY_STATE = ("generation", "draw", "shed", "flow", "slip", "limited_sum")
 _MOST_DIAGNOSED = 200
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _NO_SOLUTION = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
@@ -29,44 +30,53 @@ class LinearProgram:
     """
 
     def __init__(self, grid: Grid) -> None:
+        self.grid = grid
         with PauseGC():  # a collection over all that pandapower has imported takes longer than the build
             model = dc_curtailment_model(grid)
             added = add_user_constraints(model, grid.constraints.add_to) if grid.constraints else []
             form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-        self.grid = grid
-        # Every variable gets a column: Pyomo's form leaves out those that no constraint uses.
-        own = {name: list(getattr(model, name).values()) for name in _VARIABLES}
-        variables = {
-            id(x): x for x in (*(x for group in own.values() for x in group), *model.component_data_objects(Var))
-        }
-        index_of = {key: index for index, key in enumerate(variables)}
-        sizes = {"generation": len(grid.source_bus), "flow": grid.branches}  # without those that the grid lacks
-        firsts = np.cumsum([0, *map(len, own.values())]).tolist()
-        self.columns = {
-            name: slice(first, first + sizes.get(name, len(own[name])))
-            for name, first in zip(own, firsts, strict=False)
-        }
-
-        is_added = {id(x) for x in added}
-        slack_rows = [i for i, row in enumerate(form.rows) if row.bound_type or id(row.constraint) in is_added]
-        sense = np.array([form.rows[i].bound_type for i in slack_rows])  # -1 for >=, 0 for ==, 1 for <=
-        self.width = len(variables) + len(slack_rows)
-        self.slacks: dict[str, list[int]] = {}  # the columns of each constraint that has any
-        for slack, row in enumerate(slack_rows, len(variables)):
-            self.slacks.setdefault(name_of(form.rows[row].constraint), []).append(slack)
-        lower, upper = np.array([x.bounds for x in variables.values()], dtype=np.float64).reshape(-1, 2).T
-        self.lower = np.append(np.where(np.isnan(lower), -np.inf, lower), np.where(sense < 0, -np.inf, 0))
-        self.upper = np.append(np.where(np.isnan(upper), np.inf, upper), np.where(sense > 0, np.inf, 0))
-
+            index_of = self._set_columns(model)
         column = np.array([index_of[id(variable)] for variable in form.columns], dtype=np.int32)
+        self.rhs = np.array(form.rhs, dtype=np.float64)
+        slacks = self._add_slacks(form.rows, added)
+        self.width = len(self.lower)
         self.cost = np.zeros(self.width)
         self.cost[column] = form.c.toarray()[0]
-        self.rhs = np.array(form.rhs, dtype=np.float64)
-        matrix, shape = form.A.tocsr(), (len(self.rhs), self.width)
-        self.matrix = sparse.csr_array((matrix.data, column[matrix.indices], matrix.indptr), shape)
-        if slack_rows:
-            slacks = np.ones(len(slack_rows)), (slack_rows, np.arange(len(variables), self.width))
-            self.matrix = sparse.csr_array(self.matrix + sparse.csr_array(slacks, shape))
+        matrix = form.A.tocsr()
+        self.matrix = sparse.csr_array((matrix.data, column[matrix.indices], matrix.indptr), slacks.shape)
+        if slacks.nnz:
+            self.matrix += slacks
+
+    def _set_columns(self, model: ConcreteModel) -> dict[int, int]:
+        """Give every variable a column, even one that no constraint uses, and return the column of each by its id.
+
+        Those that a state bounds come first, under their names in `columns`. The rest keep the model's own bounds.
+        """
+        sizes = {"generation": len(self.grid.source_bus), "flow": self.grid.branches}
+        self.columns: dict[str, slice] = {}
+        variables: list[Any] = []
+        for name in _BOUNDED_BY_STATE:
+            group = list(getattr(model, name).values())[: sizes.get(name)]
+            self.columns[name] = slice(len(variables), len(variables) + len(group))
+            variables += group
+        index_of = {id(variable): index for index, variable in enumerate(variables)}
+        rest = [x for group in model.component_objects(Var) for x in group.values() if id(x) not in index_of]
+        bounds = np.array([(None, None)] * len(variables) + [x.bounds for x in rest], dtype=np.float64)
+        self.lower, self.upper = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds).T
+        return index_of | {id(variable): index for index, variable in enumerate(rest, len(variables))}
+
+    def _add_slacks(self, rows: list[Any], added: list[Any]) -> sparse.csr_array:
+        """Add the slack columns, list them by constraint in `slacks`, and return their entries in the matrix."""
+        is_added = {id(constraint) for constraint in added}
+        chosen = [index for index, row in enumerate(rows) if row.bound_type or id(row.constraint) in is_added]
+        columns = range(len(self.lower), len(self.lower) + len(chosen))
+        self.slacks: dict[str, list[int]] = {}
+        for row, column in zip(chosen, columns, strict=True):
+            self.slacks.setdefault(name_of(rows[row].constraint), []).append(column)
+        sense = np.array([rows[row].bound_type for row in chosen])  # -1 for >=, 0 for ==, and 1 for <=
+        self.lower = np.append(self.lower, np.where(sense < 0, -np.inf, 0))
+        self.upper = np.append(self.upper, np.where(sense > 0, np.inf, 0))
+        return sparse.csr_array((np.ones(len(chosen)), (chosen, columns)), (len(rows), columns.stop))
 
     def digest(self) -> str:
         """A hash of every number in the program, by which a checkpoint knows a user's constraints again."""
