@@ -88,6 +88,7 @@ class Work(NamedTuple):
     worst: IntArray
     worst_mw: FloatArray
     by_bus: FloatArray
+    by_column: FloatArray
     flow_mw: FloatArray  # on each limit: a branch's flow, or the value of a sum
     ptdf: FloatArray  # a branch's row is kept at its index modulo the number of rows here
     ptdf_branch: IntArray
@@ -114,6 +115,7 @@ def allocate(layout: Layout) -> tuple[Work, Simplex]:
         worst=np.empty(ROWS_AT_ONCE, dtype=np.int64),
         worst_mw=np.empty(ROWS_AT_ONCE),
         by_bus=np.empty(buses + 1),
+        by_column=np.empty(columns),
         flow_mw=np.empty(limits),
         ptdf=np.empty((kept, buses + 1)),
         ptdf_branch=np.full(kept, -1),

@@ -139,30 +139,35 @@ def _flow_now_mw(layout: Layout, work: Work, lp: Simplex, limit: int) -> float:
 
 @inlined
 def _fill_limit_row(layout: Layout, work: Work, lp: Simplex, limit: int) -> None:
-    """Fill the next row with what one MW of each column adds to a limit's flow. A rating is a sum of one term."""
+    """Fill the next row with what one MW of each column adds to a limit's flow."""
     row, sums, branches = lp.size[ROWS], layout.sums, len(layout.is_link)
-    entries, is_sum = lp.matrix[row], limit >= branches
+    work.row_limit[row], work.has_row[limit] = limit, True
+    if limit < branches:  # a rating has one term, so there is nothing to add up
+        work.row_loop_mw[row] = _flow_factors(layout, work, lp, limit, lp.matrix[row])
+        return
+    entries, work.row_loop_mw[row] = lp.matrix[row], 0.0
     for column in range(lp.size[COLUMNS]):
         entries[column] = 0.0
-    work.row_limit[row], work.row_loop_mw[row], work.has_row[limit] = limit, 0.0, True
-    first, stop = (sums.first_term[limit - branches], sums.first_term[limit - branches + 1]) if is_sum else (0, 1)
-    for term in range(first, stop):
-        variable, factor = (sums.variable[term], work.term_factor[term]) if is_sum else (limit, 1.0)
+    for term in range(sums.first_term[limit - branches], sums.first_term[limit - branches + 1]):
+        variable, factor = sums.variable[term], work.term_factor[term]
         if variable >= branches:
             entries[variable - branches] += factor
         elif factor != 0.0:
-            _add_flow_to_row(layout, work, lp, variable, factor)
+            work.row_loop_mw[row] += factor * _flow_factors(layout, work, lp, variable, work.by_column)
+            for column in range(lp.size[COLUMNS]):
+                entries[column] += factor * work.by_column[column]
 
 
 @inlined
-def _add_flow_to_row(layout: Layout, work: Work, lp: Simplex, branch: int, factor: float) -> None:
+def _flow_factors(layout: Layout, work: Work, lp: Simplex, branch: int, entries: FloatArray) -> float:
+    """Write the branch's flow for one MW of each column into `entries`, and return its flow with every column at 0."""
     place = branch % len(work.ptdf_branch)
-    ptdf, entries = work.ptdf[place], lp.matrix[lp.size[ROWS]]
+    ptdf = work.ptdf[place]
     if work.ptdf_branch[place] != branch:
         shift_factors(layout.factors, branch, work.by_bus, ptdf)
         work.ptdf_branch[place] = branch
     for column in range(layout.sources + layout.loads):
-        entries[column] += factor * ptdf[work.into_bus[column]]
+        entries[column] = ptdf[work.into_bus[column]]
     for column in range(layout.sources + layout.loads, lp.size[COLUMNS]):
-        entries[column] += factor * (ptdf[work.into_bus[column]] - ptdf[work.out_of_bus[column]])
-    work.row_loop_mw[lp.size[ROWS]] += factor * layout.factors.loop_flow_mw[branch]
+        entries[column] = ptdf[work.into_bus[column]] - ptdf[work.out_of_bus[column]]
+    return layout.factors.loop_flow_mw[branch]
