@@ -14,9 +14,9 @@ from firmgrid.source_code import record_imports
 
 record_imports()
 
-from firmgrid.lazy import on_first_use  # noqa: E402
+from firmgrid.lazy import declared_for_typing, on_first_use  # noqa: E402
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # each public name is declared here alone: type checkers read these lines, and so does `_HOMES`
     from firmgrid import resources as resources
     from firmgrid.analysis.adequacy.assess import assess as assess
     from firmgrid.analysis.adequacy.check import check as check
@@ -47,36 +47,7 @@ if TYPE_CHECKING:
     from firmgrid.model.estimate import Estimate as Estimate
     from firmgrid.model.system import System as System
 
-_HOMES = {
-    "assess": "analysis.adequacy.assess",
-    "cost": "analysis.economics.cost",
-    "curtail": "analysis.adequacy.curtail",
-    "curves": "analysis.capacity_value.curves",
-    "elcc": "analysis.capacity_value.elcc",
-    "fit": "analysis.fitting.fit",
-    "profile": "analysis.adequacy.profile",
-    "reduce": "analysis.equivalents.reduce",
-    "reserve": "analysis.adequacy.reserve",
-    "schedule": "analysis.adequacy.schedule",
-    "screen": "analysis.transmission.screen",
-    "sites": "analysis.transmission.sites",
-    "study": "analysis.study.running",
-    "sweep": "analysis.capacity_value.sweep",
-    "tables": "analysis.adequacy.tables",
-    "ties": "analysis.transmission.ties",
-    "worth": "analysis.economics.worth",
-    "cases": "io.case.builtin",
-    "check": "analysis.adequacy.check",
-    "convert": "io.convert",
-    "new": "io.convert",
-    "load": "io.load",
-    "load_network": "io.load",
-    "FirmgridError": "model.errors",
-    "InputError": "model.errors",
-    "SolverError": "model.errors",
-    "Estimate": "model.estimate",
-    "System": "model.system",
-}
+_HOMES = declared_for_typing(__name__, __file__)
 __all__ = list(_HOMES)
 
 
@@ -86,9 +57,8 @@ def __getattr__(name: str) -> Any:
     if name == "resources":
         return import_module("firmgrid.resources")
     found = on_first_use(__name__, _HOMES)(name)
-    if name in ("convert", "new", "schedule"):
-        return import_module("firmgrid.api").as_writer(found)
-    return import_module("firmgrid.api").with_outputs(found) if _HOMES[name].startswith("analysis.") else found
+    is_verb = _HOMES[name].startswith(("analysis.", "io.convert"))
+    return import_module("firmgrid.api").made_public(found) if is_verb else found
 
 
 def __dir__() -> list[str]:

@@ -1,50 +1,133 @@
-"""What the public verbs add to those in `analysis`: a result remembers its call, and can be written to files."""
+"""What a public verb adds to its function in `analysis`.
+
+Its result remembers the call and can make side runs, it takes `report` and `export`, and its docstring lists the
+parameters that verbs share.
+"""
 
 import inspect
+import math
 import os
-from collections.abc import Callable, Set
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Set
 from functools import cache, wraps
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from firmgrid.analysis.preparing.inputs import Case
+from firmgrid.analysis.side_runs import side_runs_for
 from firmgrid.cli.flags import respell
 from firmgrid.io.load import load, read_from
 from firmgrid.model.system import System
-from firmgrid.report.command import Call, python_only
+from firmgrid.montecarlo.run.options import SamplingKeywords
+from firmgrid.report.command import python_only
 from firmgrid.report.paths import FilePath, check_outputs
 from firmgrid.results.base import Reportable
+from firmgrid.results.context import Context
+from firmgrid.results.written import Written
+
+SHARED_PARAMETERS = """
+case : str, path, System or pandapower net
+    A built-in case's name (see `cases`); the path of a case folder, a workbook or a network file; or a system
+    that is already in memory.
+peak : float, optional
+    Scale all loads alike, so that their peak is this many MW. By default the case's own peak is used.
+annualized : bool, default False
+    Hold demand at its peak in every step.
+maintenance : "level" or path, optional
+    Take units out for planned maintenance. "level" places each unit's maintenance_weeks so as to level the reserve,
+    and a path names a schedule such as `schedule` writes. By default there is no maintenance.
+load_uncertainty : float, optional
+    The standard deviation of the load forecast, as a share of the load (0.02 is 2%). By default the forecast is
+    certain, unless the case says otherwise.
+seed : int, default 1
+    The seed of the random numbers. The same seed and options give the same result.
+jobs : int, optional
+    The number of cores to use, by default all. No result depends on it.
+precision : float, default 0.01
+    The relative standard error at which sampling stops (0.01 is 1%).
+max_seconds : float, optional
+    Stop after this many seconds, and give the result so far with its larger error. By default there is no limit.
+method : {"auto", "sampling", "sequential"}, default "auto"
+    "sampling" draws independent states, and "sequential" simulates whole years in order. "auto" simulates years if
+    the case has storage, reservoirs or demand response, and otherwise samples states.
+years : int, optional
+    Simulate exactly this many years, whatever the precision. By default `precision` decides.
+flow : {"dc", "ac"}, default "dc"
+    The power flow model. "ac" adds losses, voltages and reactive power, and is not available for simulated years.
+solver : {"auto", "pyomo"}, default "auto"
+    "auto" finds the least load shed with a compiled solver, and audits it against the Pyomo model. "pyomo" sends
+    every state that needs a decision to the Pyomo model, which is far slower.
+scheduler : str or distributed.Client, optional
+    The address or client of a Dask cluster to sample on. The result is the same as on this machine, the default.
+checkpoint : str or path, optional
+    A file in which to save progress. If it exists, the run goes on from it. By default nothing is saved.
+progress : callable, optional
+    A function that is called during the run with one argument, whose `samples`, `error` and `precision` are the
+    samples so far, their relative error, and the error at which the run will stop.
+report : str or path, optional
+    An .html file to write, with the answer, its figures and its tables.
+export : str or path, optional
+    An .xlsx file to write with every table, or a .csv file with the main one.
+"""
+"""Docstring entries for every verb that takes these parameters and has no entry of its own for them."""
 
 _OUTPUTS = [
     inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=FilePath | None)
     for name in ("report", "export")
 ]
-_OUTPUTS_DOC = "`report` names an .html page to write, and `export` an .xlsx or .csv file for the tables."
+_LIMITED_BY_DEFAULT = ("reduce",)  # for these verbs, `max_seconds=None` is not the default
+_SECTION_HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
 @cache
-def with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
+def made_public(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a function as the package offers it. Only one that returns a result or a `Written` record is wrapped."""
+    returns = inspect.signature(function).return_annotation
+    returns = function.__globals__.get(returns) if isinstance(returns, str) else returns
+    if returns is Written:
+        public = _as_writer(function)
+    elif all(isinstance(kind, type) and issubclass(kind, Reportable) for kind in get_args(returns) or [returns]):
+        public = _with_outputs(function)
+    else:
+        return function
+    public.__doc__ = _with_shared_parameters(inspect.getdoc(function) or "", _parameter_names(public))
+    public.__module__ = "firmgrid"  # where pickle finds it
+    return public
+
+
+def _as_writer(verb: Callable[..., Written]) -> Callable[..., Any]:
+    @wraps(verb)
+    def public(*given: Any, **keywords: Any) -> Written:
+        return respell(verb(*given, **keywords))
+
+    return public
+
+
+def _with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
     signature = inspect.signature(verb)
     first, *rest = signature.parameters.values()
     defaults = {parameter.name: parameter.default for parameter in rest}
+    runs_a_system = "peak" in defaults  # the other verbs work on a case's tables, or on no case
 
     @wraps(verb)
     def public(*given: Any, report: FilePath | None = None, export: FilePath | None = None, **keywords: Any) -> Any:
         call = signature.bind(*given, **keywords)
-        named = {x: _listed(value) for x, value in (*zip(signature.parameters, given, strict=False), *keywords.items())}
-        arguments = {name: value for name, value in named.items() if _is_plain(value) and value != defaults.get(name)}
-        if isinstance(case := call.arguments[first.name], System) and (source := read_from(case)):
-            arguments[first.name] = source
+        named = dict(zip(signature.parameters, given, strict=False)) | keywords
+        case = named[first.name]
+        if isinstance(case, System) and (source := read_from(case)):
+            named[first.name] = source
+        if verb.__name__ in _LIMITED_BY_DEFAULT and named.get("max_seconds", 0) is None:
+            named["max_seconds"] = math.inf
+        arguments, in_python = _quotable(named, defaults)
         check_outputs(report, export, arguments)
-        unsaid = [x for x, value in named.items() if x not in arguments and not _is_default(value, defaults.get(x))]
-        in_python = python_only(arguments, unsaid)
         system = None
-        if first.annotation == Case:
+        if runs_a_system:
             system = call.arguments[first.name] = case if isinstance(case, System) else load(case)
         result = respell(verb(*call.args, **call.kwargs))
-        object.__setattr__(result, "_context", Call(verb.__name__, arguments, system, in_python=in_python))
+        context = Context(verb.__name__, arguments, system, side_runs_for(result, system, named), in_python)
+        object.__setattr__(result, "_context", context)
         if export is not None:
             result.export(export)
         if report is not None:
@@ -53,38 +136,52 @@ def with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
 
     parameters = sorted([first, *rest, *_OUTPUTS], key=lambda parameter: parameter.kind)
     public.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    public.__doc__ = f"{inspect.getdoc(verb)}\n\n{_OUTPUTS_DOC}"
-    public.__module__ = "firmgrid"  # where pickle finds it
     return public
 
 
-@cache
-def as_writer(verb: Callable[..., Any]) -> Callable[..., Any]:
-    """For a verb that gives only a record of what it wrote."""
-
-    @wraps(verb)
-    def public(*given: Any, **keywords: Any) -> Any:
-        return respell(verb(*given, **keywords))
-
-    public.__module__ = "firmgrid"
-    return public
+def _quotable(named: Mapping[str, Any], defaults: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Return the arguments that a page can quote, less the defaults, and the names of those that need Python."""
+    values = {name: _listed(value) for name, value in named.items() if value is not defaults.get(name)}
+    plain = {name: value for name, value in values.items() if _is_plain(value) and value != defaults.get(name)}
+    return plain, python_only(plain, [name for name, value in values.items() if not _is_plain(value)])
 
 
 def _listed(value: object) -> object:
-    """An array, a range or a set as a list, so that the page's command does not leave it out."""
-    if isinstance(value, np.ndarray):
+    """Return an array, a range or a set as a list, so that the page's command can quote it."""
+    if isinstance(value, np.ndarray | np.bool_):
         return value.tolist()
     return list(value) if isinstance(value, range | Set) else value
 
 
-def _is_default(value: object, default: object) -> bool:
-    return value is default or (_is_plain(value) and value == default)
-
-
 def _is_plain(value: object) -> bool:
-    """A result keeps no callback, client or net alive, and can be pickled."""
+    """Return whether a value is made only of numbers, text and paths, and so can be pickled with a result."""
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     if type(value) is dict:
         return _is_plain(list(value.items()))
     return isinstance(value, str | os.PathLike | Real)
+
+
+def _parameter_names(verb: Callable[..., Any]) -> list[str]:
+    """Return the names in a verb's signature, with each sampling keyword in place of `**sampling`."""
+    parameters = inspect.signature(verb).parameters.values()
+    names = [x.name for x in parameters if x.kind is not x.VAR_KEYWORD]
+    if len(names) < len(parameters):
+        names += SamplingKeywords.__annotations__
+    return sorted(names, key=lambda name: name in ("report", "export"))
+
+
+def _with_shared_parameters(docstring: str, names: Iterable[str]) -> str:
+    """Return a numpydoc docstring whose Parameters section has the verb's own and the shared entries, in order."""
+    summary, *parts = _SECTION_HEADING.split(f"{docstring}\n")
+    sections = {"Parameters": ""} | dict(zip(parts[::2], parts[1::2], strict=True))
+    entries = _entries(SHARED_PARAMETERS) | _entries(sections["Parameters"])
+    sections["Parameters"] = "\n".join(dict.fromkeys(entries[name] for name in names if name in entries))
+    headed = (f"{title}\n{'-' * len(title)}\n{text.rstrip()}" for title, text in sections.items() if text)
+    return "\n\n".join([summary.rstrip(), *headed])
+
+
+def _entries(section: str) -> dict[str, str]:
+    """Return each entry of a Parameters section under its name. One that begins "a, b :" is under both names."""
+    entries = re.split(r"\n(?=\S)", textwrap.dedent(section).strip())
+    return {name.strip(): x.rstrip() for x in entries for name in re.split(r"[:\n]", x)[0].split(",")}

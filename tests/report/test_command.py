@@ -78,6 +78,13 @@ def test_no_command_is_quoted_for_an_argument_that_only_python_can_give(folder):
     assert "In Python, states had" in quoted_command(fg.curtail("rbts", states=[(0, ["G1"])]))
 
 
+def test_no_time_limit_is_quoted_as_none_where_the_default_has_one():
+    quoted = quoted_command(fg.reduce("rbts", buses="1,2,3", eens=False, max_seconds=None))
+    assert quoted == "firmgrid reduce rbts --buses 1,2,3 --no-eens --max-seconds inf"
+    assert CliRunner().invoke(main, shlex.split(quoted)[1:]).exit_code == 0
+    assert "max-seconds" not in quoted_command(fg.reduce("rbts", buses="1,2,3", eens=False))
+
+
 @pytest.mark.thorough
 def test_the_page_of_a_changed_system_says_so(folder):
     fg.tables(fg.load("small").without("C"), report="page.html")

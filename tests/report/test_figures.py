@@ -8,7 +8,6 @@ from scipy.spatial.distance import pdist
 import firmgrid as fg
 from firmgrid.model.components import Branch, Bus
 from firmgrid.montecarlo.run.checkpoint import _digest
-from firmgrid.report import side_runs
 from firmgrid.report.map_layout import branch_ends, bus_positions
 
 
@@ -26,7 +25,7 @@ from firmgrid.report.map_layout import branch_ends, bus_positions
 def test_the_curves_of_a_capacity_value_meet_at_that_value(small, level, options):
     result = fg.elcc(small, level=level, precision=0.02, jobs=1, **options)
     found = result.hl2 or result.hl1
-    curves = side_runs.curves_behind(result, found, level)
+    curves = result._context.side_runs.value_curves(level)
     start, end = curves.added_mw.index(0), curves.added_mw.index(found.capacity_mw.value)
     held, reached = curves.without_units[start], curves.with_units[end]
     assert held.value == pytest.approx(found.base_risk.value, rel=1e-6, abs=3 * (held.se + found.base_risk.se))

@@ -13,9 +13,10 @@ import pytest
 import firmgrid as fg
 from firmgrid.model.costs import RunningCost
 from firmgrid.model.estimate import Estimate
-from firmgrid.report.page import Section, section_of, write_page
+from firmgrid.report.page import DrawnSection, drawn_section, write_page
 from firmgrid.results.base import Result, Table, frame
 from firmgrid.results.run import Run
+from firmgrid.results.spoken import spoken
 
 FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
 FLAGS += " --disable-component-update --allow-file-access-from-files --enable-logging=stderr --dump-dom"
@@ -69,6 +70,9 @@ def results(small, names, tmp_path_factory):
     (folder / "factors.csv").write_text("weeks,days,hours,factor\n1,,,1\n,1-7,,1\n,,0-7,0.6\n,,8-23,1\n")
     rows = (f"2020-01-0{1 + hour // 24} {hour % 24:02}:00,{hour * 7 % 10 / 10}" for hour in range(96))
     (folder / "wind.csv").write_text("\n".join(["time,$a$", *rows]))
+    scenario = '[[scenario]]\nname = {}\nquestion = "assess"\ncase = "rbts"\nlevel = 1\npeak = {}\n'
+    plan = "".join(scenario.format(json.dumps(name), 170 + 10 * at) for at, name in enumerate(names))
+    (folder / "plan.toml").write_text(plan, encoding="utf-8")
     quick = {"precision": 0.2, "jobs": 1}
     priced = replace(small, units=tuple(replace(x, cost=RunningCost(30.0 * (x.kind == "gas"))) for x in small.units))
     return {
@@ -87,6 +91,7 @@ def results(small, names, tmp_path_factory):
         "profile": fg.profile(folder / "factors.csv"),
         "fit": fg.fit(folder / "wind.csv", kind="wind", capacity=10, unit="pu", model="table"),
         "check": fg.check(folder / "absent"),
+        "study": fg.study(folder / "plan.toml"),
         "novelty": Novelty(case="new", run=Run(1, 0.0)),
     }
 
@@ -96,7 +101,9 @@ def seen(results, tmp_path_factory):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed")
     folder = tmp_path_factory.mktemp("pages")
-    write_page(folder / "page.html", [Section(title="All", answer="Every kind."), *map(section_of, results.values())])
+    write_page(
+        folder / "page.html", [DrawnSection(title="All", answer="Every kind."), *map(drawn_section, results.values())]
+    )
     (folder / "inspector.html").write_text(INSPECTOR)
     flags = [*FLAGS.split(), f"--user-data-dir={folder / 'profile'}", "--host-resolver-rules=MAP * ~NOTFOUND"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
@@ -123,7 +130,9 @@ def test_pages_open_cleanly_in_a_browser(seen, results, names):
     assert any(text.startswith("bus <img src=x") for text in sections["sites"]["labels"])
     assert any(text.startswith("bus 北部変電所") for text in sections["sites"]["labels"])
 
-    assert str(results["assess"].hl2.eens_mwh) in sections["assess"]["answer"]
-    assert sections["novelty"]["answer"] == "Spare, north: MW 12.34 ± 0.50."
+    assert spoken(results["assess"].hl2.eens_mwh) in sections["assess"]["answer"]
+    assert str(results["assess"].hl2.eens_mwh) in sections["assess"]["text"]
+    assert not [name for name, x in sections.items() if "`" in x["text"]]
+    assert sections["novelty"]["answer"] == "Spare, north: MW 12.3 ± 0.5."
     assert "1 problem" in sections["check"]["answer"]
     assert all(x in sections["elcc"]["text"] for x in ("Seed", fg.__version__, "--precision 0.2", "cover 48 h"))

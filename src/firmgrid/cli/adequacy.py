@@ -12,7 +12,7 @@ from firmgrid.cli.running import run
 @options.case
 @options.level
 @click.option("--by-bus", is_flag=True, help="Also give indices for each load bus and each area.")
-@click.option("--standard", metavar="RISK", help="Count the years over this: 500MWh, 3h, 1d.  [default: 0.002%]")
+@click.option("--standard", metavar="RISK", help="Say whether this yearly risk is met: 500MWh, 3h, 1d or 0.002%.")
 @options.sampling
 @options.output
 def assess(**arguments: Any) -> None:

@@ -17,7 +17,7 @@ _max_seconds = click.option("--max-seconds", type=float, metavar="S", help="Stop
 @click.command()
 @options.case
 @click.option("--blocks", type=int, default=4, metavar="N", help="The blocks into which a quadratic heat curve is cut.")
-@click.option("--wind-states", type=int, metavar="N", help="Take each wind profile as a multistate unit of N levels.")
+@click.option("--wind-states", type=int, metavar="N", help="Take each wind profile as a multistate unit of N states.")
 @click.option("--cumulants", is_flag=True, help="Also give the Gram-Charlier figures, and how far they miss.")
 @_price
 @_precision

@@ -23,18 +23,20 @@ from firmgrid.cli.running import run
 @click.option(
     "--by",
     type=click.Choice(["all", "hour", "month", "season", "hour-season", "hour-month"]),
-    help="The times that share one law.  [default: hour; hour-season for synthetic years]",
+    help="The times that share one distribution.  [default: hour; hour-season for synthetic years]",
 )
-@click.option("--states", type=int, metavar="N", help="Levels in each law.  [default: the elbow, for clusters]")
+@click.option(
+    "--states", type=int, metavar="N", help="Output levels in each distribution.  [default: the elbow, for clusters]"
+)
 @click.option(
     "--distribution",
     type=click.Choice(["weibull", "rayleigh", "gamma", "lognormal", "inverse-gaussian", "burr"]),
-    help="The law of wind speed.  [default: the best ranked]",
+    help="The distribution of wind speed.  [default: the best ranked]",
 )
 @click.option(
     "--weibull-method",
     type=click.Choice(["likelihood", "moments", "mean", "bins"]),
-    help="How a Weibull law is fitted.  [default: likelihood]",
+    help="How a Weibull distribution is fitted.  [default: likelihood]",
 )
 @click.option("--years", type=int, metavar="N", help="Synthetic years to write.  [default: 10]")
 @click.option("--seed", type=int, default=1, help="The same seed gives the same synthetic years.")

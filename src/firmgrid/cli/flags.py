@@ -7,37 +7,25 @@ notes always take the flags, because a result is the same in Python as in the co
 
 import dataclasses
 import logging
-import re
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from typing import Any
 
-_KEYWORD = re.compile(r"`([a-z_]+)(?:=([^`]+))?`")
+from firmgrid.report.command import as_flags
+
 _MESSAGE_FIELDS = ("notes", "problems", "error")
 
 
 @cache
 def _options() -> frozenset[str]:
-    """Only these are respelled, so that backticks in a user's own notes stay."""
+    """Return the keywords of all commands' options. Only these are respelled, so a user's own backticks stay."""
     commands = import_module("firmgrid.cli.main").main.commands.values()
     return frozenset(x.name for command in commands for x in command.params if x.param_type_name == "option")
 
 
 def with_flags(message: str) -> str:
-    return _KEYWORD.sub(_flag, message)
-
-
-def _flag(match: re.Match[str]) -> str:
-    keyword, value = match.groups()
-    if keyword not in _options():
-        return match.group()
-    name = keyword.replace("_", "-")
-    if value in (None, "True"):
-        return f"--{name}"
-    if value == "False":
-        return f"--no-{name}"
-    return f"--{name} " + value.strip("'")
+    return as_flags(message, _options()) if "`" in message else message
 
 
 def respell(result: Any) -> Any:

@@ -19,7 +19,7 @@ class _Commands(click.Group):
         except FirmgridError as error:
             try:
                 click.echo(f"Error: {with_flags(str(error))}", err=True)
-            except OSError:  # it goes where standard output does
+            except OSError:  # standard error goes to the same broken place as standard output
                 discard(sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)
 

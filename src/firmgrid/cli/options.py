@@ -18,7 +18,7 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[_Command], _Comman
 
 
 def listing(flag: str, default: str | None = None, **settings: Any) -> Callable[[_Command], _Command]:
-    """An option that takes a list, parted by commas. Given again, it adds to the list."""
+    """Return an option that takes a list, parted by commas. Given again, it adds to the list."""
 
     def joined(_context: click.Context, _option: click.Parameter, parts: tuple[str, ...]) -> str | None:
         return ",".join(parts) if parts else default

@@ -15,7 +15,7 @@ from firmgrid.report.terminal import print_result
 @options.of(None, "The plants to credit (by default, any wind, solar, storage and demand response)")
 @options.listing("--credits", metavar="LIST", help="Use these, and compute the rest: wind=0.2,farm2=15%.")
 @click.option("--portfolio-credit", metavar="SHARE", help="Use this for the plants together: 0.18 or 18%.")
-@click.option("--target", metavar="RISK", help="Add the peak carried and the firm MW lacking at: 0.1d, 10h, 0.002%.")
+@click.option("--target", metavar="RISK", help="Say whether this risk is met, and by how many MW: 0.1d, 10h, 0.002%.")
 @options.value
 @options.level
 @options.sampling
@@ -32,10 +32,10 @@ def reserve(**arguments: Any) -> None:
 @click.command()
 @options.case
 @options.listing("--without", metavar="NAMES", help="Remove these units: names or kinds, parted by commas.")
-@click.option("--step", type=int, metavar="N", help="That of the outage table, counted from 0.  [default: the peak]")
+@click.option("--step", type=int, metavar="N", help="The outage table's step, counted from 0.  [default: the peak]")
 @click.option("--increment", type=float, metavar="MW", help="The MW between rows of outage, and of margin.")
 @click.option("--load-step", type=float, default=0.01, metavar="SHARE", help="The share of the peak between loads.")
-@click.option("--clusters", type=int, default=10, metavar="N", help="The levels of the clustered loads.")
+@click.option("--clusters", type=int, default=10, metavar="N", help="The load levels in a clustered model.")
 @click.option("--frequency", is_flag=True, help="Fail if frequencies cannot be given, and say what is missing.")
 @click.option("--seed", type=int, default=1, help="For correlated models, which are sampled.")
 @options.output

@@ -48,7 +48,7 @@ def notices() -> Iterator[None]:
 
 @contextmanager
 def progress_display() -> Iterator[Callable[[Progress], None]]:
-    """A bar on a terminal, and a line every few seconds in a log."""
+    """Yield a `progress` callback that shows a bar on a terminal, and elsewhere a line every few seconds."""
     console = Console(stderr=True)
     columns = bars.BarColumn(), bars.TextColumn("{task.description}"), bars.TimeElapsedColumn()
     bar = bars.Progress(*columns, console=console, transient=True, redirect_stdout=False)

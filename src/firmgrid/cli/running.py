@@ -12,9 +12,9 @@ INTERRUPTED = 130
 
 
 def run(verb: str, as_json: bool, report: str | None, export: str | None, **arguments: Any) -> Any:
-    """The result is printed before any file is written, so that a failure to write cannot lose it.
+    """Call a verb, print its result, and write the files asked for.
 
-    The files are written even if it cannot be printed.
+    Printing comes first, so that a failure to write cannot lose the result. The files are written even if it fails.
     """
     from firmgrid.cli.progress import notices, progress_display
     from firmgrid.report.paths import check_outputs

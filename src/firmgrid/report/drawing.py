@@ -18,12 +18,12 @@ from matplotlib.figure import Figure
 from firmgrid.model.estimate import Estimate, if_found
 from firmgrid.model.quantities import FloatArray
 from firmgrid.report.wording import label
+from firmgrid.results.spoken import Z_95
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 INK, GREY, PALE = "#222222", "#777777", "#BBBBBB"
 WIDTH_IN = 7.2
-Z_95 = 1.96
 MOST_ROWS = 36
 _WIDE_SPAN = 12
 
@@ -32,7 +32,7 @@ Draw = Callable[[Figure], str]
 
 
 class Look(NamedTuple):
-    """Each differs from the next in shape and line as well as in colour."""
+    """How one series is drawn. Each of `LOOKS` has its own marker and line as well as its own colour."""
 
     color: str
     marker: str
@@ -62,7 +62,7 @@ _REFERENCE = re.compile(r'(?:url\(#|href="#)([^)"]+)')
 
 
 class NotebookFigure(Figure):
-    """Shows in a notebook, which a figure otherwise does only once pyplot is loaded."""
+    """A figure that a notebook shows even if pyplot has not been imported."""
 
     def _repr_svg_(self) -> str:
         return svg_of(self)
@@ -90,7 +90,7 @@ def svg_of(figure: Figure) -> str:
 
 
 def inline_svg(figure: Figure, prefix: str) -> str:
-    """For a page, on which `prefix` keeps its ids apart from those of other figures."""
+    """Return a figure as SVG for a page. `prefix` keeps its ids apart from those of the page's other figures."""
     svg = svg_of(figure)
     used = set(_REFERENCE.findall("".join(_TAG.findall(svg))))
 
@@ -103,7 +103,7 @@ def inline_svg(figure: Figure, prefix: str) -> str:
 
 
 def panels(figure: Figure, count: int, height_in: float = 3.0, **shared: Any) -> list[Axes]:
-    """Side by side."""
+    """Divide a figure into `count` panels, side by side."""
     figure.set_figheight(height_in)
     row: list[Axes] = list(figure.subplots(1, count, squeeze=False, **shared)[0])
     for axes in row:
@@ -122,7 +122,7 @@ def tick_text(value: float, _: object = None) -> str:
 
 
 def scale_to_lines(*row: Axes, which: str = "y") -> None:
-    """A shared axis: logarithmic where the lines lie above 0 and span enough to need it, and otherwise from 0."""
+    """Make a shared axis logarithmic if its lines lie above 0 and span a wide range. Otherwise start it at 0."""
     lines = [line for axes in row for line in axes.lines if line.get_transform() is axes.transData]
     values = np.concatenate([[], *(getattr(line, f"get_{which}data")() for line in lines)])
     if not values.size or not 0 < _WIDE_SPAN * values.min() < values.max():
@@ -138,13 +138,13 @@ def scale_to_lines(*row: Axes, which: str = "y") -> None:
 
 
 def intervals(figures: Sequence[Estimate]) -> tuple[FloatArray, FloatArray]:
-    """The values, and half the width of their 95% intervals."""
+    """Return the values, and half the width of their 95% intervals."""
     errors = np.nan_to_num([x.se for x in figures], posinf=0.0)
     return np.array([x.value for x in figures]), Z_95 * errors
 
 
 def curve(axes: Axes, x: Sequence[float], figures: Sequence[Estimate], look: Look, name: str) -> None:
-    """A line in its error band. A figure that is only a bracket is left out."""
+    """Draw a line within its error band. A figure that is only a bracket is left out."""
     x, figures = [at for at, one in zip(x, figures, strict=True) if if_found(one)], list(filter(if_found, figures))
     values, errors = intervals(figures)
     axes.plot(x, values, label=name, **look._asdict())
@@ -164,7 +164,7 @@ Series = Mapping[str, Sequence[Estimate | None]]
 
 
 def ranked(figure: Figure, names: Sequence[str], quantities: Mapping[str, Series]) -> str:
-    """A row for each name and a panel for each quantity, with error bars. Returns the end of a caption."""
+    """Draw a row for each name and a panel for each quantity, with error bars. Return the end of a caption."""
     shown, most = names[:MOST_ROWS], max(map(len, quantities.values()))
     height_in = 0.75 + 0.3 * (most > 1) + ((0.14 if len(shown) < 15 else 0.07) + 0.1 * most) * len(shown)
     row = panels(figure, len(quantities), height_in, sharey=True)
@@ -190,18 +190,18 @@ def ranked(figure: Figure, names: Sequence[str], quantities: Mapping[str, Series
     row[0].set_ylim(len(shown) - 0.4, -0.6)
     if most > 1:
         legend(figure, row[0])
-    left_out = f" The first {len(shown)} of {len(names):,} are shown." * (len(names) > len(shown))
-    return left_out + " Error bars are 95% intervals." * has_errors
+    ending = f" The first {len(shown)} of {len(names):,} are shown." if len(names) > len(shown) else ""
+    return f"{ending} Error bars are 95% intervals." if has_errors else ending
 
 
 def colour_scale(figure: Figure, shaded: ScalarMappable, quantity: str, **shape: Any) -> None:
-    """Drawn as shapes, so that the page holds no bitmap."""
+    """Add a colour bar. It is drawn as shapes, so that the page holds no bitmap."""
     scale = figure.colorbar(shaded, label=quantity, format=ticker.FuncFormatter(tick_text), **shape)
     if scale.solids is not None:
         scale.solids.set(rasterized=False, edgecolor="face")
 
 
 def legend(figure: Figure, axes: Axes) -> None:
-    """Above the panels, where it hides nothing."""
+    """Add the legend above the panels, where it hides nothing."""
     handles, names = axes.get_legend_handles_labels()
     figure.legend(handles, names, loc="outside upper center", ncols=min(len(names), 4))

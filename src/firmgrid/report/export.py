@@ -10,7 +10,7 @@ from firmgrid.io.atomic import whole_file
 from firmgrid.io.case.write import LONGEST_TEXT, Page, Value, write_csv, write_sheets
 from firmgrid.report.paths import TABLE_NAMES, FilePath, inputs_of, output_path
 from firmgrid.report.wording import printable
-from firmgrid.results.base import Context, Reportable
+from firmgrid.results.base import Reportable
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -19,7 +19,7 @@ _LONGEST_SHEET_NAME = 31
 
 
 def write_export(result: Reportable, file: FilePath) -> None:
-    arguments = (result._context or Context()).arguments
+    arguments = result._context.arguments
     path = output_path("`export`", file, arguments)
     main = result.to_frame()
     pages = [_frame_page(main)]
@@ -55,7 +55,7 @@ def _value(cell: Any) -> Value:
 
 
 def _single_figures(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any, float | None]]:
-    """What stands in the JSON outside its lists of records, under its key there."""
+    """Yield the key, value and error of each figure of the JSON that is not in a list of records."""
     for key, value in data.items():
         name = f"{prefix}{key}"
         if isinstance(value, Mapping) and value.keys() == {"value", "se"}:

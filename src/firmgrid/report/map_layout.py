@@ -17,7 +17,7 @@ def branch_ends(system: System) -> IntArray:
 
 
 def bus_positions(system: System) -> tuple[FloatArray, str]:
-    """A row of x and y for each bus, and a sentence on where they came from."""
+    """Return a row of x and y for each bus, and a sentence on where they came from."""
     given = np.array([(bus.x, bus.y) for bus in system.buses], dtype=np.float64)
     ends, count = branch_ends(system), len(given)
     joined = sparse.csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(count, count))
@@ -42,7 +42,7 @@ def _completed(given: FloatArray, lacking: BoolArray, graph: sparse.csr_array) -
 
 
 def _laid_out(graph: sparse.csr_array) -> FloatArray:
-    """Each island by itself, and then side by side in rows, largest first."""
+    """Lay out each island by itself, and then put them side by side in rows, largest first."""
     _, island = csgraph.connected_components(graph, directed=False)
     members = sorted((np.flatnonzero(island == x) for x in range(island.max() + 1)), key=len, reverse=True)
     shapes = [_island_layout(graph[at][:, at]) for at in members]
@@ -59,7 +59,10 @@ def _laid_out(graph: sparse.csr_array) -> FloatArray:
 
 
 def _island_layout(graph: sparse.csr_array) -> FloatArray:
-    """Pivot MDS of the hops between buses, refined by stress majorisation, and turned to lie along the page."""
+    """Place buses so that their distances follow the number of branches (hops) between them.
+
+    Pivot multidimensional scaling gives a start, stress majorisation refines it, and it is turned to fit the page.
+    """
     count = graph.shape[0]
     if count < 3:
         return np.column_stack([np.arange(count), np.zeros(count)])
@@ -76,7 +79,7 @@ def _island_layout(graph: sparse.csr_array) -> FloatArray:
 
 
 def _pivot_hops(graph: sparse.csr_array) -> tuple[IntArray, FloatArray]:
-    """Buses that lie far from one another, and a column of hops from each."""
+    """Return pivots, which are buses that lie far from one another, and a column of hops from each."""
     pivots, columns, nearest = [], [], np.full(graph.shape[0], np.inf)
     for _ in range(min(_PIVOTS, graph.shape[0])):
         pivots.append(int(nearest.argmax()))
@@ -92,7 +95,7 @@ def _majorised(positions: np.ndarray, graph: sparse.csr_array, pivots: IntArray,
     bus = np.append(near.row, np.repeat(np.arange(count), len(pivots)))
     other = np.append(near.col, np.tile(pivots, count))
     wanted = np.append(near.data, hops)
-    stands_for = np.append(np.ones(near.nnz), np.clip(hops / 2, 1, count / len(pivots)))  # a far pivot, for many
+    stands_for = np.append(np.ones(near.nnz), np.clip(hops / 2, 1, count / len(pivots)))  # a far pivot stands for many
     bus, other, wanted, stands_for = (x[bus != other] for x in (bus, other, wanted, stands_for))
     weights = stands_for / wanted**2
     weights /= np.bincount(bus, weights)[bus]

@@ -19,7 +19,7 @@ from firmgrid.report.wording import label
 from firmgrid.results.base import NamedBranch
 
 MOST_BRANCHES = 8
-_ALL_NAMED, _MOST_NAMED = 40, 12  # a grid of up to the first has every bus named, and a larger one the second
+_ALL_NAMED, _MOST_NAMED = 40, 12  # up to 40 buses are all named. On a larger grid, only 12 are
 _SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.2, 1, 32)))
 _SIDES = [(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
 _BACKING = {"boxstyle": "square,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.8}
@@ -31,7 +31,7 @@ class Marks:
 
     quantity: str = ""
     values: Mapping[str, float] = field(default_factory=dict)
-    is_amount: bool = True  # so that a bus with none has no circle, and the others' areas are in proportion
+    is_amount: bool = True  # if so, each circle's area follows its value, and a bus with none has no circle
     branches: Mapping[str, Sequence[NamedBranch]] = field(default_factory=dict)
     buses: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -46,7 +46,7 @@ class _Name:
 
 
 def draw_map(figure: Figure, system: System, marks: Marks) -> str:
-    """Returns the end of a caption."""
+    """Draw the grid with its marks, and return the end of a caption."""
     positions, source = bus_positions(system)
     at = dict(zip(system.bus_index, positions, strict=True))
     is_small, (width, height) = len(at) <= _ALL_NAMED, np.ptp(positions, axis=0) + 1e-9
@@ -76,8 +76,12 @@ def draw_map(figure: Figure, system: System, marks: Marks) -> str:
     lines_picked = (x for branches in marks.branches.values() for x in branches[:MOST_BRANCHES])
     along = [xy for x in lines_picked for xy in np.linspace(at[x.from_bus], at[x.to_bus], 15)]
     _write_names(figure, axes, names, [*along, *(at[bus] for bus in picked)])
-    chosen = " Names are given where they matter most and fit." * (not is_small)
-    return f" {source}{chosen}" + " Branches are named in italics." * bool(along)
+    ending = f" {source}"
+    if not is_small:
+        ending += " Names are given where they matter most and fit."
+    if along:
+        ending += " Branches are named in italics."
+    return ending
 
 
 def _draw_branches(axes: Axes, at: Mapping[str, FloatArray], marks: Marks) -> list[_Name]:
@@ -87,7 +91,8 @@ def _draw_branches(axes: Axes, at: Mapping[str, FloatArray], marks: Marks) -> li
         if not (shown := branches[:MOST_BRANCHES]):
             continue
         lines = np.array([(at[x.from_bus], at[x.to_bus]) for x in shown])
-        entry += f" (first {len(shown)} of {len(branches):,})" * (len(branches) > len(shown))
+        if len(branches) > len(shown):
+            entry += f" (first {len(shown)} of {len(branches):,})"
         axes.add_collection(
             LineCollection(list(lines), colors=color, linestyles=style, linewidths=2.5, label=entry, zorder=4)
         )
@@ -96,7 +101,7 @@ def _draw_branches(axes: Axes, at: Mapping[str, FloatArray], marks: Marks) -> li
 
 
 def _draw_values(figure: Figure, axes: Axes, at: Mapping[str, FloatArray], marks: Marks) -> dict[str, float]:
-    """Returns the radius of each bus's circle, in order of value."""
+    """Draw a circle at each bus that has a value. Return the radii in points, the largest value first."""
     buses = [bus for bus, value in marks.values.items() if value > 0 or not marks.is_amount]
     if not buses:
         return {}
@@ -122,7 +127,7 @@ def _draw_values(figure: Figure, axes: Axes, at: Mapping[str, FloatArray], marks
 
 
 def _write_names(figure: Figure, axes: Axes, names: Sequence[_Name], kept_clear: Sequence[FloatArray]) -> None:
-    """In order, each on the first side where it covers no other name and no mark. The rest are left out."""
+    """Write each name on the first side where it covers no other name or mark. With no such side, leave it out."""
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     frame, pixels_per_pt = axes.get_window_extent(), figure.dpi / 72

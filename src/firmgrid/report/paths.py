@@ -28,7 +28,7 @@ def check_outputs(report: FilePath | None, export: FilePath | None, arguments: M
 
 
 def output_path(option: str, file: FilePath, arguments: Mapping[str, Any]) -> Path:
-    """An earlier report or export is replaced, but never a file that a call with these `arguments` reads."""
+    """Return the path to write, or refuse it. It may replace an earlier output, but no file that the call reads."""
     path, suffixes = Path(file), _SUFFIXES[option]
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{option} is {os.fspath(file)!r}, but must name a file that ends in {' or '.join(suffixes)}.")
@@ -42,7 +42,7 @@ def output_path(option: str, file: FilePath, arguments: Mapping[str, Any]) -> Pa
 
 
 def inputs_of(arguments: Mapping[str, Any]) -> set[Path]:
-    """Every path that a call's arguments could mean, and those that a study or a case among them names in turn."""
+    """Return every path that a call's arguments could name, and those that a study or case among them names."""
     pending, found = [Path(x) for x in arguments.values() if isinstance(x, str | os.PathLike) and x != ""], set()
     while pending:
         with suppress(OSError, ValueError, RuntimeError, InputError):  # it is no path, or the run will report it

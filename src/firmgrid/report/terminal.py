@@ -45,7 +45,7 @@ def print_text(text: str) -> None:
 
 @contextmanager
 def printing() -> Iterator[None]:
-    """Around code that writes to standard output, and to nothing else."""
+    """Turn a failed write into an `OutputError`. The code within must write to nothing but standard output."""
     try:
         yield
     except OSError as error:

@@ -5,18 +5,17 @@ from itertools import accumulate
 from unicodedata import east_asian_width
 
 from firmgrid.io.case.write import UNWRITABLE
-from firmgrid.model.estimate import Bracket, Estimate
 
 _SHOWN_NAMES = 3
 
 
 def printable(text: str) -> str:
-    """With a mark for each character that no page or sheet can hold."""
+    """Return the text with a mark in place of each character that a page or a sheet cannot hold."""
     return UNWRITABLE.sub("\ufffd", text)
 
 
 def label(name: str, width: int = 30) -> str:
-    """A user's name for a figure: on one line, never mathtext, and with its middle cut if it is too wide."""
+    """Return a user's name as a figure's label: on one line, never mathtext, and with its middle cut if too wide."""
     text = " ".join(printable(name).split())
     widths = [1 + (east_asian_width(x) in "WF") for x in text]
     if sum(widths) > width:
@@ -26,25 +25,13 @@ def label(name: str, width: int = 30) -> str:
     return text.replace("$", r"\$")
 
 
-def amount(figure: Estimate | float) -> str:
-    """With its error, or else to four digits."""
-    if isinstance(figure, Bracket) or (isinstance(figure, Estimate) and figure.se):
-        return str(figure)
-    value = float(figure) + 0.0
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:,.4g}"
-
-
-def magnitude(figure: Estimate) -> str:
-    """For a sentence whose verb gives the sign."""
-    return amount(figure.scaled(-1 if figure.value < 0 else 1))
+def amount(value: float) -> str:
+    """Return a figure that the user gave, such as a peak or a nameplate: to the whole number, or to four digits."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:,.4g}"
 
 
 def listed(names: Sequence[str], what: str) -> str:
-    """A few names, or else how many `what` there are."""
+    """Return the names if they are few, and otherwise their count, as in "12 units"."""
     if len(names) > _SHOWN_NAMES:
         return f"{len(names):,} {what}"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or f'{one}s'}"

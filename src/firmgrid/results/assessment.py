@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from firmgrid.model.estimate import format_number
-from firmgrid.results.base import Cell, Result, Table, branch_table, pick_frame
+from firmgrid.results.base import Cell, Result, Table, branch_table, first_few, pick_frame
 from firmgrid.results.indices import (
     CompositeIndices,
     Indices,
@@ -16,6 +16,7 @@ from firmgrid.results.indices import (
     ReactiveSupport,
     index_labels,
 )
+from firmgrid.results.standard import Outcome, Verdict
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,15 +27,32 @@ _CAUSES = {"losses": "AC: losses", "voltage": "AC: voltage or reactive limits", 
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment(Result):
-    """Indices are per year, or for the whole period (`period_h`) where that is less than a year."""
+    """A system's reliability indices: for a year, or for the whole period (`period_h`) if that is less than a year.
+
+    `standard` is the one that simulated years were counted against. There is a `verdict` only if the user gave one.
+    """
 
     peak_mw: float
     period_h: float
     per_year: bool
     standard: str | None = None
+    verdict: Verdict | None = None
     hl1: Indices
-    hl2_dc: Indices | None = None  # beside an `hl2` that is under AC flow
+    hl2_dc: Indices | None = None  # the indices under DC flow, if `hl2` is under AC flow
     hl2: CompositeIndices | None = None
+
+    def outcome(self) -> Outcome | None:
+        if self.verdict is None:
+            return None
+        return self.verdict.hl2 if self.hl2 else self.verdict.hl1
+
+    def verdict_in_words(self) -> str:
+        if self.verdict is None:
+            return ""
+        text = self.verdict.in_words(self.hl1, self.hl2)
+        if not self.per_year:
+            text += f" That is for the {format_number(self.period_h)} h studied, and not for a year."
+        return text
 
     def tables(self) -> list[Table]:
         if self.hl2 is None:
@@ -72,7 +90,7 @@ class Assessment(Result):
         """`table` is "levels", or where the result has them "branches", "outage_sets", "buses" or "areas".
 
         AC flow adds "reactive_support". Simulated years add "months", "hours", "months_and_hours" and "events",
-        at the highest level computed.
+        at the highest hierarchical level computed.
         """
         hl2, top = self.hl2, self.hl2 or self.hl1
         support, sets = (hl2.reactive_support, hl2.outage_sets) if hl2 else (None, None)
@@ -145,18 +163,22 @@ def _support(buses: tuple[ReactiveSupport, ...]) -> Table:
     return Table.of_some(headings, clear, clear[:_SHOWN_PERIODS])
 
 
+def _out(event: LossEvent) -> str:
+    return first_few(event.out, _SHOWN_NAMES) or "nothing"
+
+
 def _flat(event: LossEvent) -> dict[str, object]:
     return vars(event) | {"out": ", ".join(event.out)}
 
 
-def _timing(level: Indices, name: str) -> list[Table]:
+def _timing(indices: Indices, name: str) -> list[Table]:
     events: list[list[Cell]] = [
-        [f"year {x.year:,}, {x.start}", x.duration_h, round(x.unserved_mwh, 1), round(x.largest_mw, 1), _few(x.out)]
-        for x in (level.worst_events or ())[:_SHOWN_PERIODS]
+        [f"year {x.year:,}, {x.start}", x.duration_h, round(x.unserved_mwh, 1), round(x.largest_mw, 1), _out(x)]
+        for x in (indices.worst_events or ())[:_SHOWN_PERIODS]
     ]
     return [
-        _riskiest(f"{name} risk by month", {month_name[x.month or 0]: x for x in level.by_month or ()}),
-        _riskiest(f"{name} risk by hour", {f"{x.hour:02}:00": x for x in level.by_hour or ()}),
+        _riskiest(f"{name} risk by month", {month_name[x.month or 0]: x for x in indices.by_month or ()}),
+        _riskiest(f"{name} risk by hour", {f"{x.hour:02}:00": x for x in indices.by_hour or ()}),
         Table([f"Worst {name} events", "hours", "MWh", "largest MW", "out"], events),
     ]
 
@@ -165,8 +187,3 @@ def _riskiest(title: str, periods: Mapping[str, PeriodRisk]) -> Table:
     ranked = sorted((name for name, x in periods.items() if x.eens_mwh.value), key=lambda x: -periods[x].eens_mwh.value)
     rows = [(name, x.lole_h, x.eens_mwh) for name, x in periods.items() if name in ranked]
     return Table.of_some([title, "LOLE, h", "EENS, MWh"], rows, [x for x in rows if x[0] in ranked[:_SHOWN_PERIODS]])
-
-
-def _few(names: tuple[str, ...]) -> str:
-    more = len(names) - _SHOWN_NAMES
-    return ", ".join(names[:_SHOWN_NAMES]) + f" and {more} more" * (more > 0) or "nothing"

@@ -6,25 +6,27 @@ import os
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from firmgrid.model.errors import require_choice
 from firmgrid.model.estimate import Estimate, format_number
+from firmgrid.results.context import Context
 from firmgrid.results.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from firmgrid.model.system import System
+    from firmgrid.results.standard import Outcome
 
 Cell = Estimate | float | str | None
 
 NOT_SEPARATED = "~ the errors cannot separate it from the next"
 _SHOWN_BRANCHES, _SHOWN_FOR_EACH = 5, 3
 _MOST_ROWS_ON_PAGE = 120
+_LINE_WIDTH = 110
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,17 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     footer: str = ""
-    all_rows: Sequence[Sequence[Cell]] = ()  # where `rows` are only some of them
+    all_rows: Sequence[Sequence[Cell]] = ()  # every row, if `rows` holds only those that fit on a terminal
 
     @classmethod
     def of_some(cls, headings: Sequence[str], rows: Sequence[Sequence[Cell]], shown: Sequence[Sequence[Cell]]) -> Self:
+        """Return a table that shows only some of its rows, and says so in its footer."""
         if len(shown) == len(rows):
             return cls(headings, rows)
         return cls(headings, shown, f"{len(shown)} of {len(rows):,} rows; all are in the JSON", rows)
 
     def on_page(self) -> Self:
-        """A page has more room than a terminal, and its reader has no JSON."""
+        """Return the table with all its rows if they fit on a page, whose reader has no JSON to look them up in."""
         if len(self.all_rows) > _MOST_ROWS_ON_PAGE:
             return dataclasses.replace(
                 self, footer=f"{len(self.rows)} of {len(self.all_rows):,} rows; an export has all"
@@ -51,7 +54,7 @@ class Table:
         return dataclasses.replace(self, rows=self.all_rows, footer="") if self.all_rows else self
 
     def lines(self) -> list[list[str]]:
-        """The headings and then each row, as text."""
+        """Return the headings and then each row, as text."""
         filled = [any(cell is not None for cell in column) for column in zip(*self.rows, strict=True)]
         return [[_text(cell) for cell in compress(row, filled)] for row in (self.headings, *self.rows)]
 
@@ -61,25 +64,20 @@ class Table:
             line[0] = f"  {line[0]}"
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         text = ["   ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-        return "\n".join(text + [f"  {self.footer}"] * bool(self.footer))
-
-
-@dataclass(frozen=True)
-class Context:
-    """The call that gave a result. `system` is the case as it was loaded, before any option changed it."""
-
-    verb: str = ""
-    arguments: Mapping[str, Any] = field(default_factory=dict)
-    system: "System | None" = None
-    side_runs: dict[str, Any] = field(default_factory=dict)  # those that figures have needed so far
+        if self.footer:
+            text += note_lines([self.footer], "  ")
+        return "\n".join(text)
 
 
 class Reportable(ABC):
-    """What can be shown as a page, a figure or a spreadsheet. Here alone does `model` reach up to `report`."""
+    """A result that can be shown as a page, a figure or a spreadsheet.
+
+    `report` does that work, and is imported only when one of those is asked for.
+    """
 
     case: str
     notes: tuple[str, ...]
-    _context: ClassVar[Context | None] = None  # a public verb sets it on its result, where it is no field
+    _context: ClassVar[Context] = Context()  # a public verb sets it on each result. It is not a dataclass field
 
     @abstractmethod
     def tables(self) -> list[Table]: ...
@@ -91,7 +89,7 @@ class Reportable(ABC):
     def to_dict(self) -> dict[str, Any]: ...
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of the report's figures, by default its first. A wrong name is answered with those that there are."""
+        """Return one of the report's figures, by default its first. The error for a wrong name lists them all."""
         from firmgrid.report.sections import plot
 
         return plot(self, name)
@@ -116,25 +114,30 @@ class Reportable(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Reportable):
-    """`notes` say what was assumed, left out or not reached."""
+    """The result of a run on a case. `notes` say what was assumed, left out or not reached."""
 
     case: str
     run: Run
     notes: tuple[str, ...] = ()
 
+    def outcome(self) -> "Outcome | None":
+        """Return whether the standard that the user gave is met at the highest hierarchical level, or None."""
+        return None
+
+    def verdict_in_words(self) -> str:
+        """Return the sentences that say whether the user's standard is met. With no standard, they are empty."""
+        return ""
+
     def to_dict(self) -> dict[str, Any]:
-        """The result as the command prints it in JSON. What was not computed has no key."""
+        """Return the result as the command prints it in JSON. What was not computed has no key."""
         data = record_dict(self)
         closing = {key: data.pop(key) for key in ("notes", "run")}
         return data | closing
 
     def __str__(self) -> str:
-        return "\n\n".join(
-            [
-                *(str(table) for table in self.tables() if table.rows),
-                "\n".join([str(self.run), *note_lines(self.notes)]),
-            ]
-        )
+        tables = [str(table) for table in self.tables() if table.rows]
+        closing = "\n".join([str(self.run), *note_lines(self.notes)])
+        return "\n\n".join(filter(None, [paragraph(self.verdict_in_words()), *tables, closing]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +153,7 @@ class NamedBranch:
 
 
 def branch_table(headings: Sequence[str], ranked: Sequence[tuple[NamedBranch, Estimate, Estimate]]) -> Table:
-    """The branches with an effect that stands out from its error. Those that lead either column are always shown."""
+    """Return a table of the branches whose effect stands out from its error. Each column's largest are shown."""
     clear = [(x.label, one, other) for x, one, other in ranked if one.is_clearly_positive or other.is_clearly_positive]
     shown = set(range(min(_SHOWN_BRANCHES, len(clear))))
     for effects in list(zip(*clear, strict=True))[1:]:
@@ -160,7 +163,7 @@ def branch_table(headings: Sequence[str], ranked: Sequence[tuple[NamedBranch, Es
 
 
 def frame(index: str | tuple[str, ...], records: Mapping[Any, object]) -> "DataFrame":
-    """A row for each record. An estimate fills two columns, the second ending in `_se`.
+    """Return a data frame with a row for each record. An estimate fills two columns, the second ending in `_se`.
 
     A bracket leaves those empty, and fills two that end in `_low` and `_high`.
     """
@@ -187,9 +190,9 @@ def frame(index: str | tuple[str, ...], records: Mapping[Any, object]) -> "DataF
 
 
 def pick_frame(name: str, tables: Mapping[str, tuple[Any, Any]]) -> "DataFrame":
-    """One of a result's tables, each given as the arguments of `frame`, with None for records that it lacks.
+    """Return one of a result's tables as a data frame, whose `attrs` hold its name and those of all the tables.
 
-    The frame's `attrs` hold its name, and those of all the tables that there are.
+    `tables` gives the two arguments of `frame` for each name. The records are None if the result lacks that table.
     """
     names = tuple(key for key, (_, records) in tables.items() if records is not None)
     require_choice("table", name, names)
@@ -210,12 +213,22 @@ def _plain(value: Any) -> Any:
     return value
 
 
+def first_few(names: Sequence[str], count: int) -> str:
+    """Return the first `count` names, and how many more there are."""
+    shown = ", ".join(names[:count])
+    return f"{shown} and {len(names) - count:,} more" if len(names) > count else shown
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, _LINE_WIDTH, break_on_hyphens=False)
+
+
 def note_lines(notes: Sequence[str], start: str = "Note: ") -> list[str]:
-    return [textwrap.fill(start + note, 110, subsequent_indent="  ", break_on_hyphens=False) for note in notes]
+    return [textwrap.fill(start + note, _LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False) for note in notes]
 
 
 def record_dict(record: Any) -> dict[str, Any]:
-    """A field that is left out of both `repr` and equality is kept for figures, and is no part of the JSON."""
+    """Return a dataclass as JSON data. A field with `repr=False, compare=False` is for reports, and is left out."""
     values = {x.name: getattr(record, x.name) for x in dataclasses.fields(record) if x.repr or x.compare}
     return {name: _plain(value) for name, value in values.items() if value is not None}
 

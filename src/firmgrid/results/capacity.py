@@ -24,7 +24,11 @@ _APPROXIMATIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class LevelValue:
-    """`base_risk` is the risk without the units, in the metric's unit. `peak_mw` is where a target put the peak."""
+    """A capacity value at one hierarchical level.
+
+    `base_risk` is the risk without the units, in the metric's unit. With a risk target, `peak_mw` is the peak that the
+    load was scaled to.
+    """
 
     capacity_mw: Estimate
     base_risk: Estimate
@@ -33,7 +37,7 @@ class LevelValue:
 
 @dataclass(frozen=True, kw_only=True)
 class Approximation:
-    """A miss is this value less the true one: that at HLI, and that at HLII."""
+    """A quick approximation. `miss_mw` is its value less the HLI value, and `hl2_miss_mw` less the HLII value."""
 
     capacity_mw: Estimate
     miss_mw: Estimate
@@ -42,7 +46,7 @@ class Approximation:
 
 @dataclass(frozen=True, kw_only=True)
 class BranchValue(NamedBranch):
-    """The capacity value that one more MW of rating would regain, and that which its never failing would."""
+    """The capacity value that would be regained if a branch had one more MW of rating, and if it never failed."""
 
     gained_mw_per_mw: Estimate
     outage_loss_mw: Estimate
@@ -50,7 +54,7 @@ class BranchValue(NamedBranch):
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityValue(Result):
-    """`branches` are in order of their part in `network_loss_mw`."""
+    """The capacity value of some units. `branches` are in order of their part in `network_loss_mw`."""
 
     units: tuple[str, ...]
     nameplate_mw: float
@@ -61,7 +65,7 @@ class CapacityValue(Result):
     benchmark_outage_rate: float | None = None
     target: str | None = None
     hl1: LevelValue | None
-    hl2_dc: LevelValue | None = None  # beside an `hl2` that is under AC flow
+    hl2_dc: LevelValue | None = None  # the value under DC flow, if `hl2` is under AC flow
     hl2: LevelValue | None = None
     network_loss_mw: Estimate | None = None
     branches: tuple[BranchValue, ...] | None = None
@@ -85,7 +89,9 @@ class CapacityValue(Result):
             for name, x in (self.approximations or {}).items()
         ]
         unit, base = f"{self.measure.upper()}, MW", f"base {RISK_LABELS[self.metric]}"
-        footer = f"against one unit with an outage rate of {self.benchmark_outage_rate}" * (self.measure == "ecc")
+        footer = (
+            f"against one unit with an outage rate of {self.benchmark_outage_rate}" if self.measure == "ecc" else ""
+        )
         return [
             Table([title, unit, "of nameplate", base, f"peak at {self.target}, MW"], rows, footer),
             Table(["Approximations", "MW", "of nameplate", "less HLI, MW", "less HLII, MW"], quick),
@@ -109,7 +115,7 @@ def describe_share(share: float) -> str:
 
 
 def share_cell(share: Estimate) -> Cell:
-    """Empty for a value that is only a bracket."""
+    """Return a share as a percentage, or an empty cell if it is only a bracket."""
     return None if isinstance(share, Bracket) else describe_share(share.value)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from firmgrid.model.estimate import format_number
-from firmgrid.results.base import Cell, Reportable, Table, frame, note_lines, record_dict
+from firmgrid.results.base import Cell, Reportable, Table, first_few, frame, note_lines, record_dict
+from firmgrid.results.spoken import counted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -33,7 +34,7 @@ class Period:
 
 @dataclass(frozen=True, kw_only=True)
 class IntactShed:
-    """With nothing out and each multistate unit at its mean, over all steps, as state sampling sees them."""
+    """The load that is shed over all steps with nothing out, each multistate unit at its mean, and no chronology."""
 
     steps: int
     largest_mw: float
@@ -43,7 +44,7 @@ class IntactShed:
 
 @dataclass(frozen=True, kw_only=True)
 class Holding:
-    """All the stores, reservoirs or demand responses: what they can give at once, and in all."""
+    """The total power and energy of one kind of energy-limited resource: stores, reservoirs or demand response."""
 
     count: int
     power_mw: float
@@ -71,29 +72,31 @@ class Summary:
         kinds = ", ".join(f"{kind} {format_number(mw)}" for kind, mw in self.capacity_by_kind_mw.items())
         worst = f"up to {shed.largest_mw:,.3f} MW (step {shed.largest_step}), in {shed.steps:,} steps"
         holdings: list[list[Cell]] = [[x.replace("_", " "), str(y)] for x, y in (self.holding_energy or {}).items()]
+        capacity, intact = f"{format_number(self.capacity_mw)} MW", worst if shed.steps else "none"
+        if len(self.capacity_by_kind_mw) > 1:
+            capacity += f" ({kinds})"
+        if self.holding_energy:
+            intact += ", held energy aside"
         totals: list[list[Cell]] = [
-            ["capacity", f"{format_number(self.capacity_mw)} MW" + f" ({kinds})" * (len(self.capacity_by_kind_mw) > 1)],
+            ["capacity", capacity],
             ["demand", f"peak {format_number(self.peak_mw)} MW, {format_number(self.energy_mwh)} MWh in the period"],
             *holdings,
             ["period", f"{period.steps:,} steps of {period.step_h:g} h from {period.start}"],
             ["units that never fail", _some(self.units_without_outage_data)],
             ["branches that never fail", _some(self.branches_without_outage_data)],
-            [
-                "shed with nothing out",
-                (worst if shed.steps else "none") + ", held energy aside" * bool(self.holding_energy),
-            ],
+            ["shed with nothing out", intact],
         ]
         islands = [(x.first_bus, x.buses, x.capacity_mw, x.load_mw) for x in self.islands[:_SHOWN]]
-        more = len(self.islands) - len(islands)
+        more = f"and {len(self.islands) - _SHOWN:,} more" if len(self.islands) > _SHOWN else ""
         return [
             Table(["Understood", ""], totals),
-            Table(["Island of bus", "buses", "capacity, MW", "load, MW"], islands, f"and {more:,} more" * (more > 0)),
+            Table(["Island of bus", "buses", "capacity, MW", "load, MW"], islands, more),
         ]
 
 
 @dataclass(frozen=True, kw_only=True)
 class CaseCheck(Reportable):
-    """`problems` stop a case from running. `summary` is None while there are any."""
+    """What `check` found. `problems` stop a case from running. `summary` is None while there are any."""
 
     case: str
     ok: bool
@@ -118,18 +121,16 @@ class CaseCheck(Reportable):
         return frame("finding", {n: {"kind": kind, "text": text} for n, (kind, text) in enumerate(found, start=1)})
 
     def __str__(self) -> str:
-        count = len(self.problems)
-        verdict = f"{self.case}: {count or 'no'} problem{'s' * (count != 1)}."
+        verdict = f"{self.case}: {counted(len(self.problems), 'problem') if self.problems else 'no problems'}."
         held = ", ".join(f"{rows:,} {table}" for table, rows in self.rows.items() if rows)
         parts = [
             "\n".join([verdict, *(f"Error: {problem}" for problem in self.problems), *note_lines(self.notes)]),
             f"Read {held}." if held else "",
             *(str(table) for table in (self.summary.tables() if self.summary else ()) if table.rows),
-            "\n".join([self.title or "Sources" * bool(self.sources), *note_lines(self.sources, "- ")]),
+            "\n".join([self.title or ("Sources" if self.sources else ""), *note_lines(self.sources, "- ")]),
         ]
         return "\n\n".join(filter(None, parts))
 
 
 def _some(names: tuple[str, ...]) -> str:
-    more = len(names) - _SHOWN
-    return ", ".join(names[:_SHOWN]) + f" and {more:,} more" * (more > 0) or "none"
+    return first_few(names, _SHOWN) or "none"

@@ -15,7 +15,10 @@ _SHOWN_UNITS = 40
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
-    """Of a unit or a kind. `cost_per_mwh` is the mean, and a miss is the cumulants' figure less the exact one."""
+    """The expected production of a unit, or of all units of a kind.
+
+    `cost_per_mwh` is the mean cost. `cumulant_miss_mwh` is the energy by the cumulant method, less the exact energy.
+    """
 
     kind: str | None = None
     capacity_mw: float
@@ -58,7 +61,7 @@ class ProductionCost(Result):
         units = _rows(self.units)
         return [
             Table([f"Production cost of {self.case}", "HLI", "by cumulants", "miss"], totals),
-            Table(["By kind", *headings], _rows(self.kinds) * (len(self.kinds) > 1)),
+            Table(["By kind", *headings], _rows(self.kinds) if len(self.kinds) > 1 else []),
             Table.of_some(["In merit order", *headings], units, units[:_SHOWN_UNITS]),
         ]
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class BindingBranch(NamedBranch):
-    """`saved_per_mw` is the MW of shed that one more MW of rating would save."""
+    """A branch at its rating. `saved_per_mw` is the MW of shed that one more MW of rating would save."""
 
     flow_mw: float
     saved_per_mw: float
@@ -33,7 +33,7 @@ class BusPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class Curtailment(Result):
-    """One state. `shortage_mw` is what it would shed with no network, and `buses` is the MW shed at each."""
+    """The load shed in one state. `shortage_mw` is the shed with no network, and `buses` the MW shed at each bus."""
 
     step: int
     out: tuple[str, ...]
@@ -44,7 +44,7 @@ class Curtailment(Result):
     buses: Mapping[str, float]
     binding_branches: tuple[BindingBranch, ...]
     flows_mw: Mapping[str, float]
-    dc_shed_mw: float | None = None  # these three under AC flow
+    dc_shed_mw: float | None = None  # this and the next two are given under AC flow only
     flows_mva: Mapping[str, float] | None = None
     operating_point: Mapping[str, BusPoint] | None = None
 
@@ -82,7 +82,7 @@ class Curtailment(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Curtailments(Result):
-    """A list of states, in the order given. `infeasible_rows` counts from 0, like `shed_mw`.
+    """The load shed in each of a list of states, in the order given. `infeasible_rows` counts from 0, like `shed_mw`.
 
     An AC state that no solver could decide has no shed.
     """

@@ -45,7 +45,7 @@ class ReliabilityCurves(Result):
         return tables
 
     def to_frame(self) -> "DataFrame":
-        """A row for each level, fleet and peak."""
+        """A row for each hierarchical level, fleet and peak."""
         rows = {
             (level, fleet, point.peak_mw): risk
             for level in ("hl1", "hl2")

@@ -1,4 +1,4 @@
-"""A network equivalent, and what it cost."""
+"""A network equivalent, and the errors that it brings."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,7 +27,10 @@ class Size:
 
 @dataclass(frozen=True, kw_only=True)
 class FlowError:
-    """The largest error and, if it is more than rounding, its branch, the full grid's flow there, and what is out."""
+    """The largest error in a kept branch's flow.
+
+    If it is more than rounding, the other fields give its branch, the full grid's flow there, and what was out.
+    """
 
     error_mw: float
     branch: str | None = None
@@ -37,7 +40,7 @@ class FlowError:
 
 @dataclass(frozen=True, kw_only=True)
 class EensChange:
-    """From two independent runs."""
+    """EENS before and after the reduction, from two independent runs."""
 
     before_mwh: Estimate
     after_mwh: Estimate

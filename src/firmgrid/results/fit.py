@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from firmgrid.results.base import Cell, Reportable, Table, note_lines, pick_frame, record_dict
+from firmgrid.results.spoken import counted
 from firmgrid.results.written import Written
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Spread:
-    """In shares of capacity or peak. A twentieth of the time is at or below `low`.
+    """The distribution of a series, in shares of capacity or peak. It is at or below `low` for 5% of the time.
 
     `mean_se` is the standard error of the mean of synthetic years, from their own spread.
     """
@@ -28,7 +29,7 @@ class Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class RankedDistribution:
-    """Of a site's wind speeds. The lower `aic`, the better; `ks` is the largest gap in cumulative probability."""
+    """A distribution fitted to wind speeds. A lower `aic` is better; `ks` is the Kolmogorov-Smirnov distance."""
 
     name: str
     parameters: Mapping[str, float]
@@ -38,9 +39,9 @@ class RankedDistribution:
 
 @dataclass(frozen=True, kw_only=True)
 class SeriesFit:
-    """One profile. `used_by` names the units and loads that now take its model, and `size_mw` is their total.
+    """The fit of one profile. `used_by` names the units and loads that take its model, and `size_mw` is their total.
 
-    `parameters` are those of `distribution`, where one law holds at all times. `ranking` is by maximum likelihood.
+    `parameters` are those of `distribution`, if the same one holds at all times. `ranking` is by maximum likelihood.
     """
 
     used_by: tuple[str, ...]
@@ -58,11 +59,11 @@ class SeriesFit:
 
     def rows(self, name: str) -> list[list[Cell]]:
         order = self.arma_order and "ARMA({}, {})".format(*self.arma_order)
-        law = f"{self.distribution}: {_listed(self.parameters)}" if self.parameters else self.distribution
+        fitted = f"{self.distribution}: {_listed(self.parameters)}" if self.parameters else self.distribution
         lasting = None if self.persistence_h is None else f"{self.persistence_h:,.1f}"
         return [
             [name, self.size_mw, "history", *_shares(self.history), None, None, None],
-            ["", "", "model", *_shares(self.model), self.states, lasting, order or law],
+            ["", "", "model", *_shares(self.model), self.states, lasting, order or fitted],
         ]
 
 
@@ -121,7 +122,7 @@ class Fit(Reportable):
         return record_dict(self)
 
     def to_frame(self, table: str = "series") -> "DataFrame":
-        """The table `series` or `totals`."""
+        """`table` is "series" or "totals"."""
         flat = {
             name: record_dict(one)
             | {
@@ -135,9 +136,20 @@ class Fit(Reportable):
         return frame.dropna(axis="columns", how="all")
 
     def tables(self) -> list[Table]:
-        headings = ["Shares of size", "size, MW", "", "mean", "deviation", "low 5%", "top", "states", "lasts, h", "law"]
+        headings = [
+            "Shares of size",
+            "size, MW",
+            "",
+            "mean",
+            "deviation",
+            "low 5%",
+            "top",
+            "states",
+            "lasts, h",
+            "form",
+        ]
         ranks: list[list[Cell]] = [
-            [name * (not at), x.name, f"{x.aic - one.ranking[0].aic:,.1f}", f"{x.ks:.4f}", _listed(x.parameters)]
+            ["" if at else name, x.name, f"{x.aic - one.ranking[0].aic:,.1f}", f"{x.ks:.4f}", _listed(x.parameters)]
             for name, one in self.series.items()
             if one.ranking
             for at, x in enumerate(one.ranking)
@@ -153,7 +165,7 @@ class Fit(Reportable):
         ]
 
     def __str__(self) -> str:
-        drawn = f" Drew {self.years} year{'s' * (self.years > 1)}, with seed {self.seed}." if self.years else ""
+        drawn = f" Drew {counted(self.years, 'year')}, with seed {self.seed}." if self.years else ""
         title = f"{self.case}: fitted {len(self.series)} series of {self.steps:,} steps ({self.model}, by {self.by})."
         closing = [str(self.written or "Nothing was written, as no target was named."), *note_lines(self.notes)]
         return "\n\n".join([title + drawn, *(str(table) for table in self.tables() if table.rows), "\n".join(closing)])

@@ -13,7 +13,7 @@ def _shown(label: str, default: Any = MISSING) -> Any:
 
 
 def index_labels(per: str, standard: str | None) -> dict[str, str]:
-    """`per` is the period, such as "a year"."""
+    """Return the label of each index that tables show. `per` is the period, such as "a year"."""
     return {x.name: x.metadata["label"].format(per=per, standard=standard) for x in fields(Indices) if x.metadata}
 
 
@@ -41,9 +41,11 @@ class LossEvent:
 
 @dataclass(frozen=True, kw_only=True)
 class Indices:
-    """From `lolf_per_year` on, they come from simulated years. The periods and events are for the whole system.
+    """The reliability indices of a system, an area or a bus.
 
-    The `continuous` ones count every loss. Years see only those that are under way at a step's start.
+    The fields from `lolf_per_year` on come from simulated years, and those from `by_month` on are given only for the
+    whole system. The `continuous` indices count every loss of load, whereas simulated years see only the losses that
+    are under way at the start of a step.
     """
 
     lolp: Estimate = _shown("LOLP")
@@ -74,9 +76,11 @@ class Indices:
 
 @dataclass(frozen=True, kw_only=True)
 class EensSplit:
-    """HLI's shortage; what the network would add with unlimited ratings; and the rest of what DC flow sheds.
+    """HLII EENS by cause, in MWh.
 
-    AC flow adds to that: by losses, by voltage or reactive limits, and by ratings that hold MVA and not just MW.
+    `generation` is the HLI shortage, `islanding` what the network would add with unlimited ratings, and `congestion`
+    the rest of what DC flow sheds. AC flow adds `losses`, `voltage` (with reactive limits), and `mva` (ratings that
+    limit MVA and not just MW).
     """
 
     generation: Estimate
@@ -98,7 +102,7 @@ class ReactiveSupport:
 
 @dataclass(frozen=True, kw_only=True)
 class BranchRisk(NamedBranch):
-    """The EENS that one more MW of rating would save, and that which its never failing would."""
+    """The EENS that would be saved if a branch had one more MW of rating, and if it never failed."""
 
     saved_mwh_per_mw: Estimate
     outage_eens_mwh: Estimate
@@ -120,7 +124,7 @@ class OutageSetRisk:
 
 @dataclass(frozen=True, kw_only=True)
 class CompositeIndices(Indices):
-    """`branches` and `outage_sets` are in order of how much they matter."""
+    """The HLII indices, with their causes. `branches` and `outage_sets` are in order of how much they matter."""
 
     eens_split_mwh: EensSplit
     branches: tuple[BranchRisk, ...]

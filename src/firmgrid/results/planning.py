@@ -17,7 +17,7 @@ _LEAST_SHOWN = 1e-9
 
 @dataclass(frozen=True, kw_only=True)
 class OutageRow:
-    """The cumulative figures are for this outage or more."""
+    """A row of the capacity outage probability table. The cumulative figures are for this outage or more."""
 
     outage_mw: float
     available_mw: float
@@ -28,7 +28,7 @@ class OutageRow:
 
 @dataclass(frozen=True, kw_only=True)
 class LoadRow:
-    """The loads that round up to `load_mw`. The cumulative probability is of this level or a higher one."""
+    """The loads that round up to `load_mw`. The cumulative probability is of this load or a higher one."""
 
     load_mw: float
     share_of_peak: float
@@ -50,7 +50,7 @@ class MarginRow:
 
 @dataclass(frozen=True, kw_only=True)
 class LoadModelRisk:
-    """An error is a share of the hourly load's index, and is left out where that is 0."""
+    """The risk under one model of the load. An error is relative to the hourly load's index, and None if that is 0."""
 
     name: str
     levels: int
@@ -101,11 +101,12 @@ class PlanningTables(Result):
 def _percent(error: Estimate | None) -> str | None:
     if error is None:
         return None
-    return f"{round(error.value, 4) + 0.0:+.2%}" + f" ± {error.se:.2%}" * (error.se >= 5e-5)
+    value = f"{round(error.value, 4) + 0.0:+.2%}"
+    return f"{value} ± {error.se:.2%}" if error.se >= 5e-5 else value
 
 
 def _some(headings: Sequence[str], rows: Sequence[OutageRow | LoadRow | MarginRow]) -> Table:
-    """A long table shows every so many of the rows that are not next to impossible."""
+    """Return a table that, if it is long, shows evenly spaced rows from among those of non-negligible probability."""
     cells: list[list[Cell]] = [list(vars(x).values()) for x in rows]
     is_likely = (float(x.cumulative_probability) >= _LEAST_SHOWN or len(rows) <= _SHOWN_ROWS for x in rows)
     likely = list(compress(cells, is_likely))
@@ -129,10 +130,10 @@ class LoadProfile(Result):
             ["mean", sum(self.shares) / len(self.shares)],
             ["least", min(self.shares)],
         ]
-        return [Table([f"Profile {self.name}", f"from {self.case}"], rows, f"Wrote {self.path}." * bool(self.path))]
+        return [Table([f"Profile {self.name}", f"from {self.case}"], rows, f"Wrote {self.path}." if self.path else "")]
 
     def to_frame(self) -> "DataFrame":
-        """As profiles.csv holds it."""
+        """Return the profile as profiles.csv holds it."""
         import pandas as pd
 
         return pd.DataFrame({self.name: self.shares}, index=pd.DatetimeIndex(self.times, name="time"))

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from firmgrid.model.estimate import Estimate, format_number
+from firmgrid.model.estimate import Bracket, Estimate, format_number
 from firmgrid.results.base import Cell, Result, Table, pick_frame
 from firmgrid.results.capacity import describe_value
+from firmgrid.results.spoken import magnitude, spoken
+from firmgrid.results.standard import Outcome, outcome_of, verdict_sentence
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -17,7 +19,7 @@ _BASES = {"by_plant": "by plant", "by_portfolio": "by portfolio"}
 
 @dataclass(frozen=True, kw_only=True)
 class Margin:
-    """`rate` is `reserve_mw` over the peak. `beyond_largest_mw` is what is left of it without the largest unit."""
+    """Capacity beyond the peak. `rate` is its share of the peak, and `beyond_largest_mw` it less the largest unit."""
 
     capacity_mw: Estimate
     reserve_mw: Estimate
@@ -37,7 +39,7 @@ class Margin:
 
 @dataclass(frozen=True, kw_only=True)
 class Credit:
-    """A capacity value as a share of nameplate, at each level. One that was given stands at both."""
+    """A capacity value as a share of nameplate, at HLI and HLII. One that the user gave is used at both."""
 
     nameplate_mw: float
     is_given: bool
@@ -50,7 +52,11 @@ class Credit:
 
 @dataclass(frozen=True, kw_only=True)
 class LevelReserve:
-    """The effective margins, and the standing against a target. `lacking_mw` is below 0 if firm MW are to spare."""
+    """The effective margins at one hierarchical level.
+
+    With a risk target, `carried_peak_mw` is the peak at which the system just meets it, and `lacking_mw` the firm
+    capacity that it needs to meet it at its own peak. That is below 0 if there is capacity to spare.
+    """
 
     by_plant: Margin | None
     by_portfolio: Margin | None
@@ -60,7 +66,7 @@ class LevelReserve:
 
 @dataclass(frozen=True, kw_only=True)
 class Reserve(Result):
-    """`largest_unit` is among those that count at nameplate."""
+    """The installed and effective reserve. `largest_unit` is the largest of those that count at nameplate."""
 
     peak_mw: float
     largest_unit: str | None
@@ -75,6 +81,28 @@ class Reserve(Result):
     portfolio: Credit | None
     hl1: LevelReserve
     hl2: LevelReserve | None
+
+    def outcome(self) -> Outcome | None:
+        lacking_mw = (self.hl2 or self.hl1).lacking_mw
+        return outcome_of(lacking_mw, 0.0) if lacking_mw else None
+
+    def verdict_in_words(self) -> str:
+        if self.target is None:
+            return ""
+        lacking = {name: x.lacking_mw for name, x in reversed(self._levels().items()) if x.lacking_mw}
+        if not lacking:
+            return f"Time ran out before the standard of {self.target} could be judged."
+        text = verdict_sentence(self.target, {name: outcome_of(mw, 0.0) for name, mw in lacking.items()})
+        mw = next(iter(lacking.values()))
+        if isinstance(mw, Bracket):
+            text += ". The search for the firm MW lacking was cut short."
+        elif outcome_of(mw, 0.0) == "too close to call":
+            text += f". The firm capacity lacking is {spoken(mw)} MW."
+        else:
+            text += f". The system {'lacks' if mw.value > 0 else 'can spare'} {magnitude(mw)} MW of firm capacity."
+        if self.hl2 and "hl2" not in lacking:
+            text += " Time ran out before it could be judged with the network."
+        return text
 
     def tables(self) -> list[Table]:
         margins: list[list[Cell]] = [["installed (IRR)", *self.installed.cells()]]

@@ -7,6 +7,8 @@ from functools import cache
 from importlib import metadata
 from typing import Any, Literal
 
+from firmgrid.results.spoken import counted
+
 Stop = Literal["converged", "time", "interrupted", "stalled", "years", "rare", "unsearched"]
 
 _WHY_SHORT = {
@@ -48,7 +50,7 @@ def _rough(value: float) -> str:
 
 @dataclass(frozen=True)
 class AcRun:
-    """The states solved under AC flow. The last two say how far the failed ones could move a year's risk."""
+    """The states solved under AC flow. `failed_mwh` and `failed_h` bound the effect of those that failed."""
 
     solved_states: int = 0
     power_flow_states: int = 0  # shown by a power flow to shed nothing
@@ -74,11 +76,13 @@ class AcRun:
                 "load. No line is switched out to save it, which can overstate the shed."
             )
         if self.failed_states:
-            reach = (
-                f" Each stands at its DC shed. Were they to shed nothing or everything, EENS would move by up to "
-                f"about {_rough(self.failed_mwh)} MWh, and LOLE by {_rough(self.failed_h)} h."
-            )
-            notes.append(f"No solver could decide {self.failed_states:,} {among}.{reach * bool(self.failed_h)}")
+            note = f"No solver could decide {self.failed_states:,} {among}."
+            if self.failed_h:
+                note += (
+                    f" Each stands at its DC shed. Were they to shed nothing or everything, EENS would move by up to "
+                    f"about {_rough(self.failed_mwh)} MWh, and LOLE by {_rough(self.failed_h)} h."
+                )
+            notes.append(note)
         if self.disagreeing_states:
             notes.append(
                 f"The Pyomo model found another optimum in {self.disagreeing_states} of {self.audited_states} audited "
@@ -97,9 +101,9 @@ class OutageSearch:
     deepest: int  # the most branch outages in one of those
     failure_modes: int
     beyond_mwh: float | None  # the EENS that lies in untested sets; None if the search ended too soon to tell
-    is_whole: bool
+    is_whole: bool  # False if the search was cut short
     unmet_mwh: float | None = None  # the EENS of failure modes that are too rare for the simulated years
-    unmet_sets: tuple[str, ...] = ()  # the chief of those, if they matter
+    unmet_sets: tuple[str, ...] = ()  # the outage sets that carry most of `unmet_mwh`, if it matters
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -118,28 +122,26 @@ class OutageSearch:
         return tuple(notes)
 
     def __str__(self) -> str:
-        steps, cuts, sets = (
-            f"{count:,} {word}{'s' * (count != 1)}"
-            for count, word in ((self.steps, "step"), (self.cuts, "cut"), (self.outage_sets, "outage set"))
-        )
+        steps, cuts = counted(self.steps, "step"), counted(self.cuts, "cut")
+        sets = counted(self.outage_sets, "outage set")
         depth = f" to N-{self.deepest}" if self.deepest else ""
         searched = f"Searched {steps}, {cuts} and {sets}{depth}"
         if self.beyond_mwh is None:
             return f"{searched}, which is too few to tell how much risk lies beyond."
         beyond = f"about {_rough(self.beyond_mwh)}" if self.beyond_mwh >= 1e-4 else "under 0.0001"
-        unmet = f", and {_rough(self.unmet_mwh or 0.0)} MWh is too rare for these years" * bool(self.unmet_sets)
+        unmet = f", and {_rough(self.unmet_mwh or 0.0)} MWh is too rare for these years" if self.unmet_sets else ""
         return f"{searched}; {beyond} MWh of EENS may lie beyond{unmet}."
 
 
 @dataclass(frozen=True)
 class Run:
-    """`seconds` leaves out imports, compiling and reading files, and nothing else."""
+    """How a result was computed. `seconds` is all its time, except for imports, compiling and reading files."""
 
     seed: int
     seconds: float
     samples: int = 0  # the states or years behind the estimates
     stop: Stop = "converged"
-    precision: float = 0.0  # as reached
+    precision: float = 0.0  # the relative standard error that was reached
     pilot_samples: int = 0
     effective_samples: float = 0.0
     solved_states: int = 0  # a sample is solved once for each system and load level compared
@@ -147,17 +149,17 @@ class Run:
     audited_states: int = 0
     infeasible_states: int = 0
     version: str = field(default_factory=version)
-    years: int | None = None  # the samples again, if they are simulated years
+    years: int | None = None  # equal to `samples` if those are simulated years, and otherwise None
     ac: AcRun | None = None
     pilot_cut_short: bool = False  # by the clock, or by Ctrl-C
-    search_cut_short: bool = False  # far from its answer
+    search_cut_short: bool = False  # a search for a capacity value or a peak ended far from its answer
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False, compare=False)  # samples and error so far
     outage_search: OutageSearch | None = None
     predates_search: bool = False  # it resumed a checkpoint that was made without one
 
     @classmethod
     def of_all(cls, runs: Sequence["Run"], seconds: float) -> "Run":
-        """Several runs as one: their counts added up, and the worst of their ends."""
+        """Return several runs as one. Counts are added up, and `stop` and `precision` are those of the worst run."""
         names = [x.name for x in fields(cls) if x.name.endswith(("samples", "states"))]
         worst = max(runs, key=lambda run: (run.stop == "interrupted", not run.converged, run.precision))
         counts: dict[str, Any] = {name: sum(getattr(run, name) for run in runs) for name in names}
@@ -187,8 +189,8 @@ class Run:
                 if self.precision < 10
                 else "too little risk found to measure"
             )
-            basis = f"{self.samples:,} {'year' if self.years else 'sample'}{'s' * (self.samples != 1)}"
-            way_on = _WAY_ON * (self.stop == "rare")
+            basis = counted(self.samples, "year" if self.years else "sample")
+            way_on = _WAY_ON if self.stop == "rare" else ""
             so_far = f", after {basis}" if self.search_cut_short else f", with {reached} from {basis}"
             notes.append(f"{_WHY_SHORT[self.stop]}{so_far if self.samples else ''}.{way_on}")
         if self.pilot_cut_short:
@@ -200,12 +202,13 @@ class Run:
         if self.predates_search:
             notes.append(_YEARS_PREDATE_SEARCH if self.years else _PREDATES_SEARCH)
         if self.infeasible_states:
-            notes.append(
+            note = (
                 f"{self.infeasible_states:,} of the {self.solved_states:,} states solved have no feasible flow at "
                 "all: a phase shifter's loop flow exceeds a rating. Each counts as the loss of every load. "
-                + "Sampling favours such states, so that share is not their probability."
-                * bool(self.pilot_samples)
             )
+            if self.pilot_samples:
+                note += "Sampling favours such states, so that share is not their probability."
+            notes.append(note)
         return (*notes, *(self.ac.notes if self.ac else ()))
 
     def to_dict(self) -> dict[str, Any]:
@@ -217,22 +220,32 @@ class Run:
         return {**given, "precision": precision, "converged": self.converged}
 
     def __str__(self) -> str:
-        return f"{self._sampling}\n{self.outage_search}" if self.outage_search else self._sampling
+        return self.described(with_time=True)
+
+    def described(self, *, with_time: bool) -> str:
+        """Return a line on the samples behind the result, and one each on any AC states and search for outages."""
+        seconds = f"{self.seconds:.2g}" if self.seconds < 10 else f"{self.seconds:,.0f}"
+        if not (self.years or self.pilot_samples or (self.samples and self.precision)):
+            lines = [f"Computed in {seconds} s." if with_time else "Computed without sampling."]
+        else:
+            text = f"± is one standard error. {self._size}, seed {self.seed}"
+            if with_time:
+                text += f", {seconds} s"
+            if self.years and self.audited_states:
+                text += f"; {counted(self.audited_states, 'state')} audited against the Pyomo model"
+            elif self.pilot_samples and not self.years:
+                text += f"; {self.audited_states} audited against the Pyomo model"
+            lines = [f"{text}."]
+            if self.ac and self.pilot_samples:
+                lines.append(f"{self.ac.solved_states:,} states were solved under AC power flow.")
+        if self.outage_search:
+            lines.append(str(self.outage_search))
+        return "\n".join(lines)
 
     @property
-    def _sampling(self) -> str:
-        seconds = f"{self.seconds:.2g}" if self.seconds < 10 else f"{self.seconds:,.0f}"
+    def _size(self) -> str:
         if self.years:
-            states = f"{self.audited_states} state{'s' * (self.audited_states > 1)}"
-            audit = f"; {states} audited against the Pyomo model" * bool(self.audited_states)
-            years = f"{self.years:,} simulated year{'s' * (self.years > 1)}"
-            return f"± is one standard error. {years}, seed {self.seed}, {seconds} s{audit}."
-        in_ac = f"\n{self.ac.solved_states:,} states were solved under AC power flow." if self.ac else ""
-        if self.samples and self.precision and not self.pilot_samples:
-            return f"± is one standard error. {self.samples:,} samples, seed {self.seed}, {self.seconds:.2g} s."
-        if not self.pilot_samples:
-            return f"Computed in {self.seconds:.2g} s."
-        return (
-            f"± is one standard error. {self.samples:,} samples ({self.effective_samples:,.0f} effective), "
-            f"seed {self.seed}, {seconds} s; {self.audited_states} audited against the Pyomo model.{in_ac}"
-        )
+            return counted(self.years, "simulated year")
+        if self.pilot_samples:
+            return f"{self.samples:,} samples ({self.effective_samples:,.0f} effective)"
+        return f"{self.samples:,} samples"

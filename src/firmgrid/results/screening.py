@@ -53,7 +53,7 @@ class Screening(Result):
             as_is.append(["ELCC, MW", self.capacity_mw])
         rows: list[list[Cell]] = [
             [
-                f"{x.label}{' ~' * (x.separated_from_next is False)}",
+                f"{x.label} ~" if x.separated_from_next is False else x.label,
                 x.change,
                 x.eens_saved_mwh,
                 x.capacity_gained_mw,
@@ -81,7 +81,7 @@ class Screening(Result):
         return [
             Table([f"{self.case} as it is", "HLII"], as_is),
             Table([f"By {_RANKINGS[self.ranked_by]}", *headings], rows, footer),
-            *[assumptions_table(self.assumptions)] * bool(self.assumptions),
+            assumptions_table(self.assumptions),
         ]
 
     def to_frame(self) -> "DataFrame":

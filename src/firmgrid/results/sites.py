@@ -32,7 +32,7 @@ class Siting(Result):
 
     def tables(self) -> list[Table]:
         rows: list[list[Cell]] = [
-            [f"{bus}{' ~' * (x.separated_from_next is False)}", x.capacity_mw, x.below_best_mw]
+            [f"{bus} ~" if x.separated_from_next is False else bus, x.capacity_mw, x.below_best_mw]
             for bus, x in self.buses.items()
         ]
         if self.hl1_capacity_mw is not None:

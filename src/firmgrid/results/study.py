@@ -1,21 +1,25 @@
 """The result of `study`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from firmgrid.model.estimate import Estimate
-from firmgrid.results.base import Cell, Reportable, Table, note_lines, pick_frame, record_dict
+from firmgrid.results.base import Cell, Reportable, Result, Table, note_lines, paragraph, pick_frame, record_dict
+from firmgrid.results.comparison import Comparison, Quantity, quoted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Status = Literal["finished", "cut short", "interrupted", "failed", "not run"]
 
+_MOST_FINDINGS = 3
+_UNFINISHED = {"failed": "Failed", "cut short": "Cut short", "interrupted": "Interrupted", "not run": "Not run"}
+
 
 @dataclass(frozen=True)
 class Headline:
-    """One of a scenario's main figures. `value` is for one that belongs to neither level."""
+    """One of the figures that a study's table gives for a scenario. `value` is for one that is neither HLI nor HLII."""
 
     figure: str
     hl1: Estimate | None = None
@@ -25,7 +29,10 @@ class Headline:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """`result` is what the question's verb returns. `resumed` says that it was read from the store."""
+    """One question on one case. `result` is what its verb returned, and `resumed` says that the store supplied it.
+
+    `main_figure` is the one by which it is compared with other scenarios.
+    """
 
     case: str
     question: str
@@ -35,6 +42,7 @@ class Scenario:
     error: str | None = None
     figures: tuple[Headline, ...] = ()
     result: Reportable | None = None
+    main_figure: tuple[Quantity, Estimate] | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         return record_dict(self) | ({"result": self.result.to_dict()} if self.result else {})
@@ -42,7 +50,7 @@ class Scenario:
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Reportable):
-    """`case` is the name of the study's file. The scenarios are in its order."""
+    """The scenarios of a study, in the order of its file. `case` is the name of that file."""
 
     case: str
     title: str | None
@@ -54,8 +62,43 @@ class Study(Reportable):
         """How far the study got, in a sentence or two."""
         scenarios = self.scenarios.values()
         finished, resumed = sum(x.status == "finished" for x in scenarios), sum(x.resumed for x in scenarios)
-        text = f"Scenarios finished: {finished} of {len(scenarios)}" + f" ({resumed} in an earlier run)" * bool(resumed)
-        return f"{text}." + " The same command tries the rest again." * (finished < len(scenarios))
+        text = f"Scenarios finished: {finished} of {len(scenarios)}"
+        if resumed:
+            text += f" ({resumed} in an earlier run)"
+        return f"{text}." if finished == len(scenarios) else f"{text}. The same command tries the rest again."
+
+    def comparisons(self) -> list[Comparison]:
+        """Return the scenarios in groups that have the same main figure, the largest group first."""
+        groups: dict[Quantity, dict[str, Estimate]] = {}
+        for name, x in self.scenarios.items():
+            if x.main_figure:
+                quantity, figure = x.main_figure
+                groups.setdefault(quantity, {})[name] = figure
+        return sorted((Comparison(*group) for group in groups.items()), key=lambda x: -len(x.figures))
+
+    @property
+    def finding(self) -> str:
+        """What the study found, in a few sentences."""
+        comparisons = self.comparisons()
+        sentences = [x.finding() for x in comparisons[:_MOST_FINDINGS]]
+        if len(comparisons) > _MOST_FINDINGS:
+            sentences.append("The table gives the other scenarios' figures.")
+        sentences += self._standards()
+        if not sentences:
+            sentences.append("No scenario has a figure to compare.")
+        for status, words in _UNFINISHED.items():
+            if names := [name for name, x in self.scenarios.items() if x.status == status]:
+                sentences.append(f"{words}: {quoted(names)}.")
+        return " ".join(sentences)
+
+    def _standards(self) -> Iterator[str]:
+        """Say which of the scenarios that were given a standard meet it."""
+        names: dict[str, list[str]] = {}
+        for name, x in self.scenarios.items():
+            if isinstance(x.result, Result) and (outcome := x.result.outcome()):
+                names.setdefault(outcome, []).append(name)
+        if names:
+            yield f"The standard is {'; '.join(f'{outcome} in {quoted(x)}' for outcome, x in names.items())}."
 
     def tables(self) -> list[Table]:
         rows: list[list[Cell]] = []
@@ -64,10 +107,13 @@ class Study(Reportable):
             for line in x.figures or (Headline(""),):
                 rows.append([*lead, line.figure, line.hl1, line.hl2, line.value])
                 lead = [None] * 3
-        return [Table(["Scenario", "question", "status", "figure", "HLI", "HLII", "value"], rows)]
+        return [
+            Table(["Scenario", "question", "status", "figure", "HLI", "HLII", "value"], rows),
+            *(x.table() for x in self.comparisons()),
+        ]
 
     def to_frame(self, table: str = "figures") -> "DataFrame":
-        """A row for each scenario and figure. A scenario with no result has one row, which gives its status."""
+        """Return a row for each scenario and figure. A scenario with no result has one row, which gives its status."""
         records = {
             (name, line.figure): {"case": x.case, "question": x.question, "status": x.status} | record_dict(line)
             for name, x in self.scenarios.items()
@@ -82,4 +128,5 @@ class Study(Reportable):
 
     def __str__(self) -> str:
         closing = [f"± is one standard error. {self.progress}", *note_lines(self.notes)]
-        return "\n\n".join([self.title or self.case, *map(str, self.tables()), "\n".join(closing)])
+        tables = [str(table) for table in self.tables() if table.rows]
+        return "\n\n".join([self.title or self.case, paragraph(self.finding), *tables, "\n".join(closing)])

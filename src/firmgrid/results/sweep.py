@@ -42,7 +42,7 @@ class SweepPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep(Result):
-    """`interaction_mw` is, for each level, a portfolio's value less the sum of its members' first-in values."""
+    """`interaction_mw` is, at HLI and HLII, a portfolio's value less the sum of its members' first-in values."""
 
     over: str
     units: tuple[str, ...]
@@ -57,7 +57,7 @@ class Sweep(Result):
     def tables(self) -> list[Table]:
         headings = [f"{self.measure.upper()}, MW", "of nameplate", _CHANGES[self.over], "marginal"]
         headings += [f"base {RISK_LABELS[self.metric]}", f"peak at {self.target}, MW"]
-        footer = "together, less the sum of first in, is the members' interaction" * (self.over == "members")
+        footer = "together, less the sum of first in, is the members' interaction" if self.over == "members" else ""
         return [
             Table(
                 [title, *headings], [_row(x.name, value) for x in self.points if (value := getattr(x, level))], footer
@@ -66,7 +66,7 @@ class Sweep(Result):
         ]
 
     def to_frame(self) -> "DataFrame":
-        """A row for each level and point."""
+        """A row for each hierarchical level and point."""
         rows = {
             (level, x.name): {"nameplate_mw": x.nameplate_mw, "size_mw": x.size_mw, **vars(value)}
             for level in ("hl1", "hl2")

@@ -30,7 +30,7 @@ _LINES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Displaced:
-    """In the first year."""
+    """The energy and running cost of other units that the plant displaces in the first year."""
 
     energy_mwh: Estimate
     cost: Estimate
@@ -38,7 +38,10 @@ class Displaced:
 
 @dataclass(frozen=True, kw_only=True)
 class Size:
-    """Sums of money are levelised, for a year. `displaced` is by kind. The last five need a capital cost."""
+    """The plant's worth at one size. Sums of money are levelised, for a year, and `displaced` is by kind of unit.
+
+    The fields from `fixed_charges` on are given only if a capital cost was.
+    """
 
     size_mw: float
     penetration: float

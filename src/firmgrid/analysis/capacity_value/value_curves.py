@@ -1,6 +1,6 @@
 """The two risk curves whose meeting defines a capacity value, for its figure."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,27 +13,17 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.results.capacity import CapacityValue, LevelValue
-from firmgrid.results.run import Run
+from firmgrid.results.context import ValueCurves
+from firmgrid.results.standard import INDEX_OF_METRIC
 
-_INDEX = {"eens": "eens_mwh", "lole": "lole_h", "lole-days": "lole_days"}
 _POINTS, _POINTS_UNDER_AC = 6, 2
 _WITH, _WITHOUT = 0, 1
 
 
-@dataclass(frozen=True)
-class ValueCurves:
-    """Risk at each of `added_mw`: growth of the peak for ELCC, and otherwise capacity in the units' place."""
-
-    added_mw: list[float]
-    with_units: list[Estimate]
-    without_units: list[Estimate]
-    run: Run
-
-
-def value_curves(
-    system: System, value: CapacityValue, found: LevelValue, level: Level, options: Sampling
-) -> ValueCurves:
-    """`system` is the one that `value` is of, and `found` its value at this level."""
+def value_curves(system: System, value: CapacityValue, level: Level, options: Sampling) -> ValueCurves:
+    """Return the risk with the valued units and without them, at one hierarchical level of the `system` valued."""
+    found = value.hl1 if level == 1 else value.hl2
+    assert found is not None
     if found.peak_mw is not None:
         system = system.with_peak(found.peak_mw.value)
     options, system = with_method(system, options, value.units, uses_days=value.metric == "lole-days", level=level)
@@ -50,7 +40,7 @@ def value_curves(
         hl1, hl2, _, run = risks_of(systems, (0.0, _WITH), level == 2, {}, options, clock)
         if level == 2 and not hl2:
             raise clock.out_of_time()
-    risk: dict[Key, Estimate] = {key: getattr(x, _INDEX[value.metric]) for key, x in (hl2 or hl1).items()}
+    risk: dict[Key, Estimate] = {key: getattr(x, INDEX_OF_METRIC[value.metric]) for key, x in (hl2 or hl1).items()}
     without = [risk[mw, _WITHOUT] for mw in added_mw]
     if rate := value.benchmark_outage_rate:
         out = risk[0.0, _WITHOUT].scaled(rate)
@@ -59,7 +49,7 @@ def value_curves(
 
 
 def _places_mw(value: CapacityValue, found: LevelValue, points: int) -> list[float]:
-    """From nothing to beyond the values of all levels, through this level's own."""
+    """Return the MW at which to compute risk: 0, the value `found`, and even steps to past the largest value."""
     values_mw = [x.capacity_mw.value for x in (value.hl1, value.hl2) if x and if_found(x.capacity_mw)]
     even_mw = np.linspace(1.3 * min(*values_mw, 0), 1.3 * max(*values_mw, 0.02 * value.nameplate_mw), points)
     places_mw = {0.0, found.capacity_mw.value, *even_mw.tolist()}
@@ -67,7 +57,7 @@ def _places_mw(value: CapacityValue, found: LevelValue, points: int) -> list[flo
 
 
 def _with_flat_load(system: System, mw: float) -> System:
-    """As exchanges, which like flat growth are the same whatever the error of the load forecast."""
+    """Add `mw` of constant load. It is added as exchanges, so that the load forecast's error does not scale it."""
     shares = (system.loads_at_peak_mw() / system.peak_mw).tolist()
     added = [
         replace(load.drawing(mw * share), name=f"{load.name}\0growth", profile=None, states=None, kind="exchange")
@@ -78,6 +68,7 @@ def _with_flat_load(system: System, mw: float) -> System:
 
 
 def _with_firm(system: System, value: CapacityValue, mw: float) -> System:
+    """Add `mw` of capacity that never fails, shared among the valued units' buses by their nameplate."""
     places = [x for x in system.resources if x.name in value.units]
     firm = [Unit(f"{x.name}\0firm", mw * x.nameplate_mw / value.nameplate_mw, x.bus) for x in places]
     return replace(system, units=(*system.units, *firm))

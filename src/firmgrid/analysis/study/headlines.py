@@ -1,16 +1,72 @@
-"""The few figures of each kind of result that stand in a study's table."""
+"""The few figures of each kind of result that a study's table gives, and the one that its scenarios are compared by."""
 
 from collections.abc import Iterator
 from typing import Any
 
-from firmgrid.model.estimate import Estimate
+from firmgrid.model.estimate import Estimate, format_number
+from firmgrid.model.system import System
+from firmgrid.results.comparison import Quantity
+from firmgrid.results.standard import AT_LEVEL
 from firmgrid.results.study import Headline
 
-_BEST = 3  # of a ranking
+_BEST = 3  # the rows of a ranking that a study shows
 
 
 def headlines(question: str, result: Any) -> tuple[Headline, ...]:
     return tuple(x for x in _FIGURES[question](result) if x.hl1 or x.hl2 or x.value)
+
+
+def main_figure(question: str, result: Any, system: System) -> tuple[Quantity, Estimate] | None:
+    """Return the figure by which a scenario is compared with others, or None if its question has no such figure."""
+    profiles = system.profiles
+    per = f"in {format_number(profiles.period_h)} h" if profiles.is_part_year else "a year"
+
+    def eens(words: str) -> Quantity:
+        return Quantity(f"EENS {words}", f"MWh {per}", "lower")
+
+    match question:
+        case "assess":
+            where, indices = _highest_level(result)
+            return eens(where), indices.eens_mwh
+        case "screen":
+            return eens(AT_LEVEL["hl2"]), result.eens_mwh
+        case "tables":
+            return eens(AT_LEVEL["hl1"]), result.load_models[0].eens_mwh
+        case "curves":
+            where, pair = _highest_level(last := result.points[-1])
+            return eens(f"{where} at a peak of {format_number(last.peak_mw)} MW"), pair.with_units.eens_mwh
+        case "ties":
+            largest = max(result.points, key=lambda x: x.scale)
+            return eens(f"at {largest.scale:g} times the rating"), largest.eens_mwh
+        case "elcc" | "sweep":
+            point = result if question == "elcc" else result.points[-1]
+            where, value = _highest_level(point)
+            name = result.measure.upper() if question == "elcc" else f"{result.measure.upper()} ({point.name})"
+            return value and (Quantity(f"{name} {where}", "MW", "higher"), value.capacity_mw)
+        case "sites":
+            return Quantity("ELCC at the best bus", "MW", "higher"), next(iter(result.buses.values())).capacity_mw
+        case "reserve":
+            where, reserve = _highest_level(result)
+            if reserve.lacking_mw:
+                return Quantity(f"firm capacity lacking at {result.target} {where}", "MW", "lower"), reserve.lacking_mw
+            margin = reserve.by_portfolio or reserve.by_plant
+            return margin and (Quantity(f"effective reserve {where}", "%", "higher"), margin.rate.scaled(100))
+        case "curtail" if not isinstance(result.shed_mw, tuple):
+            return Quantity("load shed", "MW", "lower"), Estimate(round(result.shed_mw, 3))
+        case "cost":
+            return Quantity("production cost", per, "lower"), result.total_cost
+        case "worth":
+            size = result.sizes[0]
+            return Quantity(f"break-even cost of {size.size_mw:g} MW", "per kW", "higher"), size.break_even_per_kw
+        case "check" if result.summary:
+            return Quantity("installed capacity", "MW"), Estimate(result.summary.capacity_mw)
+    return None
+
+
+def _highest_level(record: Any) -> tuple[str, Any]:
+    """Return the words for the highest hierarchical level that a record has, and its figures at that level."""
+    level = "hl2" if record.hl2 else "hl1"
+    return AT_LEVEL[level], getattr(record, level)
 
 
 def _levels(figure: str, hl1: Any, hl2: Any, field: str) -> Headline:

@@ -8,8 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from firmgrid.analysis.side_runs import side_runs_for
 from firmgrid.analysis.study.corrections import correction_to
-from firmgrid.analysis.study.headlines import headlines
+from firmgrid.analysis.study.headlines import headlines, main_figure
 from firmgrid.analysis.study.plan import Planned, plan
 from firmgrid.analysis.study.questions import VERBS, parameters_of, takes_a_system
 from firmgrid.analysis.study.store import Store
@@ -17,7 +18,8 @@ from firmgrid.io.study_inputs.study_file import read_study
 from firmgrid.model.errors import FirmgridError
 from firmgrid.model.findings import Findings
 from firmgrid.montecarlo.run.options import Progress, Sampling
-from firmgrid.results.base import Context, Reportable, Result
+from firmgrid.results.base import Reportable, Result
+from firmgrid.results.context import Context
 from firmgrid.results.study import Scenario, Status, Study
 
 _log = logging.getLogger("firmgrid")
@@ -31,11 +33,31 @@ def study(
     jobs: int | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Study:
-    """Run the scenarios in a TOML file, each a case, its changes and a question.
+    """Run the scenarios in a TOML file, and compare them. Each is a case, its changes and a question.
 
-    Mistakes in the file raise one `InputError` before anything runs. A scenario that fails later is marked so, and
-    the rest go on. Finished ones are kept in the folder `store` (by default FILE.results, beside the file), and are
-    not redone. `precision` and `jobs` replace those in the file.
+    A scenario that fails while it runs is marked so, and the rest go on. Finished scenarios are stored, and the next
+    call does not redo them.
+
+    Parameters
+    ----------
+    source : str or path
+        The study's TOML file. Paths within it start from its folder.
+    store : str or path, optional
+        The folder that keeps finished scenarios. By default it is FILE.results, beside the file.
+    precision : float, optional
+        The relative standard error at which sampling stops (0.01 is 1%), in place of any that the file gives.
+    jobs : int, optional
+        The number of cores to use, in place of any that the file gives. No result depends on it.
+
+    Returns
+    -------
+    Study
+        `scenarios` holds each one's status and full result by name, and `finding` compares them in a few sentences.
+
+    Raises
+    ------
+    InputError
+        Before anything runs, with every mistake in the file.
     """
     path, findings = Path(source), Findings(stop_after=sys.maxsize)
     overrides: dict[str, Any] = {name: x for name, x in (("precision", precision), ("jobs", jobs)) if x is not None}
@@ -52,7 +74,7 @@ def study(
                 _log.info("Scenario %d of %d: %s", number, len(planned), x.name)
                 scenario = _run(x, kept, progress, findings)
         except KeyboardInterrupt:
-            if is_stopped:  # the second one aborts
+            if is_stopped:  # a second Ctrl-C aborts the study
                 raise
             scenario = _unanswered(x, "interrupted")
         scenarios[x.name] = scenario or _unanswered(x, "not run")
@@ -62,6 +84,7 @@ def study(
 
 
 def _resumed(x: Planned, kept: Store, findings: Findings) -> Scenario | None:
+    """Return the scenario from the store, or None if it has to be run."""
     stored = kept.load(x.key)
     if stored is None or _status(stored.result, x) != "finished":
         return None
@@ -105,10 +128,15 @@ def _unanswered(x: Planned, status: Status) -> Scenario:
 
 
 def _answered(x: Planned, result: Reportable) -> Scenario:
-    object.__setattr__(
-        result, "_context", Context(x.question, x.options, x.system if takes_a_system(x.question) else None)
+    system = x.system if takes_a_system(x.question) else None
+    context = Context(x.question, x.options, system, side_runs_for(result, system, x.options))
+    object.__setattr__(result, "_context", context)
+    return replace(
+        _unanswered(x, _status(result, x)),
+        result=result,
+        figures=headlines(x.question, result),
+        main_figure=main_figure(x.question, result, x.system),
     )
-    return replace(_unanswered(x, _status(result, x)), result=result, figures=headlines(x.question, result))
 
 
 def _change(key: str, value: Any) -> str:
@@ -119,12 +147,12 @@ def _change(key: str, value: Any) -> str:
 
 
 def _notes(scenarios: Mapping[str, Scenario]) -> Iterator[str]:
-    """Each note once, after the names of the scenarios that have it."""
-    holders: dict[str, list[str]] = {}
+    """Yield each note once, after the names of the scenarios that have it."""
+    names_by_note: dict[str, list[str]] = {}
     for name, x in scenarios.items():
         if x.error:
             yield f"{name} failed: {x.error}"
         for note in x.result.notes if x.result else ():
-            holders.setdefault(note, []).append(name)
-    for note, names in holders.items():
+            names_by_note.setdefault(note, []).append(name)
+    for note, names in names_by_note.items():
         yield note if len(names) == len(scenarios) else f"{'; '.join(names)}: {note}"

@@ -11,12 +11,12 @@ from firmgrid.model.system import System
 from firmgrid.report import side_runs
 from firmgrid.report.drawing import PALE, Draw, colour_scale, columns, panels, ranked
 from firmgrid.report.network_map import Marks, draw_map
-from firmgrid.report.sections.phrases import in_period, under_ac
-from firmgrid.report.sections.section import Story, tell
-from firmgrid.report.wording import amount
+from firmgrid.report.sections.phrases import at_peak, in_period, under_ac
+from firmgrid.report.sections.section import ReportSection, section_for
 from firmgrid.results.assessment import Assessment
 from firmgrid.results.base import Result
 from firmgrid.results.indices import CompositeIndices, Indices
+from firmgrid.results.spoken import spoken
 
 _NO_STEP = " Grey marks times in which no step of the case starts. A step's risk counts where it starts."
 _CAUSES = {
@@ -29,16 +29,16 @@ _CAUSES = {
 }
 
 
-@tell.register
-def _(result: Assessment) -> Story:
+@section_for.register
+def _(result: Assessment) -> ReportSection:
     top, per = result.hl2 or result.hl1, _period(result)
     answer = (
-        f"At a peak of {amount(result.peak_mw)} MW, {result.case} is expected to lose load for {amount(top.lole_h)} "
-        f"hours{per}, and to leave {amount(top.eens_mwh)} MWh unserved{under_ac(result)}"
+        f"At {at_peak(result.peak_mw, result)}, {result.case} is expected to lose load for {spoken(top.lole_h)} "
+        f"hours{per}, and to leave {spoken(top.eens_mwh)} MWh unserved{under_ac(result)}"
     )
     figures: dict[str, Draw] = {}
     if hl2 := result.hl2:
-        hl1_mwh = "less than 0.001" if 0 < result.hl1.eens_mwh.value < 1e-3 else amount(result.hl1.eens_mwh)
+        hl1_mwh = "less than 0.001" if 0 < result.hl1.eens_mwh.value < 1e-3 else spoken(result.hl1.eens_mwh)
         answer += f". Without the network's limits and outages, that would be {hl1_mwh} MWh."
         figures["causes"] = partial(_causes, hl2, per)
         if grid := side_runs.grid_of(result):
@@ -48,17 +48,16 @@ def _(result: Assessment) -> Story:
     if top.by_month and top.by_hour and top.eens_mwh.value:
         figures["timing"] = partial(_timing, top, per)
         figures["calendar"] = partial(_calendar, top, per)
-    return Story("Adequacy", answer, figures)
+    return ReportSection("Adequacy", f"{answer} {result.verdict_in_words()}".rstrip(), figures)
 
 
 def bus_risk(result: Result) -> tuple[str, dict[str, float], str]:
-    """The quantity, its value at each load bus, and a sentence on its source, for a map."""
+    """Return what a map of risk needs: the quantity, its value at each load bus, and a sentence on its source."""
     own = result if isinstance(result, Assessment) and result.hl2 and result.hl2.buses is not None else None
-    found = own or side_runs.risk_by_bus(result)
+    found = own or side_runs.behind(result).risk_by_bus()
     values = {bus: x.eens_mwh.value for bus, x in ((found.hl2 and found.hl2.buses) or {}).items()}
-    source = (
-        "" if own else f" Risk by bus is from {side_runs.described(found.run)}; assess gives its errors with `by_bus`."
-    )
+    source = f" Risk by bus is at {at_peak(found.peak_mw, result)}"
+    source += "." if own else f", from {side_runs.described(found.run)}. An assessment by bus gives its errors."
     return f"EENS, MWh{_period(found)}", values, source
 
 
@@ -81,32 +80,32 @@ def _map(result: Assessment, hl2: CompositeIndices, grid: System, figure: Figure
     return f"Where the risk falls, and the branches behind it. A circle's area follows its EENS.{ending}{source}"
 
 
-def _timing(level: Indices, per: str, figure: Figure) -> str:
+def _timing(indices: Indices, per: str, figure: Figure) -> str:
     by_month, by_hour = panels(figure, 2, 2.5)
-    months, hours = level.by_month or (), level.by_hour or ()
+    months, hours = indices.by_month or (), indices.by_hour or ()
     columns(by_month, [x.month or 0 for x in months], [x.eens_mwh for x in months])
     columns(by_hour, [x.hour or 0 for x in hours], [x.eens_mwh for x in hours])
     by_month.set_xticks(range(1, 13), [name[0] for name in month_abbr[1:]])
     by_month.set(xlabel="Month", ylabel=f"EENS, MWh{per}", xlim=(0.3, 12.7))
     by_hour.set(xlabel="Hour of the day", ylabel=f"EENS, MWh{per}", xticks=range(0, 24, 3), xlim=(-0.7, 23.7))
-    has_month, has_hour = _studied(level)
+    has_month, has_hour = _studied(indices)
     for axes, places in ((by_month, np.flatnonzero(~has_month) + 1), (by_hour, np.flatnonzero(~has_hour))):
         for place in places:
             axes.axvspan(place - 0.5, place + 0.5, color=PALE, alpha=0.4, linewidth=0)
     caption = "When the risk falls: by month, and by hour of the day. Error bars are 95% intervals."
-    return caption + _NO_STEP * (not (has_month.all() and has_hour.all()))
+    return caption if has_month.all() and has_hour.all() else caption + _NO_STEP
 
 
-def _studied(level: Indices) -> tuple[BoolArray, BoolArray]:
-    """Whether a step starts in each month, and in each hour of the day."""
-    months, hours = [x.month or 0 for x in level.by_month or ()], [x.hour or 0 for x in level.by_hour or ()]
+def _studied(indices: Indices) -> tuple[BoolArray, BoolArray]:
+    """Return whether a step starts in each month, and in each hour of the day."""
+    months, hours = [x.month or 0 for x in indices.by_month or ()], [x.hour or 0 for x in indices.by_hour or ()]
     return np.isin(np.arange(1, 13), months), np.isin(np.arange(24), hours)
 
 
-def _calendar(level: Indices, per: str, figure: Figure) -> str:
-    is_studied = np.outer(*_studied(level))
+def _calendar(indices: Indices, per: str, figure: Figure) -> str:
+    is_studied = np.outer(*_studied(indices))
     eens_mwh = np.where(is_studied, 0.0, np.nan)
-    for x in level.by_month_and_hour or ():
+    for x in indices.by_month_and_hour or ():
         eens_mwh[(x.month or 1) - 1, x.hour or 0] = x.eens_mwh.value
     axes = figure.subplots()
     axes.set_facecolor((PALE, 0.4))
@@ -115,4 +114,4 @@ def _calendar(level: Indices, per: str, figure: Figure) -> str:
     axes.set_yticks(range(12), month_abbr[1:])
     axes.set(xlabel="Hour of the day", xticks=range(0, 24, 3), ylim=(11.5, -0.5))
     caption = "Risk by month and hour together. A single cell rests on few events; an export gives each one's error."
-    return caption + _NO_STEP * (not is_studied.all())
+    return caption if is_studied.all() else caption + _NO_STEP

@@ -3,25 +3,26 @@
 import math
 from collections.abc import Mapping
 from functools import partial
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firmgrid.analysis.preparing.inputs import Level
 from firmgrid.model.estimate import Bracket, Estimate, if_found
 from firmgrid.model.system import System
 from firmgrid.report import side_runs
-from firmgrid.report.drawing import GREY, INK, LOOKS, Z_95, Draw, curve, legend, panels, ranked, scale_to_lines
+from firmgrid.report.drawing import GREY, INK, LOOKS, Draw, curve, legend, panels, ranked, scale_to_lines
 from firmgrid.report.network_map import Marks, draw_map
 from firmgrid.report.sections.assessment import bus_risk
-from firmgrid.report.sections.phrases import BANDS, LEVELS, at_level, period_of
-from firmgrid.report.sections.section import Story, tell
-from firmgrid.report.wording import amount, counted, label, listed
-from firmgrid.results.capacity import RISK_LABELS, CapacityValue, LevelValue, describe_share
+from firmgrid.report.sections.phrases import BANDS, LEVELS, at_level, at_peak, changed_load, period_of
+from firmgrid.report.sections.section import ReportSection, section_for
+from firmgrid.report.wording import amount, label, listed
+from firmgrid.results.capacity import RISK_LABELS, CapacityValue, LevelValue
 from firmgrid.results.curves import ReliabilityCurves, RiskPair
+from firmgrid.results.spoken import Z_95, counted, rounded, spoken
 from firmgrid.results.sweep import Sweep
 
-_ALIKE_RISKS = 3  # levels whose risks are within this factor share an axis
+_ALIKE_RISKS = 3  # HLI and HLII share an axis if their risks are within this factor
 _IN_ITS_PLACE = {"efc": "Firm capacity", "ecc": "Benchmark unit"}
 _SWEPT = {
     "size": "the plant's size",
@@ -33,8 +34,8 @@ _SWEPT = {
 }
 
 
-@tell.register
-def _(result: CapacityValue) -> Story:
+@section_for.register
+def _(result: CapacityValue) -> ReportSection:
     values = [
         f"{_value_mw(x.capacity_mw, result.nameplate_mw)} {at_level(result, has_network=has_network)}"
         for x, has_network in ((result.hl2, True), (result.hl1, False))
@@ -42,31 +43,36 @@ def _(result: CapacityValue) -> Story:
     ]
     plant = f"{listed(result.units, 'units')} ({amount(result.nameplate_mw)} MW)"
     answer = f"The capacity value ({result.measure.upper()}) of {plant} is {', and '.join(values)}."
+    top = result.hl2 or result.hl1
+    if top and top.peak_mw:
+        answer += f" The load was first scaled to a risk of {result.target}, at a peak of {spoken(top.peak_mw)} MW."
+    else:
+        answer += changed_load(result)
     branches = result.branches or ()
     first = next(
         (x for x in branches if x.gained_mw_per_mw.is_clearly_positive or x.outage_loss_mw.is_clearly_positive), None
     )
     if first and result.network_loss_mw and result.network_loss_mw.is_clearly_positive:
-        by_outages = ", by its outages" * (not first.gained_mw_per_mw.is_clearly_positive)
+        by_outages = "" if first.gained_mw_per_mw.is_clearly_positive else ", by its outages"
         answer += f" The branch that limits it most is {first.label}{by_outages}."
     figures: dict[str, Draw] = {}
     if _found_levels(result):
-        figures = {"risk": partial(_crossings, result)} if result._context else {}
+        figures = {"risk": partial(_crossings, result)} if result._context.side_runs else {}
         figures["values"] = partial(_values, result)
     if result.hl2 and (grid := side_runs.grid_of(result)):
         figures["map"] = partial(_map, result, grid)
-    return Story("Capacity value", answer, figures)
+    return ReportSection("Capacity value", answer, figures)
 
 
 def _value_mw(mw: Estimate, nameplate_mw: float) -> str:
     if isinstance(mw, Bracket):
         unit = " MW" if math.isfinite(mw.low) or math.isfinite(mw.high) else ""
         return f"{mw}{unit} (its search was cut short)"
-    return f"{amount(mw)} MW ({describe_share(mw.value / nameplate_mw)})"
+    return f"{spoken(mw)} MW ({rounded(mw.scaled(100 / nameplate_mw))}%)"
 
 
-def _found_levels(result: CapacityValue) -> dict[Level, LevelValue]:
-    both: dict[Level, LevelValue | None] = {1: result.hl1, 2: result.hl2}
+def _found_levels(result: CapacityValue) -> dict[Literal[1, 2], LevelValue]:
+    both: dict[Literal[1, 2], LevelValue | None] = {1: result.hl1, 2: result.hl2}
     return {level: x for level, x in both.items() if x and if_found(x.capacity_mw)}
 
 
@@ -77,7 +83,7 @@ def _crossings(result: CapacityValue, figure: Figure) -> str:
     row, plant = panels(figure, len(levels), 3.3, sharey=is_shared), label(listed(result.units, "units"), 24)
     is_elcc, sources = result.measure == "elcc", []
     for axes, (level, found) in zip(row, levels.items(), strict=True):
-        curves = side_runs.curves_behind(result, found, level)
+        curves = side_runs.behind(result).value_curves(level)
         start_mw = float(found.peak_mw or result.peak_mw) if is_elcc else 0.0
         x = [start_mw + mw for mw in curves.added_mw]
         curve(axes, x, curves.with_units, LOOKS[0], f"with {plant}")
@@ -85,11 +91,10 @@ def _crossings(result: CapacityValue, figure: Figure) -> str:
         held = (curves.without_units if is_elcc else curves.with_units)[curves.added_mw.index(0.0)]
         _mark_value(axes, start_mw, found.capacity_mw, held.value, result.measure.upper())
         name = LEVELS[f"hl{level}"].replace(")", ", AC)" if level == 2 and result.run.ac else ")")
-        axes.set_title(f"{name}\n{result.measure.upper()} {amount(found.capacity_mw)} MW")
+        axes.set_title(f"{name}\n{result.measure.upper()} {spoken(found.capacity_mw)} MW")
         axes.set_xlabel("Peak load, MW" if is_elcc else f"{_IN_ITS_PLACE[result.measure]} in its place, MW")
-        sources += [f" The HL{'I' * level} curves are from {side_runs.described(curves.run)}."] * bool(
-            curves.run.samples
-        )
+        if curves.run.samples:
+            sources.append(f" The HL{'I' * level} curves are from {side_runs.described(curves.run)}.")
     for alike in [row] if is_shared else [[axes] for axes in row]:
         alike[0].set_ylabel(RISK_LABELS[result.metric])
         scale_to_lines(*alike)
@@ -99,8 +104,9 @@ def _crossings(result: CapacityValue, figure: Figure) -> str:
         caption = f"Risk as {how}. The ELCC is the growth that brings risk with the plant back to that without it."
     else:
         caption = f"The {result.measure.upper()} is the capacity that, in the plant's place, leaves the same risk."
-    tuned = f" Each level starts from the peak at which its risk is {result.target}." * bool(result.target)
-    return caption + tuned + "".join(sources) + BANDS * bool(sources)
+    if result.target:
+        caption += f" Each panel starts from the peak at which its risk is {result.target}."
+    return caption + "".join(sources) + BANDS if sources else caption
 
 
 def _mark_value(axes: Axes, start_mw: float, value_mw: Estimate, risk: float, name: str) -> None:
@@ -116,7 +122,7 @@ def _values(result: CapacityValue, figure: Figure) -> str:
     levels["With AC flow (HLII)" if result.run.ac else LEVELS["hl2"]] = result.hl2
     values = {name: x.capacity_mw for name, x in levels.items() if x}
     ending = ranked(figure, list(values), {f"{result.measure.upper()}, MW": {"": list(values.values())}})
-    return f"The value at each level, of a nameplate of {amount(result.nameplate_mw)} MW.{ending}"
+    return f"The value at each hierarchical level, of a nameplate of {amount(result.nameplate_mw)} MW.{ending}"
 
 
 def _map(result: CapacityValue, grid: System, figure: Figure) -> str:
@@ -132,23 +138,23 @@ def _map(result: CapacityValue, grid: System, figure: Figure) -> str:
     return f"The plant, the branches that limit it, and the risk that is left.{draw_map(figure, grid, marks)}{source}"
 
 
-@tell.register
-def _(result: Sweep) -> Story:
+@section_for.register
+def _(result: Sweep) -> ReportSection:
     level = "hl2" if any(x.hl2 for x in result.points) else "hl1"
     values = [(found.capacity_mw, x.name) for x in result.points if (found := getattr(x, level))]
     subject = f"Over {_SWEPT[result.over]}, the {result.measure.upper()} of {listed(result.units, 'units')}"
     if not values:
-        return Story("Capacity value sweep", f"{subject} is not defined at any point.")
+        return ReportSection("Capacity value sweep", f"{subject} is not defined at any point.")
     if unfound := sum(isinstance(mw, Bracket) for mw, _ in values):
         answer = f"{subject} was not found at {unfound} of {counted(len(values), 'point')}, as the run was cut short."
-        return Story(
+        return ReportSection(
             "Capacity value sweep", answer, {"sweep": partial(_sweep, result)} if unfound < len(values) else {}
         )
-    low, high = (f"{amount(mw)} MW ({name})" for mw, name in (f(values, key=lambda x: x[0].value) for f in (min, max)))
+    low, high = (f"{spoken(mw)} MW ({name})" for mw, name in (f(values, key=lambda x: x[0].value) for f in (min, max)))
     where = at_level(result, has_network=level == "hl2")
-    return Story(
-        "Capacity value sweep", f"{subject} lies between {low} and {high}, {where}.", {"sweep": partial(_sweep, result)}
-    )
+    answer = f"{subject} ranges from {low} to {high}, {where}."
+    answer += f" The load was first scaled to a risk of {result.target}." if result.target else changed_load(result)
+    return ReportSection("Capacity value sweep", answer, {"sweep": partial(_sweep, result)})
 
 
 def _sweep(result: Sweep, figure: Figure) -> str:
@@ -170,12 +176,12 @@ def _sweep(result: Sweep, figure: Figure) -> str:
     return caption + BANDS
 
 
-@tell.register
-def _(result: ReliabilityCurves) -> Story:
+@section_for.register
+def _(result: ReliabilityCurves) -> ReportSection:
     first, last = result.points[0], result.points[-1]
-    low, high = (amount((x.hl2 or x.hl1).with_units.eens_mwh) for x in (first, last))
+    low, high = (spoken((x.hl2 or x.hl1).with_units.eens_mwh) for x in (first, last))
     where = at_level(result, has_network=bool(first.hl2))
-    start = f"{low} MWh{period_of(result)} at a peak of {amount(first.peak_mw)} MW"
+    start = f"{low} MWh{period_of(result)} at {at_peak(first.peak_mw, result)}"
     answer = (
         f"EENS is {start}" if first is last else f"EENS goes from {start} to {high} MWh at {amount(last.peak_mw)} MW"
     )
@@ -183,7 +189,7 @@ def _(result: ReliabilityCurves) -> Story:
         metric: partial(_risk_curves, result, metric, index)
         for metric, index in (("eens", "eens_mwh"), ("lole", "lole_h"))
     }
-    return Story("Risk against load", f"{answer}, {where}.", figures)
+    return ReportSection("Risk against load", f"{answer}, {where}.", figures)
 
 
 def _risk_curves(result: ReliabilityCurves, metric: str, index: str, figure: Figure) -> str:

@@ -8,24 +8,29 @@ from matplotlib.figure import Figure
 from firmgrid.model.estimate import Estimate
 from firmgrid.report.drawing import LOOKS, Draw, legend, ranked
 from firmgrid.report.sections.phrases import LEVELS
-from firmgrid.report.sections.section import Story, tell
-from firmgrid.report.wording import amount, counted, label
+from firmgrid.report.sections.section import ReportSection, section_for
+from firmgrid.report.wording import amount, label
 from firmgrid.results.check import CaseCheck, Summary
 from firmgrid.results.equivalent import Equivalent
 from firmgrid.results.fit import Fit
+from firmgrid.results.spoken import counted, spoken
 
 _MOST_SERIES = 9
 
 
-@tell.register
-def _(result: CaseCheck) -> Story:
+@section_for.register
+def _(result: CaseCheck) -> ReportSection:
     if not result.ok or (summary := result.summary) is None:
-        return Story("Check", f"{result.case} cannot be run: it has {counted(len(result.problems), 'problem')}.")
+        return ReportSection(
+            "Check", f"{result.case} cannot be run: it has {counted(len(result.problems), 'problem')}."
+        )
     answer = (
         f"{result.case} has no problems. It holds {amount(summary.capacity_mw)} MW of capacity, for a peak of "
         f"{amount(summary.peak_mw)} MW."
     )
-    return Story("Check", answer, {"capacity": partial(_capacity, summary)} if summary.capacity_by_kind_mw else {})
+    return ReportSection(
+        "Check", answer, {"capacity": partial(_capacity, summary)} if summary.capacity_by_kind_mw else {}
+    )
 
 
 def _capacity(summary: Summary, figure: Figure) -> str:
@@ -35,12 +40,12 @@ def _capacity(summary: Summary, figure: Figure) -> str:
     )
 
 
-@tell.register
-def _(result: Fit) -> Story:
+@section_for.register
+def _(result: Fit) -> ReportSection:
     totals = [
-        f"For {kind}, the model has a mean of {amount(x.model_mean_mw)} MW and a deviation of "
-        f"{amount(x.model_deviation_mw)} MW, against {amount(x.history_mean_mw)} and "
-        f"{amount(x.history_deviation_mw)} MW in the history."
+        f"For {kind}, the model has a mean of {spoken(x.model_mean_mw)} MW and a deviation of "
+        f"{spoken(x.model_deviation_mw)} MW, against {spoken(x.history_mean_mw)} and "
+        f"{spoken(x.history_deviation_mw)} MW in the history."
         for kind, x in result.totals.items()
     ]
     fitted = f"Fitted {len(result.series):,} series of {result.steps:,} steps ({result.model}, by {result.by})."
@@ -48,7 +53,7 @@ def _(result: Fit) -> Story:
     figures: dict[str, Draw] = {"duration": partial(_against_history, result, False)}
     if all(len(x.hourly_means) > 1 for x in result.series.values()):
         figures["day"] = partial(_against_history, result, True)
-    return Story("Fitted models", " ".join([fitted + drawn, *totals]), figures)
+    return ReportSection("Fitted models", " ".join([fitted + drawn, *totals]), figures)
 
 
 def _against_history(result: Fit, by_hour: bool, figure: Figure) -> str:
@@ -66,22 +71,22 @@ def _against_history(result: Fit, by_hour: bool, figure: Figure) -> str:
         axes.set(title=label(name, 20), xticks=range(0, 24, 6) if by_hour else range(0, 101, 25))
         axes.set_ylim(bottom=min(0, axes.dataLim.y0))
         axes.grid(True)
-    figure.supxlabel("Hour of the day" if by_hour else "Time at or above the level, %", fontsize="medium")
-    figure.supylabel(f"{'Mean' if by_hour else 'Level'}, % of size", fontsize="medium")
+    figure.supxlabel("Hour of the day" if by_hour else "Time at or above the value, %", fontsize="medium")
+    figure.supylabel(f"{'Mean' if by_hour else 'Value'}, % of size", fontsize="medium")
     legend(figure, axes)
-    largest = f" The {len(names)} largest of {len(result.series)} are shown." * (len(names) < len(result.series))
+    largest = f" The {len(names)} largest of {len(result.series)} are shown." if len(names) < len(result.series) else ""
     return f"{'The mean day' if by_hour else 'The duration curve'} of each model, against its history.{largest}"
 
 
-@tell.register
-def _(result: Equivalent) -> Story:
+@section_for.register
+def _(result: Equivalent) -> ReportSection:
     sizes = " and ".join(f"{x.after:,} {name} (of {x.before:,})" for name, x in list(result.sizes.items())[:2])
     answer, figures = f"The equivalent has {sizes}.", {}
     if changes := result.eens:
         top = changes[max(changes)]
-        answer += f" Its EENS is {amount(top.after_mwh)} MWh, against {amount(top.before_mwh)} MWh in the full grid."
+        answer += f" Its EENS is {spoken(top.after_mwh)} MWh, against {spoken(top.before_mwh)} MWh in the full grid."
         figures["eens"] = partial(_before_and_after, result)
-    return Story("Network equivalent", answer, figures)
+    return ReportSection("Network equivalent", answer, figures)
 
 
 def _before_and_after(result: Equivalent, figure: Figure) -> str:

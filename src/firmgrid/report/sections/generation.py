@@ -9,29 +9,30 @@ from matplotlib.figure import Figure
 
 from firmgrid.model.estimate import if_found
 from firmgrid.report.drawing import BLUE, GREY, SKY, Draw, Series, panels, ranked, scale_to_lines
-from firmgrid.report.sections.phrases import LEVELS, period_of, under_ac
-from firmgrid.report.sections.section import Story, tell
-from firmgrid.report.wording import amount, magnitude
+from firmgrid.report.sections.phrases import LEVELS, at_peak, changed_load, period_of, under_ac
+from firmgrid.report.sections.section import ReportSection, section_for
+from firmgrid.report.wording import amount
 from firmgrid.results.cost import Output, ProductionCost
 from firmgrid.results.planning import LoadProfile, PlanningTables
 from firmgrid.results.reserve import Margin, Reserve
+from firmgrid.results.spoken import spoken
 
 _LEAST_CHANCE = 1e-9
 
 
-@tell.register
-def _(result: ProductionCost) -> Story:
+@section_for.register
+def _(result: ProductionCost) -> ReportSection:
     answer = (
-        f"The units of {result.case} are expected to serve {amount(result.served_mwh)} MWh{period_of(result)} at a "
-        f"cost of {amount(result.total_cost)}, and to leave {amount(result.eens_mwh)} MWh unserved, counting "
-        "generation alone."
+        f"The units of {result.case} are expected to serve {spoken(result.served_mwh)} MWh{period_of(result)} at a "
+        f"cost of {spoken(result.total_cost)}, and to leave {spoken(result.eens_mwh)} MWh unserved, counting "
+        f"generation alone.{changed_load(result)}"
     )
     figures: dict[str, Draw] = {"units": partial(_outputs, result.units, "unit")} if result.units else {}
     if len(result.kinds) > 1:
         figures["kinds"] = partial(_outputs, result.kinds, "kind")
     if result.total_cost.value:
         figures["merit_order"] = partial(_merit_order, result)
-    return Story("Production cost", answer, figures)
+    return ReportSection("Production cost", answer, figures)
 
 
 def _outputs(outputs: Mapping[str, Output], what: str, figure: Figure) -> str:
@@ -53,26 +54,21 @@ def _merit_order(result: ProductionCost, figure: Figure) -> str:
     return "The units that run, in merit order: what their energy costs, and how much they are used."
 
 
-@tell.register
-def _(result: Reserve) -> Story:
-    answer = f"Over a peak of {amount(result.peak_mw)} MW, the installed reserve is {_rate(result.installed)}"
+@section_for.register
+def _(result: Reserve) -> ReportSection:
+    answer = f"Over {at_peak(result.peak_mw, result)}, the installed reserve is {_rate(result.installed)}"
     top, level = (result.hl2, f"HLII{under_ac(result)}") if result.hl2 else (result.hl1, "HLI")
     if result.plants and (effective := top.by_portfolio or top.by_plant) and if_found(effective.rate):
         basis = "together" if top.by_portfolio else "each"
         answer += f"; with the plants {basis} at their capacity credit ({level}), it is {_rate(effective)}"
-    if top.lacking_mw and not if_found(top.lacking_mw):
-        answer += f". The search for the firm MW lacking at a risk of {result.target} was cut short ({level})"
-    elif lacking := top.lacking_mw:
-        standing = "are lacking" if lacking.value > 0 else "are to spare"
-        answer += f". At a risk of {result.target}, {magnitude(lacking)} firm MW {standing} ({level})"
     figures: dict[str, Draw] = {"reserve": partial(_reserve, result)}
     if any(x.hl1 or x.hl2 for x in result.plants.values()):
         figures["credits"] = partial(_credits, result)
-    return Story("Reserve", f"{answer}.", figures)
+    return ReportSection("Reserve", f"{answer}. {result.verdict_in_words()}".rstrip(), figures)
 
 
 def _rate(margin: Margin) -> str:
-    return f"{amount(margin.rate.scaled(100))}%"
+    return f"{spoken(margin.rate.scaled(100))}%"
 
 
 def _reserve(result: Reserve, figure: Figure) -> str:
@@ -94,15 +90,17 @@ def _credits(result: Reserve, figure: Figure) -> str:
     return f"The plants' credits, largest plant first.{ending}"
 
 
-@tell.register
-def _(result: PlanningTables) -> Story:
+@section_for.register
+def _(result: PlanningTables) -> ReportSection:
     risk = result.load_models[0]
     answer = (
-        f"With {amount(result.installed_mw)} MW installed for a peak of {amount(result.peak_mw)} MW, generation alone "
-        f"has an LOLE of {amount(risk.lole_h)} hours and an EENS of {amount(risk.eens_mwh)} MWh{period_of(result)}."
+        f"With {amount(result.installed_mw)} MW installed for {at_peak(result.peak_mw, result)}, generation alone "
+        f"has an LOLE of {spoken(risk.lole_h)} hours and an EENS of {spoken(risk.eens_mwh)} MWh{period_of(result)}."
     )
     figures = {"outage": _outage_and_margin, "load": _load_levels, "load_models": _load_models}
-    return Story("Outage, load and margin", answer, {name: partial(draw, result) for name, draw in figures.items()})
+    return ReportSection(
+        "Outage, load and margin", answer, {name: partial(draw, result) for name, draw in figures.items()}
+    )
 
 
 def _outage_and_margin(result: PlanningTables, figure: Figure) -> str:
@@ -128,7 +126,7 @@ def _load_levels(result: PlanningTables, figure: Figure) -> str:
     [axes], rows = panels(figure, 1, 2.6), sorted(result.load, key=lambda x: -x.load_mw)
     edges = [0, *(100 * x.cumulative_probability.value for x in rows)]
     axes.stairs([x.load_mw for x in rows], edges, fill=True, color=SKY)
-    axes.set(xlabel="Time at or above the level, %", ylabel="Load, MW", xlim=(0, 100))
+    axes.set(xlabel="Time at or above the load, %", ylabel="Load, MW", xlim=(0, 100))
     return "The load duration curve."
 
 
@@ -141,14 +139,14 @@ def _load_models(result: PlanningTables, figure: Figure) -> str:
     return "Risk under each model of the load." + ranked(figure, [x.name.replace("_", " ") for x in models], quantities)
 
 
-@tell.register
-def _(result: LoadProfile) -> Story:
+@section_for.register
+def _(result: LoadProfile) -> ReportSection:
     shares = np.array(result.shares)
     answer = (
-        f"The profile {result.name} has {len(shares):,} hours, with a mean of {amount(shares.mean())} and a peak of "
-        f"{amount(shares.max())}, first at {result.times[shares.argmax()]}."
+        f"The profile {result.name} has {len(shares):,} hours, with a mean of {spoken(shares.mean())} and a peak of "
+        f"{spoken(shares.max())}, first at {result.times[shares.argmax()]}."
     )
-    return Story("Load profile", answer, {"profile": partial(_profile, result)})
+    return ReportSection("Load profile", answer, {"profile": partial(_profile, result)})
 
 
 def _profile(result: LoadProfile, figure: Figure) -> str:
@@ -158,5 +156,5 @@ def _profile(result: LoadProfile, figure: Figure) -> str:
     by_day.stairs(high, baseline=low, fill=True, color=BLUE)
     by_day.set(xlabel="Day", ylabel="Load, % of peak_mw", ylim=(min(0, shares.min()), None))
     duration.plot(np.linspace(100, 0, len(shares)), np.sort(shares), color=BLUE)
-    duration.set_xlabel("Time at or above the level, %")
+    duration.set_xlabel("Time at or above the load, %")
     return "Each day's range of load, and the duration curve."

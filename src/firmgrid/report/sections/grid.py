@@ -22,16 +22,17 @@ from firmgrid.report.drawing import (
     scale_to_lines,
 )
 from firmgrid.report.network_map import Marks, draw_map
-from firmgrid.report.sections.phrases import BANDS, period_of, under_ac
-from firmgrid.report.sections.section import Story, tell
-from firmgrid.report.wording import amount, counted, label, listed, magnitude
+from firmgrid.report.sections.phrases import BANDS, changed_load, period_of, under_ac
+from firmgrid.report.sections.section import ReportSection, section_for
+from firmgrid.report.wording import amount, label, listed
 from firmgrid.results.base import NamedBranch
 from firmgrid.results.curtailment import Curtailment, Curtailments
 from firmgrid.results.screening import Screening
 from firmgrid.results.sites import Siting
+from firmgrid.results.spoken import counted, magnitude, spoken
 from firmgrid.results.ties import TieCurve
 
-_TOO_CLOSE = " The errors cannot separate it from the next."
+_TOO_CLOSE = " The errors cannot separate the first from the second."
 _SCALE = "Rating, times the present (0 is open)"
 _SIZES: dict[float, str] = {0: "open", 1: "at the present rating"}
 _WORST_SITES = 6
@@ -46,24 +47,24 @@ def _named(grid: System | None, names: tuple[str, ...]) -> list[NamedBranch]:
     return [NamedBranch(name=x.name, from_bus=x.from_bus, to_bus=x.to_bus) for x in branches if x.name in names]
 
 
-@tell.register
-def _(result: TieCurve) -> Story:
+@section_for.register
+def _(result: TieCurve) -> ReportSection:
     points = sorted(result.points, key=lambda x: x.scale)
     ends = [points[0], *points[1:][-1:]]
     ties = listed(result.branches, "branches")
     sizes = [_SIZES.get(x.scale, f"at {x.scale:g} times the present rating") for x in ends]
-    answer = f"EENS{under_ac(result)} is {amount(ends[0].eens_mwh)} MWh{period_of(result)} with {ties} {sizes[0]}"
-    answer += f", and {amount(ends[1].eens_mwh)} MWh {sizes[1]}." if len(ends) > 1 else "."
+    answer = f"EENS{under_ac(result)} is {spoken(ends[0].eens_mwh)} MWh{period_of(result)} with {ties} {sizes[0]}"
+    answer += f", and {spoken(ends[1].eens_mwh)} MWh {sizes[1]}." if len(ends) > 1 else "."
     if any(x.capacity_mw and not if_found(x.capacity_mw) for x in ends):
         answer += " The search for the ELCC was cut short."
-    elif values := [amount(x.capacity_mw) for x in ends if x.capacity_mw]:
+    elif values := [spoken(x.capacity_mw) for x in ends if x.capacity_mw]:
         answer += f" The ELCC of {listed(result.units or (), 'units')} is then {' and '.join(values)} MW."
     figures: dict[str, Draw] = {"ties": partial(_tie_curves, result)}
     if points[0].areas:
         figures["areas"] = partial(_area_curves, result)
     grid = side_runs.grid_of(result)
     figures |= _map("The branches that were scaled.", grid, Marks(branches={"scaled": _named(grid, result.branches)}))
-    return Story("Ties", answer, figures)
+    return ReportSection("Ties", answer + changed_load(result), figures)
 
 
 def _tie_curves(result: TieCurve, figure: Figure) -> str:
@@ -96,28 +97,30 @@ def _area_curves(result: TieCurve, figure: Figure) -> str:
     return f"Risk in {'each area' if len(worst) == len(risks) else f'the {len(worst)} areas with most'}.{BANDS}"
 
 
-@tell.register
-def _(result: Screening) -> Story:
-    eens = f"{amount(result.eens_mwh)} MWh{period_of(result)}{under_ac(result)}"
+@section_for.register
+def _(result: Screening) -> ReportSection:
+    eens = f"{spoken(result.eens_mwh)} MWh{period_of(result)}{under_ac(result)}"
     if not result.candidates:
-        return Story("Reinforcements", f"There is no candidate to rank. EENS is {eens}.")
+        return ReportSection("Reinforcements", f"There is no candidate to rank. EENS is {eens}.{changed_load(result)}")
     by_capacity, best = result.ranked_by.startswith("capacity"), result.candidates[0]
     helpful = [
         x for x in result.candidates if ((by_capacity and x.capacity_gained_mw) or x.eens_saved_mwh).is_clearly_positive
     ]
-    verdict = "the best" + " for its cost" * ("cost" in result.ranked_by)
+    verdict = "the best for its cost" if "cost" in result.ranked_by else "the best"
     if not helpful:
         verdict = f"none clearly {'adds ELCC' if by_capacity else 'lowers EENS'}. The first"
     saved, gained = best.eens_saved_mwh, if_found(best.capacity_gained_mw)
-    effect = f"saves {amount(saved)} MWh of" if saved.value >= 0 else f"adds {magnitude(saved)} MWh to"
+    effect = f"saves {spoken(saved)} MWh of" if saved.value >= 0 else f"adds {magnitude(saved)} MWh to"
     gain = f", and {'adds' if gained.value >= 0 else 'takes away'} {magnitude(gained)} MW of ELCC" if gained else ""
     answer = (
         f"Of {counted(len(result.candidates), 'candidate')}, {verdict} is {best.label}, {best.change}: it {effect} an "
-        f"EENS of {eens}{gain}.{_TOO_CLOSE * (best.separated_from_next is False)}"
+        f"EENS of {eens}{gain}.{changed_load(result)}"
     )
+    if best.separated_from_next is False:
+        answer += _TOO_CLOSE
     marks = Marks(branches={"candidates that clearly help": helpful})
     where = _map("Where the best candidates lie.", side_runs.grid_of(result), marks) if helpful else {}
-    return Story("Reinforcements", answer, {"ranking": partial(_ranking, result), **where})
+    return ReportSection("Reinforcements", answer, {"ranking": partial(_ranking, result), **where})
 
 
 def _ranking(result: Screening, figure: Figure) -> str:
@@ -134,20 +137,23 @@ def _ranking(result: Screening, figure: Figure) -> str:
     return "Each candidate by itself, best first." + ranked(figure, [x.label for x in result.candidates], quantities)
 
 
-@tell.register
-def _(result: Siting) -> Story:
+@section_for.register
+def _(result: Siting) -> ReportSection:
     (best, top), *rest = result.buses.items()
     plant = f"{listed(result.units, 'units')} ({amount(result.nameplate_mw)} MW)"
     if unfound := sum(not if_found(x.capacity_mw) for x in result.buses.values()):
         buses = counted(len(result.buses), "bus", "buses")
-        return Story("Sites", f"The run was cut short before the ELCC of {plant} was found at {unfound} of {buses}.")
-    answer = f"The ELCC of {plant}{under_ac(result)} is highest at bus {best}: {amount(top.capacity_mw)} MW."
-    answer += _TOO_CLOSE * (top.separated_from_next is False)
-    answer += "".join(f" It is lowest at bus {bus}: {amount(x.capacity_mw)} MW." for bus, x in rest[-1:])
+        return ReportSection(
+            "Sites", f"The run was cut short before the ELCC of {plant} was found at {unfound} of {buses}."
+        )
+    answer = f"The ELCC of {plant}{under_ac(result)} is highest at bus {best}: {spoken(top.capacity_mw)} MW."
+    if top.separated_from_next is False:
+        answer += f" The errors cannot separate it from bus {rest[0][0]}."
+    answer += "".join(f" It is lowest at bus {bus}: {spoken(x.capacity_mw)} MW." for bus, x in rest[-1:])
     values = {bus: x.capacity_mw.value for bus, x in result.buses.items()}
     marks = Marks(quantity="ELCC, MW", values=values, is_amount=False)
     where = _map("The plant's value at each bus that was tried.", side_runs.grid_of(result), marks)
-    return Story("Sites", answer, {"ranking": partial(_sites, result), **where})
+    return ReportSection("Sites", answer + changed_load(result), {"ranking": partial(_sites, result), **where})
 
 
 def _sites(result: Siting, figure: Figure) -> str:
@@ -163,13 +169,13 @@ def _sites(result: Siting, figure: Figure) -> str:
     return f"Sites, best first. All share their samples, so a difference is known better than a value.{ends}"
 
 
-@tell.register
-def _(result: Curtailment) -> Story:
+@section_for.register
+def _(result: Curtailment) -> ReportSection:
     state = f"In step {result.step:,}, with {listed(result.out, 'units and branches') or 'nothing'} out"
     answer = (
-        f"{state}, {amount(round(result.shed_mw, 3))} MW of {amount(result.demand_mw)} MW is shed{under_ac(result)}"
+        f"{state}, {spoken(round(result.shed_mw, 3))} MW of {amount(result.demand_mw)} MW is shed{under_ac(result)}"
     )
-    answer += f"; with no network it would be {amount(round(result.shortage_mw, 3))} MW." if result.shed_mw else "."
+    answer += f"; with no network it would be {spoken(round(result.shortage_mw, 3))} MW." if result.shed_mw else "."
     shed_mw = {bus: mw for bus, mw in sorted(result.buses.items(), key=lambda x: -x[1]) if round(mw, 3)}
     grid = side_runs.grid_of(result)
     branches = {"at its limit": result.binding_branches, "out": _named(grid, result.out)}
@@ -177,17 +183,19 @@ def _(result: Curtailment) -> Story:
     if shed_mw:
         names, quantities = [f"bus {x}" for x in shed_mw], {"Shed, MW": {"": list(map(Estimate, shed_mw.values()))}}
         figures["buses"] = lambda figure: "Load shed at each bus." + ranked(figure, names, quantities)
-    return Story("Curtailment", answer, figures)
+    return ReportSection("Curtailment", answer + changed_load(result), figures)
 
 
-@tell.register
-def _(result: Curtailments) -> Story:
+@section_for.register
+def _(result: Curtailments) -> ReportSection:
     shed_mw = sorted((mw for mw in result.shed_mw if mw and round(mw, 3)), reverse=True)
     answer = f"Load is shed in {len(shed_mw):,} of {counted(len(result.shed_mw), 'state')}{under_ac(result)}"
-    answer += f", and at most {amount(shed_mw[0])} MW." if shed_mw else "."
+    answer += f", and at most {spoken(shed_mw[0])} MW." if shed_mw else "."
     if undecided := result.shed_mw.count(None):
         answer += f" No solver could decide {counted(undecided, 'state')}."
-    return Story("Curtailment", answer, {"states": partial(_states, shed_mw)} if shed_mw else {})
+    return ReportSection(
+        "Curtailment", answer + changed_load(result), {"states": partial(_states, shed_mw)} if shed_mw else {}
+    )
 
 
 def _states(shed_mw: list[float], figure: Figure) -> str:

@@ -8,13 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from firmgrid.model.errors import InputError, require_choice
+from firmgrid.model.estimate import Estimate
 from firmgrid.report.drawing import GREY, LOOKS, Draw, drawn, legend, panels, scale_to_lines
-from firmgrid.results.base import Context, Reportable, Result
+from firmgrid.results.base import Reportable, Result
 from firmgrid.results.run import Run
+from firmgrid.results.spoken import spoken
 
 
 @dataclass(frozen=True)
-class Story:
+class ReportSection:
     """A title, the answer in a sentence or two, and figures by name. None is drawn until it is wanted."""
 
     title: str
@@ -23,26 +25,28 @@ class Story:
 
 
 @singledispatch
-def tell(result: Reportable) -> Story:
-    """A kind of result that registers no story of its own leads with the first row of its first table."""
-    title = (result._context or Context()).verb.capitalize() or type(result).__name__
+def section_for(result: Reportable) -> ReportSection:
+    """Each kind of result registers its own. One that does not leads with the first row of its first table."""
+    title = result._context.verb.capitalize() or type(result).__name__
     for table in result.tables():
         if table.rows:
-            (heading, *headings), (name, *cells) = table.lines()[:2]
+            first = [spoken(cell) if isinstance(cell, Estimate) else cell for cell in table.rows[0]]
+            (heading, *headings), (name, *cells) = replace(table, rows=[first]).lines()
             figures = "; ".join(f"{what} {cell}".strip() for what, cell in zip(headings, cells, strict=True) if cell)
-            return Story(title, f"{heading}, {name.strip()}: {figures}.")
-    return Story(title, "There is nothing to show.")
+            return ReportSection(title, f"{heading}, {name.strip()}: {figures}.")
+    return ReportSection(title, "There is nothing to show.")
 
 
-def story_of(result: Reportable) -> Story:
-    story = tell(result)
+def section_of(result: Reportable) -> ReportSection:
+    """Return a result's report section, with the figure of its convergence if it was sampled."""
+    section = section_for(result)
     if isinstance(result, Result) and len(_readings(result.run)) > 1:
-        return replace(story, figures={**story.figures, "convergence": partial(_convergence, result.run)})
-    return story
+        return replace(section, figures={**section.figures, "convergence": partial(_convergence, result.run)})
+    return section
 
 
 def plot(result: Reportable, name: str | None) -> Figure:
-    figures = story_of(result).figures
+    figures = section_of(result).figures
     if not figures:
         raise InputError("This result has no figure. Its tables are in .to_frame().")
     require_choice("name", name, (None, *figures))
@@ -63,6 +67,5 @@ def _convergence(run: Run, figure: Figure) -> str:
     axes.set(xlabel="Simulated years" if run.years else "Sampled states", ylabel="Standard error, %", ylim=(0, None))
     legend(figure, axes)
     return (
-        "Convergence: the relative error that `precision` is held to, as the samples grew. A jump marks a rare, "
-        "heavy loss."
+        "Convergence: the relative error by which the run stops, as the samples grew. A jump marks a rare, heavy loss."
     )
