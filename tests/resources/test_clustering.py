@@ -11,7 +11,7 @@ HOUR = np.arange(len(TIMES)) % 24
 WIND = np.random.default_rng(1).beta(0.8, 1.5, len(TIMES))
 
 
-def law(model, row=0):
+def levels_of(model, row=0):
     possible = model.probabilities[row] > 0
     return model.levels[row, possible], model.probabilities[row, possible]
 
@@ -30,12 +30,12 @@ def test_the_elbow_recovers_known_clusters():
     levels, probabilities = [0.1, 0.35, 0.6, 0.9], [0.4, 0.3, 0.2, 0.1]
     fit = cluster("farm", rng.choice(levels, len(TIMES), p=probabilities) + rng.normal(0, 0.005, 8760), TIMES, by="all")
     assert (fit.clusters, fit.notes, fit.objective[0]) == (4, (), 1)
-    np.testing.assert_allclose(law(fit.model), [levels, probabilities], atol=0.015)
+    np.testing.assert_allclose(levels_of(fit.model), [levels, probabilities], atol=0.015)
 
 
 def test_a_smooth_law_takes_about_ten_clusters_and_keeps_its_spread():
     fit = cluster("farm", WIND, TIMES)
-    levels, probabilities = law(fit.model, 7)
+    levels, probabilities = levels_of(fit.model, 7)
     assert 8 <= fit.clusters <= 12
     assert np.sqrt(np.cov(levels, aweights=probabilities, ddof=0)) == pytest.approx(WIND[HOUR == 7].std(), rel=0.01)
 
@@ -59,13 +59,13 @@ def test_order_and_scale_change_nothing():
 
 def test_the_night_is_one_level_of_exactly_zero():
     fit = cluster("pv", WIND * (abs(HOUR - 12) < 6), TIMES, clusters=10)
-    np.testing.assert_array_equal(law(fit.model, 2), [[0], [1]])
-    assert (len(law(fit.model, 12)[0]), fit.notes) == (10, ())
+    np.testing.assert_array_equal(levels_of(fit.model, 2), [[0], [1]])
+    assert (len(levels_of(fit.model, 12)[0]), fit.notes) == (10, ())
 
 
 def test_few_distinct_values_are_kept_as_they_are():
     fit = cluster("unit", np.resize([0, 1, 1, 0.3], len(TIMES)), TIMES, by="all", clusters=10)
-    np.testing.assert_array_equal(law(fit.model), [[0, 0.3, 1], [0.25, 0.25, 0.5]])
+    np.testing.assert_array_equal(levels_of(fit.model), [[0, 0.3, 1], [0.25, 0.25, 0.5]])
     assert "at most 3" in fit.notes[0]
 
 

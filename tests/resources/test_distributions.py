@@ -38,12 +38,12 @@ def test_ukos_january_at_ottawa_follows_his_regression():
     x, y = np.log(edges_ms[:5]), np.log(-np.log(1 - np.array([3, 32, 59, 82, 88]) / 92))
     a = (x @ y - x.sum() * y.sum() / 5) / (x @ x - x.sum() ** 2 / 5)
     b = (y.sum() - a * x.sum()) / 5
-    law = weibull_from_bins(edges_ms, shares, calm_share=0.08)
-    assert law.parameters == pytest.approx({"shape": a, "scale_ms": np.exp(-b / a)})
+    distribution = weibull_from_bins(edges_ms, shares, calm_share=0.08)
+    assert distribution.parameters == pytest.approx({"shape": a, "scale_ms": np.exp(-b / a)})
 
 
 @pytest.mark.parametrize(
-    ("family", "law"),
+    ("family", "distribution"),
     [
         ("weibull", WEIBULL),
         ("rayleigh", stats.rayleigh(scale=6)),
@@ -53,21 +53,23 @@ def test_ukos_january_at_ottawa_follows_his_regression():
         ("burr", stats.burr12(3, 2.5, scale=10)),
     ],
 )
-def test_the_true_family_ranks_first_with_its_parameters(family, law):
-    fits = fit_distributions(law.ppf(RANKS))
+def test_the_true_family_ranks_first_with_its_parameters(family, distribution):
+    fits = fit_distributions(distribution.ppf(RANKS))
     assert len(fits) == 6
     assert fits[0].family == family
-    assert list(fits[0].parameters.values()) == pytest.approx([*law.args, law.kwds["scale"]], rel=0.01)
+    assert list(fits[0].parameters.values()) == pytest.approx(
+        [*distribution.args, distribution.kwds["scale"]], rel=0.01
+    )
 
 
 def test_scores_and_likelihood_agree_with_scipy():
     speeds = WEIBULL.rvs(600, random_state=1).round(1).clip(0.1)
     shape, _, scale = stats.weibull_min.fit(speeds, floc=0)
-    law, fit = stats.weibull_min(shape, scale=scale), fit_weibull(speeds)
+    distribution, fit = stats.weibull_min(shape, scale=scale), fit_weibull(speeds)
     assert fit.parameters == pytest.approx({"shape": shape, "scale_ms": scale}, rel=1e-4)
-    assert fit.aic == pytest.approx(4 - 2 * law.logpdf(speeds).sum())
-    assert fit.ks_distance == pytest.approx(stats.kstest(speeds, law.cdf).statistic, abs=1e-4)
-    assert fit.mean_miss == pytest.approx(law.mean() / speeds.mean() - 1, abs=1e-4)
+    assert fit.aic == pytest.approx(4 - 2 * distribution.logpdf(speeds).sum())
+    assert fit.ks_distance == pytest.approx(stats.kstest(speeds, distribution.cdf).statistic, abs=1e-4)
+    assert fit.mean_miss == pytest.approx(distribution.mean() / speeds.mean() - 1, abs=1e-4)
 
 
 def test_a_fit_without_a_mean_is_left_out_with_a_note():
@@ -77,12 +79,12 @@ def test_a_fit_without_a_mean_is_left_out_with_a_note():
 
 
 def test_parks_model_of_a_jeju_farm_is_a_clipped_normal():
-    law = park_distribution(6.4, 9, highest_ms=35)
+    distribution = park_distribution(6.4, 9, highest_ms=35)
     speeds = stats.norm(6.4, 9).ppf(RANKS).clip(0, 35)
     at = np.array([-1, 0, 5, 14, 34.9, 35])
-    assert law.cdf(at) == pytest.approx((speeds <= at[:, None]).mean(axis=1), abs=1 / 4000)
-    assert law.mean_ms == pytest.approx(speeds.mean(), rel=1e-4)
-    assert "the mean is 7.66 m/s for the 6.4 given" in law.notes[0]
+    assert distribution.cdf(at) == pytest.approx((speeds <= at[:, None]).mean(axis=1), abs=1 / 4000)
+    assert distribution.mean_ms == pytest.approx(speeds.mean(), rel=1e-4)
+    assert "the mean is 7.66 m/s for the 6.4 given" in distribution.notes[0]
 
 
 @pytest.mark.parametrize(

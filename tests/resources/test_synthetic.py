@@ -57,7 +57,9 @@ def test_white_noise_has_no_terms():
 
 
 def test_negative_speeds_are_calms_as_often_as_the_note_says():
-    speeds = np.random.default_rng(6).exponential(4, len(TIMES))  # a normal law with these moments is 16% negative
+    speeds = np.random.default_rng(6).exponential(
+        4, len(TIMES)
+    )  # a normal distribution with these moments is 16% negative
     model = fit_arma(speeds, TIMES, by="all", marginal="normal", names=["ridge"])
     simulated = model.simulate(LONG, 1)
     assert simulated.min() == 0

@@ -17,7 +17,7 @@ YEAR = pd.date_range("2021", periods=8760, freq="h")
 CURVE = partial(power_curve, cut_in_ms=4, rated_ms=13, cut_out_ms=20)
 
 
-def law(model, row=0):
+def levels_of(model, row=0):
     return {round(level, 9): p for level, p in zip(model.levels[row], model.probabilities[row], strict=True) if p}
 
 
@@ -30,12 +30,12 @@ def test_a_series_keeps_each_groups_mean(by):
     np.testing.assert_allclose(table.mean_levels[24 * (YEAR.month - 1) + YEAR.hour], means, atol=1e-13)
     assert table.levels.shape[1] == 4
     assert "176 of 8760 values are missing" in table.notes[0]
-    assert (law(table) == pytest.approx({0: 1})) == ("hour" in by)
+    assert (levels_of(table) == pytest.approx({0: 1})) == ("hour" in by)
 
 
 def test_output_outside_the_nameplate_is_clipped_with_notes_that_last():
     table = table_from_series([-0.01, 0.5, 1.02, 1.04] * 10)
-    assert law(table) == pytest.approx({0: 0.25, 0.5: 0.25, 1: 0.5})
+    assert levels_of(table) == pytest.approx({0: 0.25, 0.5: 0.25, 1: 0.5})
     below, above = reduced(with_turbine_outages(table, 2, 0.1), 2).notes
     assert "10 values are below 0" in below
     assert "20 values are above nameplate (as far as 1.04)" in above
@@ -51,14 +51,14 @@ def test_ukos_example_of_time_above_a_level():
     shape = np.log(np.log(0.05) / np.log(0.5)) / np.log(20 / 8)  # above 8 m/s half of the time, above 20 for 5%
     wind = stats.weibull_min(shape, scale=8 / np.log(2) ** (1 / shape))
     table = table_from_distribution(wind, lambda v: 1.0 * ((v > 8) & (v <= 20)))
-    assert law(table) == pytest.approx({0: 0.55, 1: 0.45})
+    assert levels_of(table) == pytest.approx({0: 0.55, 1: 0.45})
 
 
 def test_each_season_takes_its_own_distribution():
     winds = [weibull_from_mean(mean) for mean in (5, 6, 7, 8)]
     table = table_from_distribution(winds, CURVE, by="season")
     for month, season in ((12, 0), (2, 0), (3, 1), (11, 3)):
-        assert law(table, 24 * (month - 1)) == law(table_from_distribution(winds[season], CURVE))
+        assert levels_of(table, 24 * (month - 1)) == levels_of(table_from_distribution(winds[season], CURVE))
 
 
 def test_outages_are_those_of_enumeration():
@@ -68,15 +68,15 @@ def test_outages_are_those_of_enumeration():
         chance = weather[level] * (0.98 if common else 0.02) * np.prod(np.where(up, 0.9, 0.1))
         expected[level * common * sum(up) / 4] += chance
     model = StateModel("farm", list(weather), list(weather.values()))
-    assert law(with_turbine_outages(model, 4, 0.1, common_outage_rate=0.02)) == pytest.approx(dict(expected))
-    assert law(with_turbine_outages(model, 4, 0)) == pytest.approx(weather)
-    assert law(with_turbine_outages(model, 4, 1)) == pytest.approx({0: 1})
+    assert levels_of(with_turbine_outages(model, 4, 0.1, common_outage_rate=0.02)) == pytest.approx(dict(expected))
+    assert levels_of(with_turbine_outages(model, 4, 0)) == pytest.approx(weather)
+    assert levels_of(with_turbine_outages(model, 4, 1)) == pytest.approx({0: 1})
 
 
 def test_apportioning_by_hand():
     model = StateModel("unit", [0, 0.2, 0.9, 1], [0.1, 0.2, 0.3, 0.4])
-    assert law(reduced(model, 3)) == pytest.approx({0: 0.22, 0.5: 0.14, 1: 0.64})
-    assert law(reduced(model, 4)) == law(model)
+    assert levels_of(reduced(model, 3)) == pytest.approx({0: 0.22, 0.5: 0.14, 1: 0.64})
+    assert levels_of(reduced(model, 4)) == levels_of(model)
 
 
 def test_reducing_keeps_the_mean_and_never_lessens_a_shortfall():

@@ -1,4 +1,4 @@
-"""Weather and history to profiles and multistate tables, as plain functions on arrays.
+"""Plain functions on arrays that turn weather and history into profiles and multistate models.
 
 The names in `__all__` are public. Each is imported on first use, because some compile kernels.
 """

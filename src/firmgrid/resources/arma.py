@@ -20,10 +20,21 @@ _KNOTS = np.linspace(-5, 5, 10 * _KNOTS_PER_UNIT + 1)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ArmaModel(SyntheticWind):
-    """At each site, z[t] = Σ ar[i] z[t-1-i] + e[t] + Σ ma[j] e[t-1-j], where e has the deviation `noise_std`.
+    """An ARMA model of wind speed at one or more sites. Make one with `fit_arma`, and run it with `simulate`.
 
-    The speed is `mean_ms` + `std_ms` × y in the time's group, or 0 if that is negative. `quantiles` gives y
-    at each z from -5 to 5, in steps of 1/8. Every array has a row for each site; `ar` and `ma` are padded with 0.
+    At each site, z[t] = Σ ar[i] z[t-1-i] + e[t] + Σ ma[j] e[t-1-j]. `quantiles` turns z into a standardised speed y.
+    The speed is `mean_ms` + `std_ms` × y, or 0 if that is negative. Every array has a row for each site.
+
+    Attributes
+    ----------
+    ar, ma : ndarray
+        The autoregressive and moving-average coefficients, padded with 0.
+    noise_std : ndarray
+        The standard deviation of e.
+    quantiles : ndarray
+        The value of y at each z from -5 to 5, in steps of 1/8.
+    mean_ms, std_ms : ndarray
+        The mean and the standard deviation of speed in each group of times, in m/s.
     """
 
     ar: FloatArray
@@ -71,10 +82,39 @@ def fit_arma(
     marginal: str = "history",
     names: Sequence[str] | None = None,
 ) -> ArmaModel:
-    """Fit speeds [step] or [step, site], standardised in each group of `by`. Gaps (NaN) are skipped.
+    """Fit an ARMA model to a history of wind speed, to simulate synthetic years from.
 
-    Without an `order`, each site takes the one with the least BIC, up to (4, 3). With `marginal="normal"` the
-    standardised speed is normal, as in the thesis; "history" keeps its skew. `names` are for the sites in messages.
+    Speed is standardised by its mean and standard deviation in each group of times. Simulated sites are correlated as
+    those of the history are.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        Wind speed in m/s: one series, or a row for each step and a column for each site. Gaps (NaN, or times left out)
+        are skipped.
+    times : array_like of datetime
+        The start of each step.
+    by : str, default "hour-season"
+        The groups of times that each have their own mean and standard deviation: "all", "hour", "month", "season",
+        "hour-season" or "hour-month". The seasons are Dec-Feb, Mar-May, Jun-Aug and Sep-Nov.
+    order : (int, int), optional
+        The numbers of autoregressive and of moving-average terms, each up to 24. By default each site takes the order
+        with the least Bayesian information criterion (BIC), up to (4, 3).
+    marginal : str, default "history"
+        The distribution of the standardised speed. "history" keeps the skew of the data, and "normal" is the model of
+        the thesis.
+    names : sequence of str, optional
+        The name of each site, for notes and errors.
+
+    Returns
+    -------
+    ArmaModel
+        Its `simulate` gives speeds in m/s, and its `notes` say what was skipped or assumed.
+
+    References
+    ----------
+    Mosadeghy, M. (2015). Reliability Impacts of Increased Wind Generation in the Australian National Electricity Grid.
+    PhD thesis, equations 4.2 to 4.4.
     """
     require_choice("marginal", marginal, MARGINALS)
     if order is not None and not (
@@ -88,8 +128,8 @@ def fit_arma(
     quantiles = [_KNOTS] * len(series)
     if marginal == "history":
         series, quantiles = zip(*map(_normal_scores, series), strict=True)  # type: ignore[assignment]
-    still = Coefficients(np.zeros(0), np.zeros(0))
-    fits = [still if np.isnan(site).all() else best_arma(site, order) for site in series]
+    no_memory = Coefficients(np.zeros(0), np.zeros(0))
+    fits = [no_memory if np.isnan(site).all() else best_arma(site, order) for site in series]
     model = ArmaModel(
         by=by,
         step_h=history.step_h,
@@ -105,7 +145,7 @@ def fit_arma(
 
 
 def _standardised(speeds: FloatArray, history: History) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each group's mean and deviation, and the standardised series, in which a constant group is a gap."""
+    """Return each group's mean and standard deviation, and the standardised series (NaN in a constant group)."""
     known, group, covering = ~np.isnan(speeds), history.group, history.covering
     counts = np.bincount(group[known])[covering]
     mean = np.bincount(group[known], speeds[known])[covering] / counts
@@ -115,7 +155,7 @@ def _standardised(speeds: FloatArray, history: History) -> tuple[FloatArray, Flo
 
 
 def _normal_scores(series: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The normal values of the same ranks, and the quantiles that lead back from them."""
+    """Return standard normal values with the ranks of the series, and the quantiles that turn them back."""
     from scipy.stats import rankdata
 
     known = ~np.isnan(series)
@@ -128,14 +168,14 @@ def _normal_scores(series: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _at(z: FloatArray, quantiles: FloatArray) -> FloatArray:
-    """As np.interp on `_KNOTS`, without its search."""
+    """Interpolate the quantiles at z. `_KNOTS` are evenly spaced, so this needs none of the searching of np.interp."""
     position = (np.clip(z, _KNOTS[0], _KNOTS[-1]) - _KNOTS[0]) * _KNOTS_PER_UNIT
     knot = position.astype(np.int64)
     return quantiles[knot] + (position - knot) * np.diff(quantiles, append=quantiles[-1])[knot]
 
 
 def _unit_variance_noise(fit: Coefficients) -> float:
-    """The noise at which the series has the history's variance of 1. A fit's own errors give that only roughly."""
+    """Return the standard deviation of noise that gives z a variance of 1. The fit's residuals do so only roughly."""
     from scipy.signal import lfilter
 
     impulse = np.zeros(2 * HIGHEST_ORDER + int(20 / (1 - decay(fit.ar))))

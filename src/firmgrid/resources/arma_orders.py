@@ -1,6 +1,7 @@
-"""The coefficients and order of one ARMA series, which may have gaps.
+"""Fits the order and the coefficients of an ARMA model to one series, which may have gaps.
 
-The likelihood is statsmodels' but for the first few steps, and is quick enough to try every order at every site.
+The likelihood is the one that statsmodels computes, apart from the first few steps. It is computed here because that is
+quick enough to try every order at every site.
 """
 
 from itertools import product
@@ -26,7 +27,7 @@ class Coefficients(NamedTuple):
 
 
 def best_arma(series: FloatArray, order: tuple[int, int] | None = None) -> Coefficients:
-    """The stationary model of this order, or of the order with the least BIC, for a series of mean 0."""
+    """Fit a stationary model to a series of mean 0. By default its order is the one with the least BIC."""
     starts = _first_guesses(series, [order] if order else list(_ORDERS))
     likeliest = sorted(starts, key=lambda start: _bic(series, start))[:_REFINED]
     # Gaps mislead the first guesses towards high orders, so the lowest ones are always refined too.
@@ -36,12 +37,12 @@ def best_arma(series: FloatArray, order: tuple[int, int] | None = None) -> Coeff
 
 
 def decay(coefficients: FloatArray) -> float:
-    """The factor by which the slowest mode of this autoregression shrinks in a step."""
+    """Return the factor by which the slowest mode of this autoregression shrinks in one step."""
     return float(np.abs(np.roots(np.append(1, -coefficients))).max(initial=0))
 
 
 def _first_guesses(series: FloatArray, orders: list[tuple[int, int]]) -> list[Coefficients]:
-    """Hannan and Rissanen's regression on past values and on a long autoregression's errors."""
+    """Estimate each order by regression on past values and on a long autoregression's errors (Hannan-Rissanen)."""
     from scipy.linalg import solve_toeplitz
 
     known = np.flatnonzero(~np.isnan(series))
@@ -62,27 +63,28 @@ def _first_guesses(series: FloatArray, orders: list[tuple[int, int]]) -> list[Co
 
 
 def _refined(series: FloatArray, start: Coefficients) -> Coefficients:
+    """Return the coefficients of greatest likelihood near `start`."""
     from scipy.optimize import leastsq
 
     ar_order, values = len(start.ar), np.concatenate(start)
     if not len(values):
         return start
 
-    def errors(trial: FloatArray) -> FloatArray:
-        return _errors(series, trial[:ar_order], trial[ar_order:])
+    def errors(coefficients: FloatArray) -> FloatArray:
+        return _errors(series, coefficients[:ar_order], coefficients[ar_order:])
 
     found = _stable(leastsq(errors, values, ftol=1e-6, maxfev=20 * (len(values) + 1), full_output=True)[0], ar_order)
     return min(found, start, key=lambda model: _bic(series, model))
 
 
 def _stable(values: FloatArray, ar_order: int) -> Coefficients:
-    """With any root that would make the series, or its errors, grow drawn inside the unit circle."""
+    """Split the values into coefficients, scaled if need be so that neither the series nor its errors can grow."""
 
-    def drawn_in(coefficients: FloatArray) -> FloatArray:
+    def damped(coefficients: FloatArray) -> FloatArray:
         factor = _SLOWEST_DECAY / max(decay(coefficients), _SLOWEST_DECAY)
         return coefficients * factor ** np.arange(1, len(coefficients) + 1)
 
-    return Coefficients(drawn_in(values[:ar_order]), -drawn_in(-values[ar_order:]))
+    return Coefficients(damped(values[:ar_order]), -damped(-values[ar_order:]))
 
 
 def _bic(series: FloatArray, model: Coefficients) -> float:
@@ -91,7 +93,10 @@ def _bic(series: FloatArray, model: Coefficients) -> float:
 
 
 def _errors(series: FloatArray, ar: FloatArray, ma: FloatArray) -> FloatArray:
-    """One-step errors, scaled so that their least squares are the greatest likelihood (Ansley 1979). 0 in a gap."""
+    """Return the errors of one-step forecasts, with 0 in a gap.
+
+    They are scaled so that their least sum of squares gives the greatest likelihood (Ansley 1979).
+    """
     size = max(len(ar), len(ma) + 1)
     feedback, shock = np.zeros(size), np.zeros(size)
     feedback[: len(ar)], shock[0], shock[1 : len(ma) + 1] = ar, 1, ma
@@ -101,11 +106,14 @@ def _errors(series: FloatArray, ar: FloatArray, ma: FloatArray) -> FloatArray:
 
 @compiled
 def _kalman_errors(series: FloatArray, feedback: FloatArray, shock: FloatArray) -> FloatArray:
-    """The state's doubt is followed only from a gap until it has died away, so a whole series costs little."""
+    """Return the scaled forecast errors of a Kalman filter.
+
+    The state's covariance is updated only from a gap until it has died away, so a series without gaps costs little.
+    """
     size = len(shock)
-    state, doubt, ahead = np.zeros(size + 1), np.zeros((size + 1, size + 1)), np.zeros((size, size))
+    state, covariance, ahead = np.zeros(size + 1), np.zeros((size + 1, size + 1)), np.zeros((size, size))
     errors, gain = np.zeros(len(series)), shock.copy()
-    in_doubt, log_variances, count = False, 0.0, 0
+    is_uncertain, log_variances, count = False, 0.0, 0
     for step in range(len(series)):
         known = not np.isnan(series[step])
         last = state[0]
@@ -113,28 +121,31 @@ def _kalman_errors(series: FloatArray, feedback: FloatArray, shock: FloatArray) 
             state[i] = feedback[i] * last + state[i + 1]
         error = series[step] - state[0] if known else 0.0
         errors[step], count = error, count + known
-        if in_doubt or not known:
-            variance = _follow_doubt(doubt, ahead, gain, feedback, shock, known)
+        if is_uncertain or not known:
+            variance = _update_covariance(covariance, ahead, gain, feedback, shock, known)
             errors[step] /= np.sqrt(variance)
             log_variances += np.log(variance) if known else 0.0
-            in_doubt = not known or variance - 1 + np.trace(doubt) > 1e-9
+            is_uncertain = not known or variance - 1 + np.trace(covariance) > 1e-9
         for i in range(size):
             state[i] += gain[i] * error
     return errors * np.exp(log_variances / (2 * count))
 
 
 @inlined
-def _follow_doubt(
-    doubt: FloatArray, ahead: FloatArray, gain: FloatArray, feedback: FloatArray, shock: FloatArray, known: bool
+def _update_covariance(
+    covariance: FloatArray, ahead: FloatArray, gain: FloatArray, feedback: FloatArray, shock: FloatArray, known: bool
 ) -> float:
-    """Move the state's covariance `doubt` and the `gain` one step on, and return the forecast's variance."""
+    """Move the state's covariance and the Kalman gain on by one step, and return the forecast's variance."""
     size = len(shock)
     for i in range(size):
         for j in range(size):
-            carried = feedback[i] * (feedback[j] * doubt[0, 0] + doubt[0, j + 1]) + feedback[j] * doubt[i + 1, 0]
-            ahead[i, j] = carried + doubt[i + 1, j + 1] + shock[i] * shock[j]
+            carried = (
+                feedback[i] * (feedback[j] * covariance[0, 0] + covariance[0, j + 1])
+                + feedback[j] * covariance[i + 1, 0]
+            )
+            ahead[i, j] = carried + covariance[i + 1, j + 1] + shock[i] * shock[j]
     for i in range(size):
         gain[i] = ahead[i, 0] / ahead[0, 0]
         for j in range(size):
-            doubt[i, j] = ahead[i, j] - (gain[i] * ahead[0, j] if known else 0.0)
+            covariance[i, j] = ahead[i, j] - (gain[i] * ahead[0, j] if known else 0.0)
     return ahead[0, 0]

@@ -1,4 +1,4 @@
-"""The groups of times, by hour, month or season, within which a series is taken to follow one law."""
+"""Groups of times, by hour, month or season. Within a group, a series is taken to have one distribution."""
 
 import math
 
@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 from firmgrid.model.errors import InputError, require_choice
 from firmgrid.model.multistate import MONTH_HOURS
 from firmgrid.model.quantities import IntArray
-from firmgrid.resources.readings import step_s
 
 GROUPINGS = ("all", "hour", "month", "season", "hour-season", "hour-month")
 _SEASONS = ("Dec-Feb", "Mar-May", "Jun-Aug", "Sep-Nov")
@@ -16,7 +15,7 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 
 def as_times(times: ArrayLike) -> NDArray[np.datetime64]:
-    """Times to the second. Those of a pandas index with a zone are read on its local clock."""
+    """Return the times as an array, to the second. A pandas index with a time zone is read in its local time."""
     if getattr(times, "tz", None) is not None:
         times = times.tz_localize(None)  # type: ignore[union-attr]
     advice = "times must give each step's start, as datetimes such as 2020-01-31T18:00."
@@ -30,6 +29,14 @@ def as_times(times: ArrayLike) -> NDArray[np.datetime64]:
     if np.isnat(stamps).any():
         raise InputError(f"Time {np.isnat(stamps).argmax()} (from 0) is missing: {advice}")
     return stamps
+
+
+def step_s(times: NDArray[np.datetime64]) -> int:
+    """Return the most common spacing of the times, in seconds, whatever their order and gaps."""
+    spacings, counts = np.unique(np.diff(np.unique(times)).astype(np.int64), return_counts=True)
+    if not len(spacings):
+        raise InputError("The history's times are all the same. Give each step's start.")
+    return int(spacings[counts.argmax()])
 
 
 def month_hour(times: ArrayLike) -> IntArray:
@@ -53,7 +60,11 @@ def groups(times: ArrayLike, by: str) -> IntArray:
 
 
 def covering_groups(times: ArrayLike, by: str) -> IntArray:
-    """For each group, the one whose steps cover it: itself, unless it is a later hour of a step longer than an hour."""
+    """Return, for each group, the group whose steps supply its data.
+
+    That is the group itself, unless steps are longer than an hour. An hour in which no step starts then takes the data
+    of the step that spans it.
+    """
     stamps, covering = as_times(times), np.arange(group_count(by))
     has_steps = np.bincount(groups(stamps, by), minlength=len(covering)) > 0
     if "hour" in by and has_steps.sum() < len(covering) and len(np.unique(stamps)) > 1:

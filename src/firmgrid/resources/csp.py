@@ -1,7 +1,6 @@
-"""A concentrating solar plant's output as a share of its capacity, from direct normal irradiance (DNI).
+"""The output of a concentrating solar power (CSP) plant, from direct normal irradiance (DNI).
 
-`solar_multiple` is the field's heat at 1000 W/m2 over what the turbine takes at full output. Heat that neither the
-turbine nor the store can take is spilled, so a share never exceeds 1.
+Heat that neither the turbine nor the store can take is spilled, so output never exceeds the capacity.
 """
 
 import numpy as np
@@ -9,15 +8,8 @@ from numpy.typing import ArrayLike
 
 from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
-from firmgrid.resources.checks import require_positive
-from firmgrid.resources.sun import (
-    DARK_WM2,
-    RATED_WM2,
-    as_irradiance,
-    hours_from_noon,
-    require_between,
-    require_same_steps,
-)
+from firmgrid.resources.checks import require_between, require_positive, require_same_steps
+from firmgrid.resources.sun import DARK_WM2, RATED_WM2, as_irradiance, hours_from_noon
 
 _NEARBY_DAYS = 7
 """Sunrise moves little in this many days, and one of them is likely to be clear."""
@@ -26,10 +18,31 @@ _NEARBY_DAYS = 7
 def csp_daily_share(
     dni_wm2: ArrayLike, *, step_h: float = 1.0, daylight: ArrayLike | None = None, solar_multiple: float = 1.0
 ) -> FloatArray:
-    """The day's heat spread evenly from sunrise to sunset, and 0 at night (Samadi 2013, section 4.4.2).
+    """Return the output of a CSP plant that spreads each day's heat evenly from sunrise to sunset.
 
-    `daylight` is true in the steps that have the sun up. Without it, a day runs from the earliest to the latest
-    direct sun within a week either way. Days are cut at their darkest time, so the series may be on any clock.
+    A day ends at its darkest time, so the series may be in any time zone.
+
+    Parameters
+    ----------
+    dni_wm2 : array_like
+        Direct normal irradiance in each step, in W/m2, without gaps.
+    step_h : float, default 1
+        The length of a step in hours, up to 3.
+    daylight : array_like of bool, optional
+        Whether the sun is up in each step. By default a day runs from the earliest to the latest direct sun seen within
+        a week either way.
+    solar_multiple : float, default 1
+        The heat that the solar field collects at 1000 W/m2, divided by what the turbine takes at full output.
+
+    Returns
+    -------
+    ndarray
+        Output in each step as a share of capacity, from 0 to 1. It is 0 at night.
+
+    References
+    ----------
+    Samadi, S. (2013). Reliability Evaluation of Electric Power Generation Systems with Solar Power. MS thesis, section
+    4.4.2.
     """
     dni = _checked(dni_wm2, step_h, solar_multiple)
     past_noon_h = hours_from_noon(dni, step_h)
@@ -42,9 +55,25 @@ def csp_daily_share(
 
 
 def csp_stored_share(dni_wm2: ArrayLike, *, storage_h: float, solar_multiple: float, step_h: float = 1.0) -> FloatArray:
-    """A turbine that runs as high as it can, from the field and then from a store of `storage_h` at full output.
+    """Return the output of a CSP plant that runs as high as it can, from its solar field and then from its store.
 
     The store starts empty, loses nothing, and is never held back for the peak of demand.
+
+    Parameters
+    ----------
+    dni_wm2 : array_like
+        Direct normal irradiance in each step, in W/m2, without gaps.
+    storage_h : float
+        The size of the heat store, in hours of full output, up to 168.
+    solar_multiple : float
+        The heat that the solar field collects at 1000 W/m2, divided by what the turbine takes at full output.
+    step_h : float, default 1
+        The length of a step in hours, up to 3.
+
+    Returns
+    -------
+    ndarray
+        Output in each step as a share of capacity, from 0 to 1.
     """
     require_between("storage_h", storage_h, 0, 168)
     heat = solar_multiple * _checked(dni_wm2, step_h, solar_multiple) / RATED_WM2
@@ -72,6 +101,7 @@ def _checked(dni_wm2: ArrayLike, step_h: float, solar_multiple: float) -> FloatA
 
 
 def _seen_daylight(dni: FloatArray, day: IntArray, past_noon_h: FloatArray, step_h: float) -> BoolArray:
+    """Mark the steps between the earliest and the latest direct sun of the nearby days."""
     from scipy.ndimage import maximum_filter1d
 
     def furthest(hours: FloatArray) -> FloatArray:

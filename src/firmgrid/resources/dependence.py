@@ -1,4 +1,8 @@
-"""How multistate models move together and in time: the Gaussian copula, fitted to a history."""
+"""Fits the correlation between multistate models, and each one's persistence in time, to a history.
+
+Behind each model stands a standard normal variable that picks its output level (a Gaussian copula). The correlations of
+those variables are called latent.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -12,9 +16,9 @@ from firmgrid.model.copula import cholesky, is_valid, nearest_valid
 from firmgrid.model.errors import InputError
 from firmgrid.model.multistate import MONTH_HOURS, StateModel
 from firmgrid.model.quantities import HOURS_PER_YEAR, FloatArray, IntArray
-from firmgrid.resources.calendar import as_times, month_hour
+from firmgrid.resources.calendar import as_times, month_hour, step_s
+from firmgrid.resources.checks import as_readings
 from firmgrid.resources.latent import POWERS, SERIES_HOLDS_TO, Pair, Staircase, period_variance
-from firmgrid.resources.readings import as_readings, step_s
 
 _FEWEST_SHARED_STEPS = 24
 _NOTABLE_MISS = 0.01
@@ -23,21 +27,37 @@ _MEMORY_H = 48
 
 
 class FittedCorrelations(NamedTuple):
-    """`matrix` is between the normals behind the models, in their order, and is always valid."""
+    """The correlations that `fit_correlations` found.
+
+    Attributes
+    ----------
+    matrix : ndarray
+        A valid correlation matrix of the normal variables behind the models, in the models' order.
+    notes : tuple of str
+        Which correlations of the history could not be kept.
+    """
 
     matrix: FloatArray
     notes: tuple[str, ...]
 
 
 class Moments(NamedTuple):
-    """Of several series of shares over a period."""
+    """The means and the covariance of several series over a period.
+
+    Attributes
+    ----------
+    means : ndarray
+        The mean of each series, as a share of its capacity or peak.
+    covariance : ndarray
+        The covariance of those shares, with a row and a column for each series.
+    """
 
     means: FloatArray
     covariance: FloatArray
 
     @property
     def correlations(self) -> FloatArray:
-        """Pearson's. A constant series has 0 with every other."""
+        """The matrix of Pearson's correlations. A constant series has a correlation of 0 with every other."""
         deviations = np.sqrt(np.diag(self.covariance))
         deviations = np.where(deviations > _NEGLIGIBLE, deviations, np.inf)
         matrix = self.covariance / np.outer(deviations, deviations)
@@ -45,17 +65,43 @@ class Moments(NamedTuple):
         return matrix
 
     def total(self, sizes_mw: ArrayLike) -> tuple[float, float]:
-        """The mean and the standard deviation, in MW, of the sum of plants or loads of these sizes."""
+        """Return the mean and the standard deviation of the total of the plants or loads that follow these series.
+
+        Parameters
+        ----------
+        sizes_mw : array_like
+            The capacity or peak of each, in MW.
+
+        Returns
+        -------
+        mean_mw, std_mw : float
+            The mean and the standard deviation of their total, in MW.
+        """
         sizes = np.asarray(sizes_mw, dtype=np.float64)
         return float(sizes @ self.means), float(np.sqrt(max(float(sizes @ self.covariance @ sizes), 0)))
 
 
 def fit_correlations(models: Sequence[StateModel], shares: ArrayLike, times: ArrayLike) -> FittedCorrelations:
-    """The latent correlations with which the models' draws have the history's Pearson correlations.
+    """Fit the Gaussian copula with which multistate models are correlated as their history is.
 
-    `shares` has a column for each model, with NaN for gaps: each pair is fitted on the steps that both have. The
-    history's own correlations would not do as latent ones: they count again the daily shape that the models already
-    share, and a skewed law weakens them (Cario and Nelson's NORTA).
+    The history's own Pearson correlations cannot be given to the copula. They would count again the daily shape that
+    the models already share, and a skewed distribution would weaken them. So each pair's latent correlation is adjusted
+    until its draws have the history's (the NORTA method of Cario and Nelson).
+
+    Parameters
+    ----------
+    models : sequence of StateModel
+        The multistate models, such as the `model` that `cluster` gives.
+    shares : array_like
+        The history, as shares of capacity or peak, with a row for each step and a column for each model. NaN is a gap,
+        and each pair is fitted on the steps that both have.
+    times : array_like of datetime
+        The start of each step.
+
+    Returns
+    -------
+    FittedCorrelations
+        The `matrix` of latent correlations, and `notes` on any that could not be kept.
     """
     names, stamps = [model.name for model in models], as_times(times)
     values, rows = as_readings(names, shares, stamps), month_hour(stamps)
@@ -85,9 +131,22 @@ def fit_correlations(models: Sequence[StateModel], shares: ArrayLike, times: Arr
 
 
 def implied_moments(models: Sequence[StateModel], matrix: ArrayLike | None, times: ArrayLike) -> Moments:
-    """The means and covariance of the levels that `draw` gives over these times, with no sampling.
+    """Return the exact means and covariance of the output levels that `draw` gives over these times.
 
-    A `matrix` of None stands for independent draws.
+    Parameters
+    ----------
+    models : sequence of StateModel
+        The multistate models, such as the `model` that `cluster` gives.
+    matrix : array_like or None
+        The correlations of the normal variables behind the models, as `fit_correlations` gives them. With None the
+        models are independent.
+    times : array_like of datetime
+        The start of each step.
+
+    Returns
+    -------
+    Moments
+        The `means` and the `covariance`, in shares of capacity or peak, and the `correlations`.
     """
     latent, weights = _checked(matrix, len(models)), _weights(month_hour(times))
     stairs = [Staircase(model) for model in models]
@@ -100,17 +159,50 @@ def implied_moments(models: Sequence[StateModel], matrix: ArrayLike | None, time
 def draw(
     models: Sequence[StateModel], matrix: ArrayLike | None, times: ArrayLike, rng: np.random.Generator
 ) -> FloatArray:
-    """Levels, with a row for each time and a column for each model. Each step is independent of the others."""
+    """Draw an output level of each multistate model at each time. Each step is independent of the others.
+
+    Parameters
+    ----------
+    models : sequence of StateModel
+        The multistate models, such as the `model` that `cluster` gives.
+    matrix : array_like or None
+        The correlations of the normal variables behind the models, as `fit_correlations` gives them. With None the
+        models are independent.
+    times : array_like of datetime
+        The start of each step.
+    rng : numpy.random.Generator
+        The source of random numbers.
+
+    Returns
+    -------
+    ndarray
+        Shares of capacity or peak, with a row for each time and a column for each model.
+    """
     rows = month_hour(times)
     normals = cholesky(_checked(matrix, len(models))) @ rng.standard_normal((len(models), len(rows)))
     return np.column_stack([Staircase(model).levels_at(rows, own) for model, own in zip(models, normals, strict=True)])
 
 
 def persistence_h(model: StateModel, shares: ArrayLike, times: ArrayLike) -> float:
-    """The time constant, in hours, of the normal behind the model: its correlation over t hours is exp(-t / this).
+    """Fit how long a multistate model stays near one output level, for sequential simulation.
 
-    It is the one with which the model's levels come nearest, in least squares, to the history's autocorrelation over
-    two days. It lies between a tenth of a step (no memory) and a year; where it has no effect, it is one step.
+    The normal variable behind the model has a correlation of exp(-t / T) with itself t hours later. T is chosen, by
+    least squares, so that the model's output has the history's autocorrelation over two days.
+
+    Parameters
+    ----------
+    model : StateModel
+        The multistate model that was fitted to the history.
+    shares : array_like
+        The history, as shares of capacity or peak. NaN is a gap.
+    times : array_like of datetime
+        The start of each step.
+
+    Returns
+    -------
+    float
+        The time constant T, in hours, from a tenth of a step (no memory) to a year. It is one step if the model or the
+        history is constant, since it then has no effect.
     """
     stamps = as_times(times)
     values, step = as_readings([model.name], shares, stamps)[:, 0], step_s(stamps)
@@ -148,7 +240,7 @@ def persistence_h(model: StateModel, shares: ArrayLike, times: ArrayLike) -> flo
 
 
 def _calibrated(first: Staircase, second: Staircase, weights: FloatArray, wanted: float) -> tuple[float, float]:
-    """The latent correlation that comes nearest to this Pearson correlation, and the one that it gives."""
+    """Return the latent correlation that comes nearest to giving the Pearson correlation `wanted`, and what it gives."""
     scale = np.sqrt(period_variance(first, weights) * period_variance(second, weights))
     if scale < _NEGLIGIBLE:
         return 0.0, 0.0
@@ -160,7 +252,10 @@ def _calibrated(first: Staircase, second: Staircase, weights: FloatArray, wanted
     if weights @ np.sqrt(first.variances * second.variances) < _NEGLIGIBLE * scale:  # never both random at once
         return 0.0, wanted + miss(0.0)
     side = 1.0 if miss(0.0) < 0 else -1.0
-    for near, far in ((0.0, side * SERIES_HOLDS_TO), (side * SERIES_HOLDS_TO, side)):  # the cheap stretch first
+    for near, far in (
+        (0.0, side * SERIES_HOLDS_TO),
+        (side * SERIES_HOLDS_TO, side),
+    ):  # the series is quick: try it first
         if side * miss(far) >= 0:
             return float(brentq(miss, near, far, xtol=1e-6)), wanted
     return side, wanted + miss(side)

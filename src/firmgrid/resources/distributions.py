@@ -1,4 +1,4 @@
-"""Distributions of wind speed, and those that follow from a published summary of a site (Uko; Park 2010)."""
+"""Distributions of wind speed, and ways to get one from the summary figures that are published for a site."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +25,19 @@ WEIBULL_SHAPES = (0.1, 500.0)
 
 @dataclass(frozen=True)
 class SpeedDistribution:
-    """A calm (speed 0) for `calm_share` of the time, and otherwise one of `FAMILIES`."""
+    """A distribution of wind speed, in which calms (speed 0) have their own share of the time.
+
+    Attributes
+    ----------
+    family : str
+        The distribution outside calms: "weibull", "rayleigh", "gamma", "lognormal", "inverse-gaussian" or "burr".
+    parameters : dict
+        The family's shapes, as scipy.stats defines them, and its scale in m/s (`scale_ms`).
+    calm_share : float
+        The share of time that is calm.
+    notes : tuple of str
+        What was skipped or assumed.
+    """
 
     family: str
     parameters: dict[str, float]
@@ -42,17 +54,35 @@ class SpeedDistribution:
             require_positive(name, value)
 
     def cdf(self, speed_ms: ArrayLike) -> FloatArray:
-        """The share of time at or below each speed."""
+        """Return the share of time for which the speed is at or below each of these.
+
+        Parameters
+        ----------
+        speed_ms : array_like
+            Wind speeds, in m/s.
+
+        Returns
+        -------
+        ndarray
+            Shares of time, from 0 to 1.
+        """
         speeds = np.asarray(speed_ms, dtype=np.float64)
-        with np.errstate(over="ignore", divide="ignore"):  # a steep law's far tails round to 0 and 1, as they should
+        with np.errstate(over="ignore", divide="ignore"):  # the far tails may round to 0 and 1
             return self.calm_share * (speeds >= 0) + (1 - self.calm_share) * self.when_blowing().cdf(speeds)
 
     @property
     def mean_ms(self) -> float:
+        """The mean speed in m/s, calms included."""
         return float((1 - self.calm_share) * self.when_blowing().mean())
 
     def when_blowing(self) -> Any:
-        """The law outside calms, as a frozen scipy distribution."""
+        """Return the distribution of speed outside calms.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            The distribution, in m/s.
+        """
         from scipy import stats
 
         scipy_name, names = FAMILIES[self.family]
@@ -62,7 +92,19 @@ class SpeedDistribution:
 
 @dataclass(frozen=True)
 class ParkDistribution:
-    """A normal law whose tails beyond the range stand at the range's ends. Make one with `park_distribution`."""
+    """A normal distribution of wind speed, clipped to a range. Make one with `park_distribution`.
+
+    Attributes
+    ----------
+    centre_ms, spread_ms : float
+        The mean and the standard deviation before clipping, in m/s.
+    lowest_ms, highest_ms : float
+        The ends of the range, in m/s.
+    mean_ms : float
+        The mean after clipping, in m/s.
+    notes : tuple of str
+        How much was clipped.
+    """
 
     centre_ms: float
     spread_ms: float
@@ -72,7 +114,18 @@ class ParkDistribution:
     notes: tuple[str, ...]
 
     def cdf(self, speed_ms: ArrayLike) -> FloatArray:
-        """The share of time at or below each speed."""
+        """Return the share of time for which the speed is at or below each of these.
+
+        Parameters
+        ----------
+        speed_ms : array_like
+            Wind speeds, in m/s.
+
+        Returns
+        -------
+        ndarray
+            Shares of time, from 0 to 1.
+        """
         speeds = np.asarray(speed_ms, dtype=np.float64)
         below = ndtr((speeds - self.centre_ms) / self.spread_ms)
         return np.where(speeds >= self.highest_ms, 1.0, below * (speeds >= self.lowest_ms))
@@ -81,7 +134,31 @@ class ParkDistribution:
 def park_distribution(
     mean_ms: float, std_ms: float, *, lowest_ms: float = 0.0, highest_ms: float = 100.0
 ) -> ParkDistribution:
-    """Speed from its mean, standard deviation and range alone (Park 2010). The range moves the mean: see `notes`."""
+    """Return a normal distribution of wind speed, clipped to the range of speeds at a site.
+
+    Speeds beyond the range are moved to its ends. That moves the mean, and the result's `notes` say how far.
+
+    Parameters
+    ----------
+    mean_ms : float
+        The mean wind speed, in m/s.
+    std_ms : float
+        The standard deviation of wind speed, in m/s.
+    lowest_ms : float, default 0
+        The lowest speed, in m/s.
+    highest_ms : float, default 100
+        The highest speed, in m/s.
+
+    Returns
+    -------
+    ParkDistribution
+        The distribution, which `table_from_distribution` takes.
+
+    References
+    ----------
+    Park, J., Choi, J., Shahidehpour, M., Lee, K. Y. and Billinton, R. (2010). Methodology of New Effective Installed
+    Reserve Rate.
+    """
     require_positive("mean_ms", mean_ms)
     require_positive("std_ms", std_ms)
     if not 0 <= lowest_ms < mean_ms < highest_ms < np.inf:
@@ -101,7 +178,25 @@ def park_distribution(
 
 
 def weibull_from_mean(mean_ms: float, *, shape: float | None = None) -> SpeedDistribution:
-    """The Weibull law with this mean (Uko, equation 2.5). Without a `shape` it is Rayleigh's, whose shape is 2."""
+    """Return the Weibull distribution of wind speed that has this mean.
+
+    Parameters
+    ----------
+    mean_ms : float
+        The mean wind speed, in m/s.
+    shape : float, optional
+        The Weibull shape factor, k. By default it is 2, which is Rayleigh's distribution, and a note says so.
+
+    Returns
+    -------
+    SpeedDistribution
+        A Weibull distribution, whose `parameters` are `shape` and `scale_ms`.
+
+    References
+    ----------
+    Uko, P. Assessment of the Impact of a Wind Energy Conversion System on Electrical Utility Planning. MASc thesis,
+    equation 2.5.
+    """
     notes = ("The Weibull shape is taken as 2, which is Rayleigh's distribution.",) if shape is None else ()
     shape = 2.0 if shape is None else shape
     require_positive("mean_ms", mean_ms)
@@ -111,7 +206,25 @@ def weibull_from_mean(mean_ms: float, *, shape: float | None = None) -> SpeedDis
 
 
 def weibull_from_moments(mean_ms: float, std_ms: float) -> SpeedDistribution:
-    """The Weibull law with this mean and standard deviation (Uko, equations 2.5 and 2.8)."""
+    """Return the Weibull distribution of wind speed that has this mean and standard deviation.
+
+    Parameters
+    ----------
+    mean_ms : float
+        The mean wind speed, in m/s.
+    std_ms : float
+        The standard deviation of wind speed, in m/s.
+
+    Returns
+    -------
+    SpeedDistribution
+        A Weibull distribution, whose `parameters` are `shape` and `scale_ms`.
+
+    References
+    ----------
+    Uko, P. Assessment of the Impact of a Wind Energy Conversion System on Electrical Utility Planning. MASc thesis,
+    equations 2.5 and 2.8.
+    """
     from scipy.optimize import brentq
 
     require_positive("mean_ms", mean_ms)
@@ -126,9 +239,26 @@ def weibull_from_moments(mean_ms: float, std_ms: float) -> SpeedDistribution:
 
 
 def weibull_from_bins(upper_edges_ms: ArrayLike, shares: ArrayLike, *, calm_share: float = 0.0) -> SpeedDistribution:
-    """The Weibull law by least squares on the share of time in each band of speed (Uko, equations 2.10 to 2.15).
+    """Fit a Weibull distribution, by least squares, to the share of time in each band of wind speed.
 
-    The first band starts just above 0. The shares and `calm_share` must sum to 1.
+    Parameters
+    ----------
+    upper_edges_ms : array_like
+        The upper edge of each band, in m/s, in rising order. The first band starts just above 0.
+    shares : array_like
+        The share of time in each band. With `calm_share`, they must sum to 1.
+    calm_share : float, default 0
+        The share of time with a speed of 0.
+
+    Returns
+    -------
+    SpeedDistribution
+        A Weibull distribution, whose `parameters` are `shape` and `scale_ms`.
+
+    References
+    ----------
+    Uko, P. Assessment of the Impact of a Wind Energy Conversion System on Electrical Utility Planning. MASc thesis,
+    equations 2.10 to 2.15.
     """
     edges, weights = as_floats("upper_edges_ms", upper_edges_ms), as_floats("shares", shares)
     require_rate("calm_share", calm_share)

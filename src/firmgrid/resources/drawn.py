@@ -20,10 +20,10 @@ _KINDS: dict[str, type[SyntheticWind]] = {"arma": ArmaModel, "markov": MarkovMod
 
 @dataclass(frozen=True, eq=False)
 class DrawnProfile:
-    """One site of a model, and the way from its speed to a share.
+    """One site of a synthetic wind model, and the curve that turns its speed into a share of capacity.
 
-    `curve` holds the arguments of `tabulated_curve` or of `power_curve`; or the `low` and `high` of a series that was
-    modelled directly, as a share of that range.
+    `curve` holds the arguments of `tabulated_curve` or of `power_curve`. Where output was modelled directly, it holds
+    the `low` and `high` ends of that output, and the model's "speed" is a share of that range.
     """
 
     model: SyntheticWind
@@ -31,7 +31,7 @@ class DrawnProfile:
     curve: Mapping[str, Any]
 
     def shares(self, simulated: FloatArray) -> FloatArray:
-        """From the model's speeds [step, site]."""
+        """Return this site's shares of capacity, from the model's simulated speeds [step, site]."""
         speeds, curve = simulated[:, self.site], self.curve
         if "low" in curve:
             shares = curve["low"] + np.minimum(speeds, 1) * (curve["high"] - curve["low"])
@@ -55,7 +55,7 @@ class DrawnWeather:
         return np.column_stack([profile.shares(simulated[profile.model]) for profile in self.profiles.values()])
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain numbers, lists and text."""
+        """Return the profiles and their models as plain numbers, lists and text."""
         kinds, models = {cls: kind for kind, cls in _KINDS.items()}, self._models()
         return {
             "profiles": {
@@ -71,7 +71,10 @@ class DrawnWeather:
 
     @classmethod
     def from_dict(cls, numbers: Mapping[str, Any]) -> Self:
-        """Raises `ValueError`, `TypeError`, `LookupError` or `AttributeError` for what `to_dict` did not give."""
+        """Rebuild the weather from what `to_dict` gave.
+
+        Anything else raises `ValueError`, `TypeError`, `LookupError` or `AttributeError`.
+        """
         models = {}
         for number, model in enumerate(map(dict, numbers["models"])):
             require_choice("kind", model["kind"], tuple(_KINDS))

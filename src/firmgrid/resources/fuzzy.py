@@ -19,7 +19,7 @@ class Points(NamedTuple):
 
 
 def condensed(readings: FloatArray, most: int) -> Points:
-    """At most `most` points, each the mean of some neighbouring readings."""
+    """Reduce the readings to at most `most` points, each of which is the mean of some neighbouring readings."""
     values, counts = np.unique(readings, return_counts=True)
     points = Points(values, counts.astype(np.float64))
     if len(values) <= most:
@@ -30,7 +30,7 @@ def condensed(readings: FloatArray, most: int) -> Points:
 
 
 def c_means(points: Points, clusters: int) -> tuple[FloatArray, float]:
-    """The centres in rising order, and the objective: squared distances, weighted by squared memberships."""
+    """Return the centres in rising order, and the objective: squared distances, weighted by squared memberships."""
     if len(points.values) <= clusters:
         return points.values, 0.0
     lowest, span = points.values[0], np.ptp(points.values)
@@ -41,13 +41,16 @@ def c_means(points: Points, clusters: int) -> tuple[FloatArray, float]:
 
 
 def _places(points: Points) -> FloatArray:
-    """From 0 to 1, half by rank and half by value: rank alone would lump the tails, and value alone the crowd."""
+    """Place each point on a scale from 0 to 1, half by its rank and half by its value.
+
+    Equal bands of rank alone would be too wide in the tails, and those of value alone too wide where values crowd.
+    """
     ranks = (np.cumsum(points.weights) - points.weights / 2) / points.weights.sum()
     return (ranks + (points.values - points.values[0]) / np.ptp(points.values)) / 2
 
 
 def _starts(points: Points, clusters: int) -> IntArray:
-    """Evenly placed points to start from, no two the same, since centres that meet never part."""
+    """Return evenly placed points to start the centres from. They differ, since centres that meet never part."""
     order = np.arange(clusters)
     wanted = np.rint(np.interp((order + 0.5) / clusters, _places(points), np.arange(len(points.values))))
     return order + np.minimum(np.maximum.accumulate(wanted.astype(np.int64) - order), len(points.values) - clusters)
@@ -55,7 +58,11 @@ def _starts(points: Points, clusters: int) -> IntArray:
 
 @compiled_in_place
 def _settle(values: FloatArray, weights: FloatArray, centres: FloatArray, work: FloatArray) -> float:
-    """Move `centres` until they rest. A point's membership of a cluster is its closeness over its total closeness."""
+    """Move `centres` in place until they converge, and return the objective.
+
+    A point's closeness to a centre is 1 / distance². Its membership of that cluster is that closeness divided by the
+    sum of its closeness to all the centres.
+    """
     closeness, pull = work[0], work[1]
     objective = 0.0
     for _ in range(_MOST_ROUNDS):

@@ -1,4 +1,4 @@
-"""A multistate model as a staircase over a standard normal, and the covariance of two such staircases."""
+"""A multistate model as a step function of a standard normal variable, and the covariance of two such models."""
 
 from functools import cached_property
 
@@ -15,7 +15,10 @@ SERIES_HOLDS_TO = 0.95
 
 
 class Staircase:
-    """In each month and hour, the level is the lowest plus the rise at each threshold that the normal is above."""
+    """A model's output level as a step function of its normal variable, with a row for each month and hour.
+
+    The output is the lowest level, plus the entry of `rises` for each of the `thresholds` that the variable exceeds.
+    """
 
     def __init__(self, model: StateModel) -> None:
         self.model = model
@@ -44,7 +47,7 @@ class Staircase:
 
 
 class Pair:
-    """Two staircases over a period, of which each month and hour has the share given by `weights`."""
+    """Two models over a period. `weights` gives the share of the period in each month and hour."""
 
     def __init__(self, first: Staircase, second: Staircase, weights: FloatArray) -> None:
         self._both, self._weights = (first, second), weights
@@ -53,7 +56,7 @@ class Pair:
         self._series = weights @ (first.hermite * second.hermite)
 
     def covariance(self, latent: float) -> float:
-        """Of the levels over the period, when the normals have this correlation."""
+        """Return the covariance of the two outputs over the period, if their normal variables have this correlation."""
         if abs(latent) <= SERIES_HOLDS_TO:
             return self._of_means + float(self._series @ latent**POWERS)
         rows, weights = self._distinct_rows
@@ -69,5 +72,5 @@ class Pair:
 
 
 def period_variance(staircase: Staircase, weights: FloatArray) -> float:
-    """Within the months and hours, and between them."""
+    """Return the variance of a model's output over a period: that within the months and hours, plus that between."""
     return float(weights @ (staircase.variances + (staircase.means - weights @ staircase.means) ** 2))

@@ -1,7 +1,8 @@
 """Synthetic years from a Markov chain of wind speed (Mosadeghy 2015, section 4.4.3).
 
 The thesis faults such chains for drifting from the history's probabilities, and for losing the daily shape and the
-correlation between sites. So a state here is a band of rank within the time's group, and the chain is balanced.
+correlation between sites. To avoid that, a state here is a band of quantiles within each group of times, and the
+transitions are scaled so that every state stays equally likely.
 """
 
 from collections.abc import Sequence
@@ -19,12 +20,20 @@ from firmgrid.resources.calendar import group_count
 from firmgrid.resources.checks import require_count
 from firmgrid.resources.synthetic import History, SyntheticWind, read_history
 
-_UNSEEN_MOVES = 0.01  # from each state, spread over all, so that none is a trap
+_UNSEEN_MOVES = 0.01  # moves added from each state, spread over all the states, so that each can be left
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MarkovModel(SyntheticWind):
-    """`transitions` [site, from, to] holds the chances in one step, and `levels_ms` [site, group, state] the speeds."""
+    """A Markov chain of wind speed at one or more sites. Make one with `fit_markov`, and run it with `simulate`.
+
+    Attributes
+    ----------
+    transitions : ndarray
+        The probability of each move in one step, indexed by [site, from state, to state].
+    levels_ms : ndarray
+        The speed of each state in m/s, indexed by [site, group of times, state].
+    """
 
     transitions: FloatArray
     levels_ms: FloatArray
@@ -38,7 +47,7 @@ class MarkovModel(SyntheticWind):
 
     @cached_property
     def _limits(self) -> FloatArray:
-        """The normal value up to which each state is the next."""
+        """For each site and state, the values of the normal variable that part one next state from another."""
         limits = ndtri(np.cumsum(self.transitions, axis=2).clip(0, 1))
         limits[..., -1] = np.inf
         return limits
@@ -58,9 +67,35 @@ def fit_markov(
     states: int = 20,
     names: Sequence[str] | None = None,
 ) -> MarkovModel:
-    """Fit speeds [step] or [step, site]. Each group of `by` keeps its mean, and moves across a gap are not counted.
+    """Fit a Markov chain to a history of wind speed, to simulate synthetic years from.
 
-    The `states` are equally likely, and each stands at the mean of its band. `names` are for the sites in messages.
+    Each group of times keeps its mean speed, and simulated sites are correlated as those of the history are. Moves
+    across a gap are not counted.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        Wind speed in m/s: one series, or a row for each step and a column for each site. Gaps (NaN, or times left out)
+        are skipped.
+    times : array_like of datetime
+        The start of each step.
+    by : str, default "hour-season"
+        The groups of times that each have their own speeds for the states: "all", "hour", "month", "season",
+        "hour-season" or "hour-month". The seasons are Dec-Feb, Mar-May, Jun-Aug and Sep-Nov.
+    states : int, default 20
+        The number of states. Each is an equally likely band of speeds, and stands at the mean of that band.
+    names : sequence of str, optional
+        The name of each site, for notes and errors.
+
+    Returns
+    -------
+    MarkovModel
+        Its `simulate` gives speeds in m/s, and its `notes` say what was skipped or assumed.
+
+    References
+    ----------
+    Mosadeghy, M. (2015). Reliability Impacts of Increased Wind Generation in the Australian National Electricity Grid.
+    PhD thesis, section 4.4.3.
     """
     require_count("states", states, least=2)
     history = read_history(speed_ms, times, by, names, fewest_in_group=states)
@@ -76,11 +111,11 @@ def fit_markov(
 
 
 def _bands(speeds: FloatArray, history: History, states: int) -> tuple[FloatArray, IntArray]:
-    """The speed of each group's states, and each step's state, which is -1 in a gap."""
+    """Return the speed of each state in each group, and the state of each step, which is -1 in a gap."""
     known, group = np.flatnonzero(~np.isnan(speeds)), history.group
     # Equal speeds, such as calms, are ranked by the weather around them, so that a long calm stays in a low state.
     around = np.convolve(speeds[known], np.hanning(27), mode="same")
-    shuffle = np.random.default_rng(0).random(len(known))  # or else by time, which would be a memory of years
+    shuffle = np.random.default_rng(0).random(len(known))  # ties left in order of time would form a trend
     ranked = known[np.lexsort((shuffle, around, speeds[known], group[known]))]
     levels, path = [], np.full(len(speeds), -1, dtype=np.int64)
     by_group = np.split(ranked, np.cumsum(np.bincount(group[known]))[:-1])
@@ -93,7 +128,7 @@ def _bands(speeds: FloatArray, history: History, states: int) -> tuple[FloatArra
 
 
 def _transitions(path: IntArray, states: int) -> FloatArray:
-    """The counted moves, scaled until each state is entered as often as any other (Sinkhorn's balancing)."""
+    """Count the moves between states, and scale them until each state is entered equally often (Sinkhorn)."""
     seen = (path[:-1] >= 0) & (path[1:] >= 0)
     counts = np.bincount(path[:-1][seen] * states + path[1:][seen], minlength=states**2).reshape(states, states)
     chances = counts + _UNSEEN_MOVES / states
@@ -108,6 +143,7 @@ def _transitions(path: IntArray, states: int) -> FloatArray:
 
 @compiled
 def _walk(normals: FloatArray, limits: FloatArray, levels_ms: FloatArray, group: IntArray) -> FloatArray:
+    """Run the chain on normals [site, step], and return the speeds of the steps after the warm-up."""
     sites, steps = normals.shape
     warm_up = steps - len(group)
     speeds = np.empty((sites, len(group)))

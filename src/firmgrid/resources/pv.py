@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from firmgrid.model.errors import InputError, needing_extra, require_choice
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.quantities import FloatArray
-from firmgrid.resources.checks import as_floats, require_count, require_positive, require_rate
-from firmgrid.resources.sun import (
-    AIR_RANGE_C,
-    RATED_WM2,
-    as_irradiance,
+from firmgrid.resources.checks import (
+    as_floats,
     require_between,
+    require_count,
+    require_positive,
+    require_rate,
     require_same_steps,
     within,
 )
+from firmgrid.resources.sun import AIR_RANGE_C, RATED_WM2, as_irradiance
 from firmgrid.resources.tables import Table, with_turbine_outages
 
 if TYPE_CHECKING:
@@ -40,9 +41,30 @@ def pv_share(
     *,
     temperature_coefficient: float = TEMPERATURE_COEFFICIENT,
 ) -> FloatArray:
-    """Irradiance on the panels over 1000 W/m2, less a share for each °C above 25 (Mosadeghy 2015, equation 6.1).
+    """Return the output of a PV plant from the irradiance on its panels and the temperature of its cells.
 
-    Without `cell_c` it is Samadi's (2013) coefficient. Bright, cold steps give more than 1, which is not clipped.
+    The output is irradiance / 1000 × (1 - `temperature_coefficient` × (`cell_c` - 25)).
+
+    Parameters
+    ----------
+    irradiance_wm2 : array_like
+        Irradiance on the plane of the panels, in W/m2. NaN is a gap.
+    cell_c : array_like or float, default 25
+        The temperature of the cells in °C, as `cell_temperature` gives it. The default leaves temperature out, as
+        Samadi does.
+    temperature_coefficient : float, default 0.004
+        The share of output lost for each °C above 25. For a data sheet's -0.4%/°C, give 0.004.
+
+    Returns
+    -------
+    ndarray
+        Output as a share of capacity. Bright, cold steps give more than 1, which is not clipped.
+
+    References
+    ----------
+    Mosadeghy, M. (2015). Reliability Impacts of Increased Wind Generation in the Australian National Electricity Grid.
+    PhD thesis, equation 6.1.
+    Samadi, S. (2013). Reliability Evaluation of Electric Power Generation Systems with Solar Power. MS thesis.
     """
     _check_coefficient(temperature_coefficient)
     irradiance = as_irradiance("irradiance_wm2", irradiance_wm2)
@@ -53,7 +75,22 @@ def pv_share(
 
 
 def cell_temperature(irradiance_wm2: ArrayLike, air_c: ArrayLike, *, noct_c: float = NOCT_C) -> FloatArray:
-    """°C of cells that warm in proportion to irradiance, and reach `noct_c` at 800 W/m2 in air of 20 °C."""
+    """Return the temperature of PV cells, which is that of the air plus (`noct_c` - 20) × irradiance / 800.
+
+    Parameters
+    ----------
+    irradiance_wm2 : array_like
+        Irradiance on the plane of the panels, in W/m2. NaN is a gap.
+    air_c : array_like or float
+        The temperature of the air, in °C.
+    noct_c : float, default 45
+        The nominal operating cell temperature (NOCT) in °C, which the cells reach at 800 W/m2 in air of 20 °C.
+
+    Returns
+    -------
+    ndarray
+        The temperature of the cells, in °C.
+    """
     require_between("noct_c", noct_c, 20, 70, "Most panels have about 45.")
     irradiance, air = as_irradiance("irradiance_wm2", irradiance_wm2), within("air_c", air_c, *AIR_RANGE_C, "°C")
     require_same_steps(irradiance_wm2=irradiance, air_c=air)
@@ -72,10 +109,37 @@ def tilted_pv_share(
     losses: float = LOSSES,
     temperature_coefficient: float = TEMPERATURE_COEFFICIENT,
 ) -> FloatArray:
-    """AC output of a fixed array as a share of its inverters' rating, which it never exceeds, by pvlib.
+    """Return the AC output of a fixed, tilted PV array from a weather file, by pvlib (the extra `weather`).
 
-    `weather` has `WEATHER_COLUMNS` (W/m2, °C, m/s) and times with a zone, as pvlib's readers give it. `stamps` says
-    whether a time is the "start" (EPW, in pvlib), "middle" or "end" (TMY3) of its step. An azimuth of 180 is south.
+    The models are Hay and Davies's for irradiance on the panels, Faiman's for cell temperature, and PVWatts for the
+    panels and the inverters.
+
+    Parameters
+    ----------
+    weather : pandas.DataFrame
+        The columns `ghi`, `dni` and `dhi` (W/m2), `temp_air` (°C) and `wind_speed` (m/s), as pvlib's readers give them.
+        The index holds times with a time zone, at most an hour apart.
+    stamps : str
+        Whether each time is the "start" (EPW files, in pvlib), the "middle" or the "end" (TMY3 files) of its step.
+    latitude_deg : float
+        The site's latitude in degrees. South is negative.
+    longitude_deg : float
+        The site's longitude in degrees. West is negative.
+    tilt_deg : float
+        The angle of the panels from the horizontal, in degrees.
+    azimuth_deg : float
+        The direction that the panels face, in degrees: north is 0, east 90 and south 180.
+    dc_ac_ratio : float, default 1
+        The panels' DC rating divided by the inverters' AC rating.
+    losses : float, default 0.14
+        The share of DC output lost to soiling, wiring, mismatch and the like.
+    temperature_coefficient : float, default 0.004
+        The share of output lost for each °C above 25. For a data sheet's -0.4%/°C, give 0.004.
+
+    Returns
+    -------
+    ndarray
+        Output in each step as a share of the inverters' rating, from 0 to 1. A gap in the weather gives NaN.
     """
     with needing_extra("weather", "PV output from a weather file"):
         import pvlib
@@ -102,9 +166,26 @@ def tilted_pv_share(
 
 
 def with_rooftop(metered_mw: ArrayLike, rooftop: ArrayLike, capacity_mw: float | None = None) -> FloatArray:
-    """Demand in MW before rooftop PV served some of it (Mosadeghy 2015, section 6.3).
+    """Return the underlying demand: the metered demand plus the part that rooftop PV served.
 
-    `rooftop` is a share of `capacity_mw`, or without that is in MW.
+    Parameters
+    ----------
+    metered_mw : array_like
+        The metered demand, in MW. NaN is a gap.
+    rooftop : array_like
+        Rooftop output in the same steps: a share of `capacity_mw` if that is given, and otherwise MW.
+    capacity_mw : float, optional
+        The installed rooftop capacity, in MW.
+
+    Returns
+    -------
+    ndarray
+        The underlying demand, in MW.
+
+    References
+    ----------
+    Mosadeghy, M. (2015). Reliability Impacts of Increased Wind Generation in the Australian National Electricity Grid.
+    PhD thesis, section 6.3.
     """
     metered = as_floats("metered_mw", metered_mw)
     if capacity_mw is None:
@@ -117,9 +198,30 @@ def with_rooftop(metered_mw: ArrayLike, rooftop: ArrayLike, capacity_mw: float |
 
 
 def pv_plant(inverters: int, inverter_outage_rate: float, transformer_outage_rate: float, *, name: str = "pv") -> Table:
-    """The share in service of like inverters behind one transformer (Samadi 2013, section 3.3.1).
+    """Return the multistate model of the outages of a PV plant with identical inverters behind one transformer.
 
-    A unit that has these `states`, and the sun as its `profile`, offers the product of the two.
+    Give a unit this model as its `states`, and the sun as its `profile`. It then offers the product of the two.
+
+    Parameters
+    ----------
+    inverters : int
+        The number of inverters.
+    inverter_outage_rate : float
+        The share of time that each inverter is out, from 0 to 1.
+    transformer_outage_rate : float
+        The share of time that the transformer is out, from 0 to 1.
+    name : str, default "pv"
+        The name of the model, by which a unit refers to it.
+
+    Returns
+    -------
+    Table
+        The probability of each share of the plant being in service.
+
+    References
+    ----------
+    Samadi, S. (2013). Reliability Evaluation of Electric Power Generation Systems with Solar Power. MS thesis, section
+    3.3.1.
     """
     require_count("inverters", inverters, least=1)
     require_rate("inverter_outage_rate", inverter_outage_rate)
@@ -143,7 +245,10 @@ def _weather_columns(weather: "pd.DataFrame") -> list[FloatArray]:
 
 
 def _middles(times: "pd.DatetimeIndex", stamps: str) -> tuple["pd.DatetimeIndex", float]:
-    """The middle of each step, and its hours. A typical year jumps between years, so the usual step is taken."""
+    """Return the middle of each step, and the length of a step in hours.
+
+    A typical year jumps between calendar years, so the length is the median spacing of the times.
+    """
     require_choice("stamps", stamps, tuple(_TO_MIDDLE))
     if getattr(times, "tz", None) is None or len(times) < 2:
         raise InputError("weather needs an index of two or more times with a zone, which places the sun. Localise it.")

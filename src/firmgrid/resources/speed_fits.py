@@ -20,45 +20,90 @@ from firmgrid.resources.distributions import (
 WEIBULL_METHODS = ("likelihood", "moments", "mean", "bins")
 _FEWEST_SPEEDS = 10
 _FEW_SPEEDS = 500
-_BURR_TAIL_SHAPES = (0.05, 1e4)  # towards the top, Burr's law becomes Weibull's
+_BURR_TAIL_SHAPES = (0.05, 1e4)  # towards the top, Burr's distribution becomes Weibull's
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpeedFit(SpeedDistribution):
-    """A distribution, and how well it fits the series that it came from."""
+    """A `SpeedDistribution`, with measures of how well it fits the series that it came from.
+
+    Attributes
+    ----------
+    aic : float
+        Akaike's information criterion, of which less is better. It takes the steps as independent, so it overstates the
+        lead of one fit over another.
+    ks_distance : float
+        The Kolmogorov-Smirnov distance: the largest gap between the fitted and the observed share of time below any
+        speed.
+    mean_miss : float
+        The fitted mean divided by the observed one, less 1.
+    """
 
     aic: float
-    """Akaike's criterion, of which less is better. It takes the steps as independent, so it overstates a lead."""
     ks_distance: float
-    """The largest gap between the fitted and the observed share of time below any speed."""
     mean_miss: float
-    """The fitted mean over the observed one, less 1."""
 
 
 def fit_weibull(speed_ms: ArrayLike, method: str = "likelihood", *, bin_ms: float = 1.0) -> SpeedFit:
-    """Weibull's law by maximum likelihood, or by one of Uko's methods: "moments", "mean" alone, or "bins".
+    """Fit a Weibull distribution to a series of wind speed.
 
-    Calms (speed 0) keep their share of the time, and the law is fitted to the rest. Gaps (NaN) are skipped.
+    Calms (speed 0) keep their share of the time, and the distribution is fitted to the other speeds.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        One site's wind speeds, in m/s. Gaps (NaN) are skipped.
+    method : str, default "likelihood"
+        "likelihood" is maximum likelihood. The others are Uko's: "moments" keeps the mean and the standard deviation,
+        "mean" keeps the mean with a shape of 2, and "bins" is least squares on the share of time in each band of speed.
+    bin_ms : float, default 1
+        The width of a band for "bins", in m/s.
+
+    Returns
+    -------
+    SpeedFit
+        The distribution, and how well it fits.
+
+    References
+    ----------
+    Uko, P. Assessment of the Impact of a Wind Energy Conversion System on Electrical Utility Planning. MASc thesis,
+    equations 2.5 to 2.15.
     """
     require_choice("method", method, WEIBULL_METHODS)
     blowing, calms, notes = _sample(speed_ms)
     if method == "likelihood":
-        law = _most_likely("weibull", blowing)
+        fitted = _most_likely("weibull", blowing)
     elif method == "moments":
-        law = weibull_from_moments(blowing.mean(), blowing.std())
+        fitted = weibull_from_moments(blowing.mean(), blowing.std())
     elif method == "mean":
-        law = weibull_from_mean(blowing.mean())
+        fitted = weibull_from_mean(blowing.mean())
     else:
         require_positive("bin_ms", bin_ms)
         bands, counts = np.unique(np.ceil((blowing / bin_ms).round(9)).clip(1), return_counts=True)
-        law = weibull_from_bins(bands * bin_ms, counts / len(blowing))
-    return _scored(law, blowing, calms, notes)
+        fitted = weibull_from_bins(bands * bin_ms, counts / len(blowing))
+    return _scored(fitted, blowing, calms, notes)
 
 
 def fit_distributions(speed_ms: ArrayLike) -> tuple[SpeedFit, ...]:
-    """Weibull, Rayleigh, gamma, lognormal, inverse Gaussian and Burr, each by maximum likelihood, least AIC first.
+    """Fit six families of distribution to a series of wind speed by maximum likelihood, and rank them.
 
-    Calms and gaps are treated as in `fit_weibull`.
+    The families are Weibull, Rayleigh, gamma, lognormal, inverse Gaussian and Burr XII. Calms (speed 0) keep their
+    share of the time, and each family is fitted to the other speeds.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        One site's wind speeds, in m/s. Gaps (NaN) are skipped.
+
+    Returns
+    -------
+    tuple of SpeedFit
+        The fits, with the best (the least `aic`) first. One with no finite mean or likelihood is left out, with a note.
+
+    References
+    ----------
+    Mosadeghy, M. (2015). Reliability Impacts of Increased Wind Generation in the Australian National Electricity Grid.
+    PhD thesis, Table 4.1.
     """
     blowing, calms, notes = _sample(speed_ms)
     fits = [_scored(_most_likely(family, blowing), blowing, calms, notes) for family in FAMILIES]
@@ -69,7 +114,7 @@ def fit_distributions(speed_ms: ArrayLike) -> tuple[SpeedFit, ...]:
 
 
 def _sample(speed_ms: ArrayLike) -> tuple[FloatArray, int, tuple[str, ...]]:
-    """The speeds above 0 in rising order, the number of calms, and notes."""
+    """Return the speeds above 0 in rising order, the number of calms, and notes on the data."""
     speeds = as_speeds(speed_ms, fastest_ms=FASTEST_WIND_MS)
     if speeds.ndim != 1:
         raise InputError(f"speed_ms has the shape {speeds.shape}. Fit one site's series at a time.")
@@ -98,7 +143,7 @@ def _most_likely(family: str, blowing: FloatArray) -> SpeedDistribution:
     from scipy import stats
 
     scipy_name, names = FAMILIES[family]
-    # For these two, scipy runs a general search that is slow, and that wanders where Burr's law nears Weibull's.
+    # For these two, scipy runs a general search that is slow, and that wanders where Burr's nears Weibull's.
     if family == "weibull":
         values = _weibull_parameters(blowing)
     elif family == "burr":
@@ -125,7 +170,11 @@ def _weibull_parameters(blowing: FloatArray) -> tuple[float, ...]:
 
 
 def _burr_parameters(blowing: FloatArray) -> tuple[float, ...]:
-    """Searched in the scale of the Weibull law that it tends to, which stays finite as the tail shape grows."""
+    """Return the shape, tail shape and scale of greatest likelihood.
+
+    The search varies the scale of the Weibull distribution that Burr's tends to, since that stays finite as the tail
+    shape grows.
+    """
     from scipy.optimize import minimize
 
     logs = np.log(blowing)
@@ -147,21 +196,21 @@ def _burr_parameters(blowing: FloatArray) -> tuple[float, ...]:
     return shape, tail, scale_ms * tail ** (1 / shape)
 
 
-def _scored(law: SpeedDistribution, blowing: FloatArray, calms: int, notes: tuple[str, ...]) -> SpeedFit:
+def _scored(fitted: SpeedDistribution, blowing: FloatArray, calms: int, notes: tuple[str, ...]) -> SpeedFit:
     from scipy.special import xlogy
 
     count, calm_share = len(blowing), calms / (len(blowing) + calms)
-    frozen = law.when_blowing()
-    with np.errstate(all="ignore"):  # a law that cannot hold the sample scores infinity
+    frozen = fitted.when_blowing()
+    with np.errstate(all="ignore"):  # a fit under which the sample is impossible scores infinity
         log_likelihood = frozen.logpdf(blowing).sum() + xlogy(calms, calm_share) + xlogy(count, 1 - calm_share)
         above_rank = frozen.cdf(blowing) - np.arange(count) / count
         mean_miss = frozen.mean() / blowing.mean() - 1
     return SpeedFit(
-        law.family,
-        law.parameters,
+        fitted.family,
+        fitted.parameters,
         calm_share,
-        notes + law.notes,
-        aic=float(2 * (len(law.parameters) + (calms > 0) - log_likelihood)),
+        notes + fitted.notes,
+        aic=float(2 * (len(fitted.parameters) + (calms > 0) - log_likelihood)),
         ks_distance=float((1 - calm_share) * max(above_rank.max(), 1 / count - above_rank.min())),
         mean_miss=float(mean_miss),
     )

@@ -1,4 +1,4 @@
-"""What the models of synthetic wind years share: their history, their clock, and the correlation between sites."""
+"""What the ARMA and Markov models of wind share: reading a history, simulating, and correlating the sites."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -12,26 +12,25 @@ from numpy.typing import ArrayLike
 from firmgrid.model.copula import cholesky, is_valid, nearest_valid
 from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import FloatArray, IntArray, read_only
-from firmgrid.resources.calendar import as_times, covering_groups, group_count, group_name, groups
+from firmgrid.resources.calendar import as_times, covering_groups, group_count, group_name, groups, step_s
 from firmgrid.resources.checks import FASTEST_WIND_MS, as_speeds
-from firmgrid.resources.readings import step_s
 
 HIGHEST_ORDER = 24
 _FEWEST_STEPS = 200
 _LONGEST_GAP = 1000  # steps; any model has forgotten the past by then, so a longer gap need take no more room
-_FORGOTTEN = 1e-3  # of the start's effect on a value, and so a millionth of its variance
-_TRIAL_STEPS = (100_000, 4_000_000)  # at least this many steps, and beyond that at most this many values
+_FORGOTTEN = 1e-3  # the share of the starting state's effect that may be left after the warm-up
+_TUNING_STEPS = (100_000, 4_000_000)  # at least this many steps, and beyond that at most this many values
 _ROUNDS = 12
 _BATCHES = 20
 _NOTED_MISS = 0.03
 
 
 class History(NamedTuple):
-    """Speeds [step, site] on an even clock, with NaN in the gaps."""
+    """Wind speeds [step, site] at evenly spaced times, with NaN in the gaps."""
 
     speed_ms: FloatArray
     group: IntArray
-    covering: IntArray  # for each group, the one whose steps stand for it
+    covering: IntArray  # for each group, the one whose steps supply its data
     step_h: float
     sites: tuple[str, ...]
     notes: tuple[str, ...]
@@ -39,7 +38,19 @@ class History(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SyntheticWind(ABC):
-    """Each site's speed is driven by its own standard normals, and those of one step have `correlation`."""
+    """A model that simulates wind speed at one or more sites, each driven by its own standard normal variables.
+
+    Attributes
+    ----------
+    by : str
+        How the times were grouped.
+    step_h : float
+        The length of a step, in hours.
+    correlation : ndarray
+        The correlations between the sites' normal variables in one step.
+    notes : tuple of str
+        What was skipped or assumed in the fit.
+    """
 
     by: str
     step_h: float
@@ -60,7 +71,20 @@ class SyntheticWind(ABC):
             raise InputError("The wind model's correlation is not a valid correlation matrix. Fit it again.")
 
     def simulate(self, times: ArrayLike, rng: np.random.Generator | int) -> FloatArray:
-        """Speeds (m/s) [step, site] at `times`, which have the history's step. Each call starts in the steady state."""
+        """Simulate wind speeds. Each call starts in the steady state.
+
+        Parameters
+        ----------
+        times : array_like of datetime
+            The start of each step. They must rise by the step of the history, `step_h`.
+        rng : numpy.random.Generator or int
+            The source of random numbers, or a seed for one.
+
+        Returns
+        -------
+        ndarray
+            Speeds in m/s, with a row for each time and a column for each site.
+        """
         if not np.allclose(np.diff(_seconds(times)), self.step_h * 3600, rtol=0, atol=0.5):
             raise InputError(
                 f"The model was fitted on steps of {self.step_h:g} h, so times must rise by that much. For another "
@@ -71,11 +95,29 @@ class SyntheticWind(ABC):
         return self._respond(self._mixing @ normals, group).T
 
     def to_dict(self) -> dict[str, Any]:
-        """The model as plain numbers, lists and text, for JSON or TOML."""
+        """Return the model in a form that JSON or TOML can hold.
+
+        Returns
+        -------
+        dict
+            Plain numbers, lists and text, which `from_dict` reads.
+        """
         return {field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)}
 
     @classmethod
     def from_dict(cls, numbers: Mapping[str, Any]) -> Self:
+        """Rebuild a model that was saved with `to_dict`.
+
+        Parameters
+        ----------
+        numbers : mapping
+            What `to_dict` returned, for a model of this class.
+
+        Returns
+        -------
+        SyntheticWind
+            The same model.
+        """
         try:
             return cls(**numbers)
         except InputError:
@@ -85,7 +127,7 @@ class SyntheticWind(ABC):
 
     @cached_property
     def warm_up(self) -> int:
-        """The steps that are run and thrown away, so that the start is forgotten."""
+        """The number of steps that are simulated first and thrown away, so that the starting state has no effect."""
         return HIGHEST_ORDER + int(np.log(_FORGOTTEN) / np.log(np.clip(self._slowest_decay(), 0.1, 0.99999)))
 
     @cached_property
@@ -103,13 +145,23 @@ class SyntheticWind(ABC):
 
     @abstractmethod
     def _respond(self, normals: FloatArray, group: IntArray) -> FloatArray:
-        """Speeds [site, step] for the last `len(group)` steps of the normals [site, step]."""
+        """Turn normals [site, step] into speeds [site, step] for their last `len(group)` steps."""
 
     def correlated_as(self, history: History) -> Self:
-        """The model with the `correlation` at which its speeds are correlated as the history's are.
+        """Tune `correlation` so that the simulated speeds are correlated as those of the history are.
 
-        Sites that differ in memory or in law are less correlated than the normals behind them. So one long, seeded
-        run is repeated, and each round moves the normals' correlation by what the speeds still miss.
+        Sites that differ in persistence or in distribution are less correlated than the normal variables behind them.
+        So one long, seeded simulation is repeated, and each round corrects `correlation` by what the speeds still miss.
+
+        Parameters
+        ----------
+        history : History
+            The checked history that the model was fitted to.
+
+        Returns
+        -------
+        SyntheticWind
+            A copy with the tuned `correlation`, and a note if a correlation could not be kept.
         """
         import pandas as pd
 
@@ -123,7 +175,7 @@ class SyntheticWind(ABC):
             "are drawn as independently as the other sites allow."
             for first, second in np.argwhere(np.triu(np.isnan(target) & np.outer(varies, varies), 1))
         ]
-        steps = max(_TRIAL_STEPS[0], min(3000 * self.warm_up, _TRIAL_STEPS[1] // sites))
+        steps = max(_TUNING_STEPS[0], min(3000 * self.warm_up, _TUNING_STEPS[1] // sites))
         group = np.resize(history.group[~np.isnan(history.speed_ms).all(axis=1)], steps)
         normals = np.random.default_rng(0).standard_normal((sites, self.warm_up + steps))
         matrix = np.nan_to_num(target)
@@ -150,7 +202,7 @@ class SyntheticWind(ABC):
 def read_history(
     speed_ms: ArrayLike, times: ArrayLike, by: str, names: Sequence[str] | None, *, fewest_in_group: int
 ) -> History:
-    """Check speeds [step] or [step, site], and lay them on an even clock. Times that are left out become gaps."""
+    """Check speeds [step] or [step, site], and space them evenly in time. Times that are left out become gaps."""
     speeds, seconds = as_speeds(speed_ms, fastest_ms=FASTEST_WIND_MS), _seconds(times)
     speeds = speeds[:, None] if speeds.ndim == 1 else speeds
     if speeds.ndim != 2 or len(speeds) != len(seconds) or not speeds.shape[1]:
@@ -201,7 +253,7 @@ def _check(site: str, speeds: FloatArray, counts: IntArray, by: str, fewest_in_g
 
 
 def _seconds(times: Any) -> IntArray:
-    """On a clock that daylight saving does not move."""
+    """Return the times in seconds. Those with a time zone are taken in UTC, so that daylight saving moves none."""
     return as_times(times if getattr(times, "tz", None) is None else times.tz_convert("UTC")).astype(np.int64)
 
 

@@ -13,21 +13,33 @@ from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.resources.calendar import covering_groups, group_count, group_name, groups, row_groups
 from firmgrid.resources.checks import as_floats, require_count, require_rate
 
-_Law = tuple[FloatArray, FloatArray]  # levels and their probabilities
+_Levels = tuple[FloatArray, FloatArray]  # output levels and their probabilities
 _FEW_VALUES = 20
 # A curve jumps at a round speed such as its cut-out, which is then the edge of a band and costs no accuracy.
 _BAND_EDGES_MS = np.arange(20_001) / 200
 
 
-class SpeedLaw(Protocol):
-    """A fitted distribution, or a frozen one from scipy.stats."""
+class HasCdf(Protocol):
+    """A distribution of wind speed: a fitted one, or a frozen one from scipy.stats."""
 
     def cdf(self, speed_ms: FloatArray, /) -> FloatArray: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Table(StateModel):
-    """A multistate model, with what was skipped, clipped or assumed in making it."""
+    """A multistate model (a `StateModel`), with notes on how it was made.
+
+    Attributes
+    ----------
+    name : str
+        The name by which a unit refers to the model.
+    levels : ndarray
+        The output levels as shares of capacity, with a row for each month and hour: 24 × (month - 1) + hour.
+    probabilities : ndarray
+        The probability of each of those levels.
+    notes : tuple of str
+        What was skipped, clipped or assumed.
+    """
 
     notes: tuple[str, ...] = ()
 
@@ -35,9 +47,31 @@ class Table(StateModel):
 def table_from_series(
     shares: ArrayLike, times: ArrayLike | None = None, *, by: str = "all", states: int = 11, name: str = "plant"
 ) -> Table:
-    """The table of a series of output as a share of capacity, with the series' mean in each group of `by`.
+    """Make a multistate model from a history of a plant's output. Each group of times keeps its mean.
 
-    Gaps (NaN) are skipped, and output outside 0 to 1 is clipped, each with a note.
+    Parameters
+    ----------
+    shares : array_like
+        Output in each step, as a share of capacity. Gaps (NaN) are skipped, and output a little outside 0 to 1 is
+        clipped, each with a note.
+    times : array_like of datetime, optional
+        The start of each step. They are needed unless `by` is "all".
+    by : str, default "all"
+        The groups of times that each have their own table: "all", "hour", "month", "season", "hour-season" or
+        "hour-month". The seasons are Dec-Feb, Mar-May, Jun-Aug and Sep-Nov.
+    states : int, default 11
+        The largest number of output levels in each group. At least 2.
+    name : str, default "plant"
+        The name of the table, by which a unit refers to it.
+
+    Returns
+    -------
+    Table
+        The output levels and their probabilities, with `notes` on what was skipped or clipped.
+
+    References
+    ----------
+    Uko, P. Assessment of the Impact of a Wind Energy Conversion System on Electrical Utility Planning. MASc thesis.
     """
     require_count("states", states, least=2)
     values = as_floats(name, shares)
@@ -60,21 +94,46 @@ def table_from_series(
     values, group = values[known], group[known]
     notes += _clipping_notes(name, values)
     values = np.clip(values, 0, 1)
-    laws = [_apportioned(values[group == at], np.full(counts[at], 1 / counts[at]), states) for at in covering]
-    return _table(name, laws, row_groups(by), notes)
+    tables = [_apportioned(values[group == at], np.full(counts[at], 1 / counts[at]), states) for at in covering]
+    return _table(name, tables, row_groups(by), notes)
 
 
 def table_from_distribution(
-    distribution: SpeedLaw | Sequence[SpeedLaw],
+    distribution: HasCdf | Sequence[HasCdf],
     curve: Callable[[FloatArray], FloatArray],
     *,
     by: str = "all",
     states: int = 11,
     name: str = "plant",
 ) -> Table:
-    """The table of a turbine whose `curve` turns speed (m/s) into a share of capacity.
+    """Make a multistate model of a wind turbine from a distribution of wind speed and its power curve.
 
-    Give one distribution of speed, or one for each group of `by`, in the order of `calendar.groups`.
+    Parameters
+    ----------
+    distribution : distribution or sequence of them
+        The distribution of speed at the hub, in m/s: anything with a `cdf` method. Unless `by` is "all", give one for
+        each group. Seasons start with Dec-Feb and months with January, and the 24 hours of one come before those of the
+        next.
+    curve : callable
+        The power curve, which turns an array of speeds in m/s into shares of capacity, such as `power_curve` with its
+        other arguments fixed.
+    by : str, default "all"
+        The groups of times that each have their own distribution: "all", "hour", "month", "season", "hour-season" or
+        "hour-month". The seasons are Dec-Feb, Mar-May, Jun-Aug and Sep-Nov.
+    states : int, default 11
+        The largest number of output levels in each group. At least 2.
+    name : str, default "plant"
+        The name of the table, by which a unit refers to it.
+
+    Returns
+    -------
+    Table
+        The output levels and their probabilities, with the `notes` of the distributions.
+
+    References
+    ----------
+    Park, J., Choi, J., Shahidehpour, M., Lee, K. Y. and Billinton, R. (2010). Methodology of New Effective Installed
+    Reserve Rate.
     """
     require_count("states", states, least=2)
     each = distribution if isinstance(distribution, Sequence) else [distribution]
@@ -84,20 +143,41 @@ def table_from_distribution(
     levels = np.asarray(curve(np.concatenate([edges[:1], (edges[:-1] + edges[1:]) / 2, edges[-1:]])), dtype=np.float64)
     if not np.isfinite(levels).all():
         raise InputError(f"{name}: the curve must give a share of capacity at every speed from 0 to 100 m/s.")
-    notes = [note for law in each for note in getattr(law, "notes", ())]
+    notes = [note for speeds in each for note in getattr(speeds, "notes", ())]
     if levels.min() < 0 or levels.max() > 1:
         raise InputError(f"{name}: the curve gives {levels.min():g} to {levels.max():g}. Give shares, from 0 to 1.")
-    laws = [_apportioned(levels, np.diff(law.cdf(edges), prepend=0, append=1).clip(0), states) for law in each]
-    return _table(name, laws, row_groups(by), notes)
+    tables = [_apportioned(levels, np.diff(speeds.cdf(edges), prepend=0, append=1).clip(0), states) for speeds in each]
+    return _table(name, tables, row_groups(by), notes)
 
 
 def with_turbine_outages(
     model: StateModel, turbines: int, outage_rate: float, *, common_outage_rate: float = 0.0
 ) -> Table:
-    """The exact table of a plant of like turbines or inverters, which share the weather and fail one by one.
+    """Make the exact multistate model of a plant whose identical turbines or inverters fail independently.
 
-    `common_outage_rate` is that of a part which they all need, such as a transformer (Samadi 2013).
-    There are up to `turbines` levels for each of the model's: pass the result to `reduced`.
+    They all see the same weather. The result has up to `turbines` output levels for each of those of `model`, so pass
+    it to `reduced`.
+
+    Parameters
+    ----------
+    model : StateModel
+        The output of one turbine that never fails.
+    turbines : int
+        The number of turbines or inverters.
+    outage_rate : float
+        The share of time that each is out, from 0 to 1.
+    common_outage_rate : float, default 0
+        The share of time that a part which they all need, such as a transformer, is out.
+
+    Returns
+    -------
+    Table
+        The output levels, as shares of the whole plant's capacity, and their probabilities.
+
+    References
+    ----------
+    Samadi, S. (2013). Reliability Evaluation of Electric Power Generation Systems with Solar Power. MS thesis, section
+    3.3.1.
     """
     from scipy.stats import binom
 
@@ -113,10 +193,22 @@ def with_turbine_outages(
 
 
 def reduced(model: StateModel, states: int) -> Table:
-    """The model with at most `states` levels in each month and hour, and the same mean, lowest and highest level.
+    """Reduce a multistate model to fewer output levels, with the same mean and the same lowest and highest level.
 
-    Each level's probability is shared between its two neighbours among evenly spaced ones (apportioning). That only
-    adds spread, so an independent plant's reduced table never understates the energy not served.
+    The new levels are evenly spaced, and each old level's probability is apportioned between its two neighbours among
+    them. That only adds spread, so the reduced model of an independent plant never understates the energy not served.
+
+    Parameters
+    ----------
+    model : StateModel
+        The model to reduce.
+    states : int
+        The largest number of output levels to keep in each month and hour. At least 2.
+
+    Returns
+    -------
+    Table
+        The reduced model, under the same name.
     """
     require_count("states", states, least=2)
     return _mapped(model, lambda levels, weights: _apportioned(levels, weights, states))
@@ -136,13 +228,14 @@ def _clipping_notes(name: str, shares: FloatArray) -> list[str]:
     ]
 
 
-def _merged(levels: FloatArray, weights: FloatArray) -> _Law:
+def _merged(levels: FloatArray, weights: FloatArray) -> _Levels:
+    """Join equal output levels, and drop those with no probability."""
     possible = weights > 0
     distinct, place = np.unique(levels[possible].round(14), return_inverse=True)
     return distinct, np.bincount(place, weights[possible]).astype(np.float64)
 
 
-def _apportioned(levels: FloatArray, weights: FloatArray, states: int) -> _Law:
+def _apportioned(levels: FloatArray, weights: FloatArray, states: int) -> _Levels:
     levels, weights = _merged(levels, weights)
     if len(levels) <= states:
         return levels, weights
@@ -153,20 +246,20 @@ def _apportioned(levels: FloatArray, weights: FloatArray, states: int) -> _Law:
     return _merged(np.linspace(levels[0], levels[-1], states), shared.astype(np.float64))
 
 
-def _mapped(model: StateModel, change: Callable[[FloatArray, FloatArray], _Law]) -> Table:
-    """The model with each of its distinct rows changed."""
-    laws: list[_Law] = []
+def _mapped(model: StateModel, change: Callable[[FloatArray, FloatArray], _Levels]) -> Table:
+    """Apply `change` to the output levels and probabilities of each month and hour, once for all that are alike."""
+    tables: list[_Levels] = []
     seen: dict[bytes, int] = {}
-    law_of_row = np.empty(MONTH_HOURS, dtype=np.int64)
+    table_of_row = np.empty(MONTH_HOURS, dtype=np.int64)
     for row, (levels, weights) in enumerate(zip(model.levels, model.probabilities, strict=True)):
-        law_of_row[row] = seen.setdefault(levels.tobytes() + weights.tobytes(), len(laws))
-        if law_of_row[row] == len(laws):
-            laws.append(change(levels, weights))
-    return _table(model.name, laws, law_of_row, getattr(model, "notes", ()))
+        table_of_row[row] = seen.setdefault(levels.tobytes() + weights.tobytes(), len(tables))
+        if table_of_row[row] == len(tables):
+            tables.append(change(levels, weights))
+    return _table(model.name, tables, table_of_row, getattr(model, "notes", ()))
 
 
-def _table(name: str, laws: Sequence[_Law], law_of_row: IntArray, notes: Sequence[str]) -> Table:
-    width = max(len(levels) for levels, _ in laws)
-    levels = np.array([np.pad(levels, (width - len(levels), 0), mode="edge") for levels, _ in laws])
-    weights = np.array([np.pad(weights, (width - len(weights), 0)) for _, weights in laws])
-    return Table(name, levels[law_of_row], weights[law_of_row], tuple(dict.fromkeys(notes)))
+def _table(name: str, tables: Sequence[_Levels], table_of_row: IntArray, notes: Sequence[str]) -> Table:
+    width = max(len(levels) for levels, _ in tables)
+    levels = np.array([np.pad(levels, (width - len(levels), 0), mode="edge") for levels, _ in tables])
+    weights = np.array([np.pad(weights, (width - len(weights), 0)) for _, weights in tables])
+    return Table(name, levels[table_of_row], weights[table_of_row], tuple(dict.fromkeys(notes)))

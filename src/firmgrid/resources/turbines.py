@@ -16,10 +16,34 @@ _USUAL_CUT_OUT_MS = 25.0
 def power_curve(
     speed_ms: ArrayLike, *, cut_in_ms: float, rated_ms: float, cut_out_ms: float, shape: str = "quadratic"
 ) -> FloatArray:
-    """0 up to the cut-in speed, rising to 1 at the rated speed, and 0 again above the cut-out speed.
+    """Return a wind turbine's output from its cut-in, rated and cut-out speeds.
 
-    The quadratic rise is that of Park (2010), which meets (speed / rated)³ half-way. Where that parabola
-    dips below 0, just above a low cut-in speed, the turbine gives 0.
+    Output is 0 up to the cut-in speed, rises to 1 at the rated speed, and is 0 again above the cut-out speed.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        Wind speed at the hub, in m/s. NaN is a gap.
+    cut_in_ms : float
+        The speed at which the turbine starts to generate, in m/s.
+    rated_ms : float
+        The speed at which it reaches its capacity, in m/s.
+    cut_out_ms : float
+        The speed above which it stops, in m/s.
+    shape : str, default "quadratic"
+        The rise from cut-in to rated: "linear", "cubic" (linear in the cube of speed), or "quadratic". The last is
+        Park's parabola, which equals (speed / rated)³ half-way. Where it dips below 0, just above a low cut-in speed,
+        the output is 0.
+
+    Returns
+    -------
+    ndarray
+        Output as a share of capacity, from 0 to 1, with NaN in the gaps.
+
+    References
+    ----------
+    Park, J., Choi, J., Shahidehpour, M., Lee, K. Y. and Billinton, R. (2010). Methodology of New Effective Installed
+    Reserve Rate.
     """
     require_choice("shape", shape, SHAPES)
     if not 0 <= cut_in_ms < rated_ms <= cut_out_ms:
@@ -39,7 +63,23 @@ def power_curve(
 
 
 def tabulated_curve(speed_ms: ArrayLike, points: ArrayLike) -> FloatArray:
-    """Straight lines between `points`, which are rows of speed (m/s) and share of capacity, and 0 outside them."""
+    """Return a wind turbine's output from a table of its power curve.
+
+    Output follows straight lines between the points, and is 0 at speeds outside them.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        Wind speed at the hub, in m/s. NaN is a gap.
+    points : array_like
+        Two or more pairs of a speed in m/s and a share of capacity, in rising order of speed, such as [[4, 0], [13, 1],
+        [25, 1]].
+
+    Returns
+    -------
+    ndarray
+        Output as a share of capacity, from 0 to 1, with NaN in the gaps.
+    """
     table = as_floats("points", points)
     if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2 or np.isnan(table).any():
         raise InputError("points must be two or more pairs of speed and share, such as [[4, 0], [13, 1], [25, 1]].")
@@ -55,16 +95,36 @@ def tabulated_curve(speed_ms: ArrayLike, points: ArrayLike) -> FloatArray:
 
 
 def turbine_points(name: str) -> FloatArray:
-    """The `points` of a turbine in the library that windpowerlib ships, such as "V90/2000".
+    """Return the power curve of a commercial turbine, from the library of windpowerlib (the extra `weather`).
 
-    Shares are of the nameplate, or of the curve's top where that is higher. See also `turbine_notes`.
+    Parameters
+    ----------
+    name : str
+        The turbine's name in windpowerlib's library, such as "V90/2000".
+
+    Returns
+    -------
+    ndarray
+        Pairs of a speed in m/s and a share of capacity, for `tabulated_curve`. The capacity is the nameplate, or the
+        top of the curve if that is higher, which `turbine_notes` reports.
     """
     speeds, watts, nameplate_w = _library_curve(name)
     return np.column_stack([speeds, watts / max(nameplate_w, watts.max())])
 
 
 def turbine_notes(name: str) -> tuple[str, ...]:
-    """What a user should know about a curve from `turbine_points`."""
+    """Return what was assumed in the power curve that `turbine_points` gives.
+
+    Parameters
+    ----------
+    name : str
+        The turbine's name in windpowerlib's library, such as "V90/2000".
+
+    Returns
+    -------
+    tuple of str
+        A sentence if the curve rises above the nameplate, and one if it ends below the usual cut-out speed of 25 m/s.
+    """
     speeds, watts, nameplate_w = _library_curve(name)
     notes = []
     if watts.max() > nameplate_w:
@@ -85,7 +145,29 @@ def hub_speed(
     shear: float | None = None,
     roughness_m: float | None = None,
 ) -> FloatArray:
-    """Speed at the hub, by the power law with the exponent `shear`, or by the log law with the ground's roughness."""
+    """Convert wind speed from the height at which it was measured to the height of the hub.
+
+    Give either `shear` or `roughness_m`. Neither is needed if the two heights are equal.
+
+    Parameters
+    ----------
+    speed_ms : array_like
+        The measured wind speed, in m/s. NaN is a gap.
+    measured_height_m : float
+        The height of the measurement, in m.
+    hub_height_m : float
+        The height of the hub, in m.
+    shear : float, optional
+        The exponent of the power law: speed grows as height to this power. Over open land it is about 0.14.
+    roughness_m : float, optional
+        The roughness length of the ground in m, for the logarithmic law: speed grows as ln(height / roughness). Over
+        open land it is about 0.03.
+
+    Returns
+    -------
+    ndarray
+        The wind speed at the hub, in m/s.
+    """
     require_positive("measured_height_m", measured_height_m)
     require_positive("hub_height_m", hub_height_m)
     speeds = as_speeds(speed_ms)
@@ -103,7 +185,7 @@ def hub_speed(
 
 
 def _library_curve(name: str) -> tuple[FloatArray, FloatArray, float]:
-    """Speeds (m/s), outputs (W) and the nameplate (W)."""
+    """Return a turbine's speeds in m/s, its output at each in W, and its nameplate in W."""
     import pandas as pd
 
     with needing_extra("weather", "A turbine's curve by name"):
