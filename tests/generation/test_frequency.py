@@ -44,7 +44,7 @@ def by_enumeration(system):
         if x.states:
             model = system.state_model(x.states)
             chains[x.name, "level"] = model.levels[0], model.probabilities[0], model.rates_per_h
-    profiles, laws = system.profiles, list(chains.values())
+    profiles, parts = system.profiles, list(chains.values())
 
     def is_lost(state):
         share = {key: chains[key][0][rank] for key, rank in zip(chains, state, strict=True)}
@@ -60,13 +60,13 @@ def by_enumeration(system):
             > 1e-3
         )
 
-    lost, total = {state: is_lost(state) for state in product(*(range(len(law[0])) for law in laws))}, 0
+    lost, total = {state: is_lost(state) for state in product(*(range(len(chain[0])) for chain in parts))}, 0
     for state, now in lost.items():
         count = np.sum(now & ~np.roll(now, 1))
-        for place, law in enumerate(laws):
-            for rank, rate in enumerate(law[2][state[place]]):
+        for place, chain in enumerate(parts):
+            for rank, rate in enumerate(chain[2][state[place]]):
                 count += rate * profiles.step_h * np.sum(~now & lost[*state[:place], rank, *state[place + 1 :]])
-        total += count * math.prod(law[1][rank] for law, rank in zip(laws, state, strict=True))
+        total += count * math.prod(chain[1][rank] for chain, rank in zip(parts, state, strict=True))
     return total
 
 

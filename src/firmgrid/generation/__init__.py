@@ -1,1 +1,1 @@
-"""Generation-only (HLI) risk: exact, unless correlated models have to be sampled."""
+"""Generation-only (HLI) risk and production, by convolution. They are exact unless correlated models are sampled."""

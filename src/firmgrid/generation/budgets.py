@@ -1,8 +1,9 @@
-"""Hydro with an energy budget, spent where it saves most.
+"""Dispatches hydro units that have an energy budget, so that the water is spent where it saves most.
 
-The cheapest few tiers can serve no more than they do without some reservoirs' units, plus those reservoirs' budgets.
-The tightest such limit, tier by tier, is the dispatch of least cost. For one reservoir, it is the place in the
-loading order at which its units just use their water (Uko, section 3.4.2.1).
+The cheapest tiers of the merit order cannot serve more energy than they would without the units of some reservoirs,
+plus the budgets of those reservoirs. Each set of reservoirs gives such a limit, and the tightest one at each tier gives
+the dispatch of least cost. With one reservoir, that is the place in the loading order at which its units just use their
+water (Uko, section 3.4.2.1).
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,18 +15,18 @@ import numpy as np
 
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.equivalent_load import Loading
-from firmgrid.generation.merit_order import Tier, law_of
+from firmgrid.generation.merit_order import Tier, output_distribution
 from firmgrid.model.energy_limited import Reservoir
 from firmgrid.model.forecast import FORECAST
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 
-MOST_COMBINED = 4
+MOST_COMBINED = 4  # up to this many reservoirs, every set of them is tried
 
 
 class BudgetYear(NamedTuple):
-    """The conditions among which water can be moved, and their weight in the mean year."""
+    """One year in which water can be moved freely: its weight in the mean, its conditions and its budgets."""
 
     weight: float
     conditions: Conditions
@@ -33,12 +34,15 @@ class BudgetYear(NamedTuple):
 
 
 def budgets_mwh(system: System) -> dict[str, FloatArray]:
-    """Each year's energy for the reservoirs that have less than their units could give, those that last least first."""
+    """Return each year's energy budget, for the reservoirs that have less water than their units could use.
+
+    The reservoirs whose water lasts least long come first.
+    """
     steps, found, profiles = Conditions.of_steps(system), [], system.profiles
     for reservoir in system.reservoirs:
         offered_mw = np.zeros(profiles.steps)
         for unit in (x for x in system.units if x.reservoir == reservoir.name):
-            offered_mw += np.multiply(*law_of(system, steps, unit, steps.step)).sum(axis=1)
+            offered_mw += np.multiply(*output_distribution(system, steps, unit, steps.step)).sum(axis=1)
         offered_mwh, budget_mwh = _yearly(profiles, offered_mw * profiles.step_h), _water_mwh(profiles, reservoir)
         if reservoir.unit_profiles == "limit" and (budget_mwh < offered_mwh).any():
             found.append((budget_mwh.sum() / offered_mwh.sum(), reservoir.name, budget_mwh))
@@ -46,7 +50,7 @@ def budgets_mwh(system: System) -> dict[str, FloatArray]:
 
 
 def _years(profiles: Profiles) -> Sequence[slice]:
-    """Profiles that are not whole years stand for one mean year."""
+    """Return the steps of each year. Profiles that are not whole years are taken as one mean year."""
     return [slice(0, profiles.steps)] if profiles.years % 1 else profiles.whole_years
 
 
@@ -56,6 +60,7 @@ def _yearly(profiles: Profiles, by_step: FloatArray) -> FloatArray:
 
 
 def _water_mwh(profiles: Profiles, reservoir: Reservoir) -> FloatArray:
+    """Return a reservoir's water in each year: what it starts with, its refills and its inflow."""
     inflow_mw = reservoir.inflow_mw * profiles.factors[:, profiles.columns([reservoir.inflow_profile])[0]]
     start_mwh = reservoir.energy_mwh if reservoir.initial_mwh is None else reservoir.initial_mwh
     begins = np.zeros(profiles.steps)
@@ -68,24 +73,28 @@ def _water_mwh(profiles: Profiles, reservoir: Reservoir) -> FloatArray:
 
 
 def budget_years(system: System, conditions: Conditions, budgets: Mapping[str, FloatArray]) -> Iterator[BudgetYear]:
-    """Each year of the profiles, at each step of the forecast's error. A sample is too thin to part in that way."""
+    """Split the conditions by year of the profiles, and by the size of the load forecast's error.
+
+    Sampled conditions are too few to split, and so make one year with the mean budgets.
+    """
     if not budgets or conditions.samples:
         yield BudgetYear(1.0, conditions, {name: float(mwh.mean()) for name, mwh in budgets.items()})
         return
     years, rank = _years(system.profiles), conditions.rank.get(FORECAST, 0 * conditions.step)
     chances = system.state_model(FORECAST).probabilities[0].tolist() if FORECAST in conditions.rank else [1.0]
     kind = system.step_kinds() if system.shared_models else np.arange(system.profiles.steps)
-    for (number, year), (level, chance) in product(enumerate(years), enumerate(chances)):
+    for (number, year), (forecast_rank, chance) in product(enumerate(years), enumerate(chances)):
         in_year = np.bincount(kind[year], minlength=kind.max() + 1) / np.bincount(kind)
         weight, own_mwh = chance / len(years), {name: float(mwh[number]) for name, mwh in budgets.items()}
         yield BudgetYear(
-            weight, conditions.reweighted(in_year[kind[conditions.step]] * (rank == level) / weight), own_mwh
+            weight, conditions.reweighted(in_year[kind[conditions.step]] * (rank == forecast_rank) / weight), own_mwh
         )
 
 
 def within_budgets(
     load: Callable[[Conditions, Sequence[Tier]], Loading], tiers: Sequence[Tier], years: Sequence[BudgetYear]
 ) -> Loading:
+    """Load the tiers with `load` in each year, keeping to its budgets, and return the weighted mean."""
     each, weights = (
         [_one_year(partial(load, x.conditions), tiers, x.budgets_mwh) for x in years],
         [x.weight for x in years],
@@ -125,7 +134,7 @@ def _shares(mwh: FloatArray) -> FloatArray:
 
 
 def _drawn(tier: Tier, unlimited_mwh: FloatArray, total_mwh: FloatArray, left: dict[str, FloatArray]) -> FloatArray:
-    """Share a tier's energy as if water were plenty, and hand what a reservoir lacks to the others."""
+    """Share a tier's energy as if water were unlimited, then pass what a reservoir cannot supply to the others."""
     owner = np.array([block.unit.reservoir for block in tier])
     served, is_dry = np.zeros_like(unlimited_mwh), np.zeros(unlimited_mwh.shape, dtype=np.bool_)
     for _ in np.unique(owner):

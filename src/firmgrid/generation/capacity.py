@@ -1,4 +1,4 @@
-"""The distribution of available capacity in every step, and the shortfall that it leaves."""
+"""The probability distribution of available capacity in every step, and the shortfall against any demand."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -17,46 +17,50 @@ from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, 
 from firmgrid.model.system import System
 
 SELDOM_H = 84.0  # a profile that changes no more often than this, on average, changes seldom
-_LOOKUPS_AT_ONCE = 2**22  # between two looks at the clock
+_LOOKUPS_AT_ONCE = 2**22  # between two checks of the time limit
 
-TIMED_H = 2.0**-100
-"""A timed chance is p + i × TIMED_H × g, where g is the level's part in the frequency of falling below a total.
+COMPLEX_STEP_H = 2.0**-100
+"""Lets one convolution give both probabilities and frequencies (the complex step of Squire and Trapp 1998).
 
-Frequencies follow the product rule when a unit is added, g = g₁p₂ + p₁g₂, and so do such numbers, to within a term
-that is far below rounding. One convolution therefore serves both (the complex step of Squire and Trapp 1998).
+A probability p is carried as p + i × COMPLEX_STEP_H × g, where g is that total's contribution, per hour, to the
+frequency of falling below any higher total. When a unit is added, frequencies follow the product rule,
+g = g₁p₂ + p₁g₂. So do the imaginary parts, and the real parts change by far less than rounding.
 """
 
 
 class CapacityTable(NamedTuple):
-    """Capacity in a step is `certain_mw`, plus a draw from a steady table, plus one from a varying table.
+    """The available capacity in every step: `certain_mw`, plus a steady part, plus a varying part.
 
-    Units whose law changes seldom or never, as by maintenance or the season, make up one steady table for each
-    stage: the steps in which their laws are the same. The other random units make up one varying table for each
-    such group of steps. A varying table is walked, but a steady one is only looked up, so it may be long.
+    The steady part is that of the units whose output distribution seldom or never changes, as with maintenance or the
+    season. It has one table for each stage, which is a set of steps in which those distributions are the same. The
+    varying part is that of the other random units, and has one table for each such group of steps. `shortfall` goes
+    through every entry of a varying table but only looks up the steady one, which may therefore be long.
     """
 
-    certain_mw: FloatArray
-    stage: IntArray
-    first_in_stage: IntArray
-    steady_mw: FloatArray  # each table ends in infinity
-    probability_below: FloatArray  # of the entries of its table before each index
-    moment_below: FloatArray
-    first_span: IntArray  # of each stage
-    spans_per_mw: FloatArray
-    first_in_span: IntArray  # an index into steady_mw for each of many equal spans, in place of a search
-    group: IntArray
-    first_in_group: IntArray
+    certain_mw: FloatArray  # in each step, from the units that are not random
+    stage: IntArray  # of each step
+    first_in_stage: IntArray  # where each stage's table begins in steady_mw
+    steady_mw: FloatArray  # rising totals; each table ends in infinity
+    probability_below: FloatArray  # the sum of the probabilities before each entry of a table
+    moment_below: FloatArray  # the same sum of probability × MW
+    first_span: IntArray  # each table's range of MW is cut into equal spans; this is where they begin in first_in_span
+    spans_per_mw: FloatArray  # for each stage
+    first_in_span: IntArray  # each span's first entry in steady_mw, which saves a search
+    group: IntArray  # of each step
+    first_in_group: IntArray  # where each group's table begins in varying_mw
     varying_mw: FloatArray
     varying_probability: FloatArray
-    rounded: bool
+    rounded: bool  # whether any table had to pool nearby totals
 
 
 class _Tables(NamedTuple):
+    """Some distributions of capacity, and the number of the one that holds in each step."""
+
     of_step: IntArray
     each: Iterable[Distribution]
 
     def if_exact(self) -> "_Tables | None":
-        """Gives up at the first table that is rounded, before the rest are made."""
+        """Return the tables if none is rounded. Otherwise return None, without making the rest."""
         tables = []
         for table in self.each:
             if table[2]:
@@ -68,10 +72,11 @@ class _Tables(NamedTuple):
 _KEPT: WeakKeyDictionary[Profiles, dict[bool, tuple[object, _Tables]]] = WeakKeyDictionary()
 
 
-def capacity_table(system: System, *, spread: bool = False, timed: bool = False) -> CapacityTable:
-    """Convolve the units. Where it has to round, `spread` chooses the side that overstates shortfall.
+def capacity_table(system: System, *, spread: bool = False, with_frequency: bool = False) -> CapacityTable:
+    """Convolve the units' outputs in every step.
 
-    A `timed` table is for `TimedTable` to read.
+    If a table has to be rounded, it understates the shortfall, or with `spread` overstates it. A table made
+    `with_frequency` has complex probabilities, which `frequency.py` reads.
     """
     check_time()
     profiles = system.profiles
@@ -90,28 +95,28 @@ def capacity_table(system: System, *, spread: bool = False, timed: bool = False)
         else:
             varying.append(unit)
 
-    stages, groups = _steady_tables(system, steady, spread, timed), None
+    stages, groups = _steady_tables(system, steady, spread, with_frequency), None
     if seldom := [unit for unit in steady if unit.profile]:
-        # Two lists can stay exact where one list of all their sums cannot.
+        # If the steady tables had to be rounded, moving the units with profiles to the varying ones may avoid it.
         if exact := stages.if_exact():
             stages = exact
         else:
-            groups = _varying_tables(system, varying + seldom, spread, timed).if_exact()
-            stages = _steady_tables(system, [x for x in steady if not (groups and x.profile)], spread, timed)
-    return _joined(certain_mw, stages, groups or _kept_varying_tables(system, varying, spread, timed))
+            groups = _varying_tables(system, varying + seldom, spread, with_frequency).if_exact()
+            stages = _steady_tables(system, [x for x in steady if not (groups and x.profile)], spread, with_frequency)
+    return _joined(certain_mw, stages, groups or _kept_varying_tables(system, varying, spread, with_frequency))
 
 
-def _steady_tables(system: System, units: Sequence[Unit], spread: bool, timed: bool) -> _Tables:
+def _steady_tables(system: System, units: Sequence[Unit], spread: bool, with_frequency: bool) -> _Tables:
     units = sorted(units, key=lambda unit: unit.capacity_mw)  # small units first keep the list short for longest
     stage, typical_steps = _alike_steps(system, units)
-    level_mw, chance, first = unit_levels(system, units, typical_steps, timed=timed)
+    level_mw, chance, first = unit_levels(system, units, typical_steps, with_frequency=with_frequency)
     owner, stages = np.repeat(np.arange(len(units)), np.diff(first)), len(typical_steps)
     # The first bound holds down time, and the second memory.
     limit = int(np.clip(2**25 // max(len(units), 1), 2**16, 2**19))
     limit = min(limit, max(2**21 // stages, int(np.clip(2**23 // stages, 64, 2**12))))
 
     def tables(onto: Distribution, is_left: BoolArray, start: int, stop: int) -> Iterator[Distribution]:
-        """Add the units that are alike in all these stages, once for them all, and leave the rest to each half."""
+        """Add the units that are the same in all these stages, once. Then split the stages in two, and repeat."""
         differs = np.zeros_like(is_left)
         differs[owner[(level_mw[start:stop] != level_mw[start]).any(axis=0)]] = True
         is_added = is_left & ~differs
@@ -134,37 +139,40 @@ def _steady_tables(system: System, units: Sequence[Unit], spread: bool, timed: b
 def fleet_table(
     level_mw: tuple[float, ...], chance: tuple[float, ...], first: tuple[int, ...], limit: int, spread: bool
 ) -> Distribution:
-    """Kept, since one question asks for the same fleet's with and without a plant, and for each finer sample."""
+    """Convolve a fleet. The result is cached, since a study needs the same fleet with and without a plant."""
     chances = np.array(chance)
     chances = chances if chances.imag.any() else chances.real.copy()  # the cache takes p + 0i for p
     return convolve(NO_UNITS, np.array(level_mw, float), chances, np.array(first), limit, spread)
 
 
-def _varying_tables(system: System, units: Sequence[Unit], spread: bool, timed: bool) -> _Tables:
+def _varying_tables(system: System, units: Sequence[Unit], spread: bool, with_frequency: bool) -> _Tables:
     group, typical_steps = _alike_steps(system, units)
     # The first bound holds down memory, and the second the time of one pass over the steps.
     limit = int(np.clip(min(2**22 // len(typical_steps), 2**24 // system.profiles.steps), 64, 2**18))
 
     def tables() -> Iterator[Distribution]:
         for steps in np.array_split(typical_steps, len(typical_steps) // 1024 + 1):
-            level_mw, chance, first = unit_levels(system, units, steps, timed=timed)
+            level_mw, chance, first = unit_levels(system, units, steps, with_frequency=with_frequency)
             yield from (convolve(NO_UNITS, *row, first, limit, spread) for row in zip(level_mw, chance, strict=True))
 
     return _Tables(group, tables())
 
 
-def _kept_varying_tables(system: System, units: Sequence[Unit], spread: bool, timed: bool) -> _Tables:
-    """The last ones are kept, since a plant of steady units leaves them the same with it and without it."""
-    key = tuple(units), system.state_models, timed
+def _kept_varying_tables(system: System, units: Sequence[Unit], spread: bool, with_frequency: bool) -> _Tables:
+    """Cache the last varying tables, since adding or removing a plant of steady units leaves them the same."""
+    key = tuple(units), system.state_models, with_frequency
     kept = _KEPT.setdefault(system.profiles, {})
     if (found := kept.get(spread)) is None or found[0] != key:
-        of_step, each = _varying_tables(system, units, spread, timed)
+        of_step, each = _varying_tables(system, units, spread, with_frequency)
         found = kept[spread] = key, _Tables(of_step, list(each))
     return found[1]
 
 
 def _alike_steps(system: System, units: Sequence[Unit]) -> tuple[IntArray, IntArray]:
-    """Each step's kind, by the laws of these units, and the first step of each kind. Kinds are in order of time."""
+    """Group the steps in which each of these units has the same output distribution.
+
+    Return the group of each step, and the first step of each group. Groups are numbered in order of time.
+    """
     profiles = system.profiles
     kind = _month_hour_kinds(system, units)[profiles.month_hour]
     values = profiles.values[:, np.unique(profiles.columns(unit.profile for unit in units if unit.profile))]
@@ -206,7 +214,7 @@ def _joined(certain_mw: FloatArray, stages: _Tables, groups: _Tables) -> Capacit
 
 
 def _running_sums(tables: Iterable[FloatArray]) -> FloatArray:
-    """Each table's own, from 0. One sum through them all would drown their small first terms."""
+    """Return each table's running sum from 0. One sum through all the tables would lose their small first terms."""
     return np.concatenate([part for terms in tables for part in ([0.0], np.cumsum(terms))])
 
 
@@ -215,9 +223,12 @@ def _month_hour_kinds(system: System, units: Sequence[Unit]) -> IntArray:
 
 
 def unit_levels(
-    system: System, units: Sequence[Unit], steps: IntArray, *, timed: bool = False
+    system: System, units: Sequence[Unit], steps: IntArray, *, with_frequency: bool = False
 ) -> tuple[FloatArray, FloatArray, IntArray]:
-    """A row for each of `steps` with every unit's levels and their chances, and where each unit begins."""
+    """Return the units' output levels in MW, their probabilities, and the column at which each unit's begin.
+
+    The first two have a row for each of `steps`. Each unit's first output level is its outage.
+    """
     profiles = system.profiles
     month_hour = profiles.month_hour[steps]
     factors = profiles.factors[steps][:, profiles.columns(unit.profile for unit in units)]
@@ -232,13 +243,18 @@ def unit_levels(
         chance += [unit.outage_rate * ones, (1 - unit.outage_rate) * probabilities]
         first.append(first[-1] + 1 + levels.shape[1])
     chances = np.ascontiguousarray(np.hstack(chance))
-    if timed and units:
-        chances = chances + 1j * TIMED_H * np.array([part for unit in units for part in _falls_per_h(system, unit)])
+    if with_frequency and units:
+        chances = chances + 1j * COMPLEX_STEP_H * np.array(
+            [part for unit in units for part in _falls_per_h(system, unit)]
+        )
     return np.ascontiguousarray(np.hstack(level_mw)), chances, np.array(first)
 
 
 def _falls_per_h(system: System, unit: Unit) -> list[float]:
-    """A term for being out and for each level. Their sum up to a level is how often the unit falls to it or below."""
+    """Return a frequency term for a unit's outage, and one for each of its output levels.
+
+    The sum of the terms up to an output level is how often, per hour, the unit falls to that output or below.
+    """
     failures = unit.outage_rate / unit.repair_h if unit.repair_h and unit.outage_rate < 1 else 0.0
     if unit.states is None:
         return [failures, -failures]
@@ -251,7 +267,7 @@ def _falls_per_h(system: System, unit: Unit) -> list[float]:
 
 
 def shortfall(table: CapacityTable, steps: IntArray, demand_mw: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The probability of a loss of load, and the expected MW short, for each pair of a step and a demand."""
+    """Return the probability of a loss of load, and the expected MW short, for each pair of a step and a demand."""
     size = max(_LOOKUPS_AT_ONCE // int(np.diff(table.first_in_group).max()), 1)
     if len(steps) <= size:
         check_time()

@@ -1,7 +1,7 @@
-"""What HLI risk is averaged over: the steps, and in each the levels of the shared multistate models.
+"""The conditions that HLI risk is averaged over: each is a step, with a state of every shared multistate model.
 
-Given those, the other units are independent, and their convolution is exact. The conditions are listed in full
-where they can be, and otherwise sampled (see `sampled_conditions`).
+In one condition the remaining units are independent, so their convolution is exact. The conditions are listed in full
+where that is possible, and are otherwise sampled by `sampled_conditions`.
 """
 
 import math
@@ -24,20 +24,22 @@ _MOST_LISTED = 2**20
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """A row each. `hours` and `days` are those of a year, and of its daily peaks, that a row stands for.
+    """A list of conditions, with an entry for each in every array.
 
-    Sampled rows come in `replicates` equal runs, each of which is an unbiased sample by itself.
+    `hours` is the hours a year that a condition stands for, and `days` the daily peaks a year. Sampled conditions come
+    in `replicates` parts of equal size, each an unbiased sample by itself. For listed conditions, `replicates` is 0.
     """
 
     step: IntArray
     hours: FloatArray
     days: FloatArray
-    rank: dict[str, Ranks] = field(default_factory=dict)  # by model
+    rank: dict[str, Ranks] = field(default_factory=dict)  # for each shared model, the index of its output level
     is_up: dict[str, BoolArray] = field(default_factory=dict)  # for the units on shared models that can fail
     replicates: int = 0
 
     @classmethod
     def of_steps(cls, system: System) -> "Conditions":
+        """Return one condition for each step, with no shared model."""
         profiles = system.profiles
         starts, days = np.flatnonzero(np.diff(profiles.day, prepend=-1)), np.zeros(profiles.steps)
         peak_mw = np.maximum.reduceat(system.demand_mw, starts).repeat(np.diff(starts, append=profiles.steps))
@@ -48,7 +50,7 @@ class Conditions:
 
     @classmethod
     def of_step_kinds(cls, system: System) -> "Conditions":
-        """One step for all that are alike."""
+        """Return one condition for each set of identical steps, with the hours of them all."""
         steps = cls.of_steps(system)
         _, typical, kind = np.unique(system.step_kinds(), return_index=True, return_inverse=True)
         hours, days = (np.bincount(kind, weights).astype(np.float64) for weights in (steps.hours, steps.days))
@@ -59,30 +61,33 @@ class Conditions:
         return len(self.step) if self.replicates else 0
 
     def reweighted(self, factor: FloatArray) -> "Conditions":
-        """Listed conditions, each for that many times its hours. Those that come to none are left out."""
+        """Multiply each listed condition's hours and days by its factor, and leave out those with a factor of 0."""
         rows = np.flatnonzero(factor)
         rank, is_up = {k: x[rows] for k, x in self.rank.items()}, {k: x[rows] for k, x in self.is_up.items()}
         return Conditions(self.step[rows], (self.hours * factor)[rows], (self.days * factor)[rows], rank, is_up)
 
     def noise(self, parts: FloatArray) -> FloatArray:
-        """The error of a sum over the rows, as a term for each replicate. Their squares add up to its variance."""
+        """Return the sampling error of the sum of `parts`, as a term for each replicate.
+
+        The squares of the terms add up to the variance.
+        """
         if not self.replicates:
             return np.zeros(1)
         sums = parts.reshape(self.replicates, -1).sum(axis=1)
         return (sums - sums.mean()) * math.sqrt(self.replicates / (self.replicates - 1))
 
     def demand_mw(self, system: System, *, exchange: bool = False) -> FloatArray:
-        """The total of the loads that grow with the peak, or else of the exchanges."""
+        """Return the total demand in each condition, without exchanges. With `exchange`, return the exchanges alone."""
         loads = (x for x in system.loads if x.is_exchange == exchange)
         total_mw = self._total_mw(system, [((x.profile, x.states, None), x.peak_mw) for x in loads])
         return total_mw if exchange else total_mw * self.forecast_factor(system)
 
     def forecast_factor(self, system: System) -> FloatArray | float:
-        """Demand over its forecast."""
+        """Return the ratio of the actual demand to its forecast in each condition."""
         return system.state_model(FORECAST).levels[0, self.rank[FORECAST]] if FORECAST in self.rank else 1.0
 
     def shared_supply_mw(self, system: System) -> FloatArray:
-        """What the units on shared models offer."""
+        """Return the output of the units on shared models in each condition."""
         units = (x for x in system.units if x.states in self.rank)
         parts = [((x.profile, x.states, x.name if x.name in self.is_up else None), x.capacity_mw) for x in units]
         return self._total_mw(system, parts)
@@ -106,7 +111,10 @@ def failing_shared_units(system: System) -> list[Unit]:
 
 
 def listed_conditions(system: System) -> Conditions | None:
-    """Every condition with its exact probability; None if they are too many, or three or more are correlated."""
+    """List every condition with its exact probability.
+
+    Return None if there are too many, or if three or more models are correlated with one another.
+    """
     if not system.shared_models:
         return Conditions.of_steps(system)
     kinds, matrix, units = Conditions.of_step_kinds(system), system.shared_correlations(), failing_shared_units(system)
@@ -135,7 +143,7 @@ def listed_conditions(system: System) -> Conditions | None:
 def _outcome_chances(
     system: System, steps: IntArray, groups: list[list[int]], units: list[Unit]
 ) -> Iterator[FloatArray]:
-    """For each model or correlated pair, and then each unit, the chances of its outcomes in each of `steps`."""
+    """Yield the probabilities of the outcomes in each step, for each model or correlated pair, and then each unit."""
     month_hour, edge = system.profiles.month_hour[steps], JointModels.of(system).edge
     for group in groups:
         chances = [system.state_model(system.shared_models[model]).probabilities for model in group]

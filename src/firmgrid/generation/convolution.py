@@ -1,11 +1,11 @@
-"""Distributions of capacity as sorted lists of (MW, probability), built by adding one unit at a time.
+"""Builds a distribution of capacity, as a sorted list of totals and probabilities, by adding one unit at a time.
 
-Equal totals are pooled, so whole-MW fleets stay short and any capacities are exact until a list outgrows its
-limit. Neighbours are then pooled in one of two ways that both keep the mean. Moving them to their common mean
-can only lower the expected shortfall, and spreading them to their extremes can only raise it (Jensen), so the
+Equal totals are joined, so the list of a fleet in whole MW stays short. The list is exact until it outgrows its limit.
+Nearby totals are then pooled, in one of two ways that both keep the mean. Moving them to their common mean can only
+lower the expected shortfall, and spreading them to their two extremes can only raise it (Jensen's inequality). So the
 two lists bracket the exact value.
 
-Chances may be complex: see `capacity.TIMED_H`. Only their real parts decide what is left out or pooled.
+Probabilities may be complex: see `capacity.COMPLEX_STEP_H`. Only their real parts decide what is left out or pooled.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ from firmgrid.model.quantities import FloatArray, IntArray
 SAME_MW = 1e-8
 NEGLIGIBLE = 1e-40
 """Totals less likely than this are left out, which keeps the lists of large fleets short."""
-_MANY_UNITS = 512  # with more still to add when exactness is lost, a list is kept shorter, to save time
-_TOTALS_AT_ONCE = 2**22  # between two looks at the clock
+_MANY_UNITS = 512  # if more are still to be added when a list is first pooled, it is kept shorter, to save time
+_TOTALS_AT_ONCE = 2**22  # between two checks of the time limit
 
 Distribution = tuple[FloatArray, FloatArray, bool]
 """The totals in rising order, their probabilities, and whether any were pooled."""
@@ -28,9 +28,9 @@ NO_UNITS: Distribution = np.zeros(1), np.ones(1), False
 def convolve(
     onto: Distribution, level_mw: FloatArray, chance: FloatArray, first: IntArray, limit: int, spread: bool
 ) -> Distribution:
-    """The distribution `onto` with some units added, and whether it was rounded to stay within `limit` entries.
+    """Add some units to the distribution `onto`, pooling totals if there would be more than `limit`.
 
-    Unit `u` has the levels `first[u]:first[u + 1]`.
+    The output levels of unit `u` are `level_mw[first[u]:first[u + 1]]`, and `chance` holds their probabilities.
     """
     units, at_once = len(first) - 1, max(_TOTALS_AT_ONCE // limit, 1)
     for start in in_time(range(0, max(units, 1), at_once)):
@@ -49,7 +49,7 @@ def _add_units(
     start: int,
     stop: int,
 ) -> tuple[Distribution, int]:
-    """With the units from `start` to before `stop`; and the limit for those that follow."""
+    """Add the units from `start` to before `stop`. Return the distribution, and the limit for the units after."""
     mw, probability, rounded = onto[0], onto[1].astype(chance.dtype), onto[2]
     for unit in range(start, stop):
         total_mw, total = mw[:0], probability[:0]
@@ -69,7 +69,7 @@ def _add_units(
 def _merge(
     old_mw: FloatArray, old: FloatArray, new_mw: FloatArray, new: FloatArray, shift_mw: float, weight: float
 ) -> tuple[FloatArray, FloatArray]:
-    """`old`, together with `new` moved by `shift_mw` and scaled by `weight`."""
+    """Merge two sorted lists, after adding `shift_mw` to the totals of `new` and scaling it by `weight`."""
     mw, probability = np.empty(len(old) + len(new)), np.empty(len(old) + len(new), old.dtype)
     i = j = size = 0
     while i < len(old) or j < len(new):

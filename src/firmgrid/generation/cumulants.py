@@ -1,7 +1,7 @@
-"""The merit order by the method of cumulants, with a Gram-Charlier series to the eighth (Uko, appendix A).
+"""Loads the merit order by the method of cumulants, with a Gram-Charlier series of order eight (Uko, appendix A).
 
-The cumulants of what each unit offers are taken from those of the load. That treats every unit, wind too, as
-independent of the load and of the others.
+The cumulants of each unit's output are subtracted from those of the load. That treats every unit, wind included, as
+independent of the load and of the other units.
 """
 
 import math
@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from firmgrid.deadline import in_time
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.equivalent_load import Loading
-from firmgrid.generation.merit_order import Tier, law_of, net_demand_mw
+from firmgrid.generation.merit_order import Tier, net_demand_mw, output_distribution
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 
@@ -22,7 +22,7 @@ _ORDER = 8
 
 
 def load_by_cumulants(system: System, conditions: Conditions, tiers: Sequence[Tier]) -> Loading:
-    """Each replicate of sampled conditions is loaded by itself."""
+    """Return the energy that each tier serves and leaves unserved, for each replicate of the conditions."""
     demand_mw, hours = net_demand_mw(system, conditions), system.profiles.hours_per_year
     unserved, served = [], []
     for rows in np.split(np.arange(len(demand_mw)), max(conditions.replicates, 1)):
@@ -33,7 +33,7 @@ def load_by_cumulants(system: System, conditions: Conditions, tiers: Sequence[Ti
             offered_mw = np.zeros(len(tier))
             for place, block in enumerate(tier):
                 varies = block.unit.profile or block.unit.states
-                level_mw, chance = law_of(system, conditions, block.unit, rows if varies else rows[:1])
+                level_mw, chance = output_distribution(system, conditions, block.unit, rows if varies else rows[:1])
                 chance = chance * weight[:, None] if varies else chance
                 own = cumulants(-np.minimum(level_mw, block.high_mw).ravel(), chance.ravel())
                 total, loaded[block.unit.name] = total + own - loaded.get(block.unit.name, 0.0), own
@@ -46,7 +46,7 @@ def load_by_cumulants(system: System, conditions: Conditions, tiers: Sequence[Ti
 
 
 def cumulants(values: FloatArray, chance: FloatArray) -> FloatArray:
-    """Indexed by their order."""
+    """Return the cumulants of a discrete distribution. Entry n is the cumulant of order n."""
     mean = float(chance @ values)
     moments, found = chance @ np.vander(values - mean, _ORDER + 1, increasing=True), np.zeros(_ORDER + 1)
     for n in range(2, _ORDER + 1):
@@ -56,7 +56,7 @@ def cumulants(values: FloatArray, chance: FloatArray) -> FloatArray:
 
 
 def mean_above_zero(of: FloatArray) -> float:
-    """The mean of max(X, 0), for an X with these cumulants. In the tail, the series can make it negative."""
+    """Return the mean of max(X, 0) for an X with these cumulants. In the tail, the series can go below 0."""
     if of[2] < 1e-12:
         return max(float(of[1]), 0.0)
     sd, terms = math.sqrt(of[2]), [1.0, 0.0, 0.0]

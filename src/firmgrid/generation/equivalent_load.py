@@ -1,8 +1,9 @@
-"""The energy still unserved after each tier of the merit order (the equivalent load curve: Uko, section 3.4).
+"""Finds the energy still unserved after each tier of the merit order (the equivalent load curve: Uko, section 3.4).
 
-A tier serves the difference that it makes to that energy. Units whose law holds through a stage are convolved into
-one table. Those whose law changes from step to step are taken off each step's own load, which keeps their timing.
-A unit that is partly loaded is one unit of that size, so its blocks fail together.
+A tier serves the amount by which it lowers that energy. Units whose output distribution is the same throughout a stage,
+which is a set of steps, are convolved into one table. Units whose distribution changes from step to step are subtracted
+from each step's own load, which keeps their timing. A unit with only its lower blocks loaded counts as one unit of that
+size, so that its blocks fail together.
 """
 
 import math
@@ -17,19 +18,19 @@ from firmgrid.deadline import check_time
 from firmgrid.generation.capacity import SELDOM_H
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.convolution import NO_UNITS, Distribution, convolve
-from firmgrid.generation.merit_order import Law, Tier, law_of, net_demand_mw
+from firmgrid.generation.merit_order import OutputDistribution, Tier, net_demand_mw, output_distribution
 from firmgrid.model.components import Unit
 from firmgrid.model.multistate import month_hour_kinds
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 
-_MOST_ENTRIES = 2**22  # over the rows' own lists
+_MOST_ENTRIES = 2**22  # in the distributions of net load of all the conditions together
 _POOLED_IN_ROW = 32
 _MOST_SORTED = 2**18
 
 
 class Loading(NamedTuple):
-    """MWh a year, with a column for each replicate of the conditions."""
+    """The result of loading the merit order, in MWh a year, with a column for each replicate of the conditions."""
 
     unserved_mwh: FloatArray  # before any tier, and after each
     served_mwh: list[FloatArray]  # for each tier, by block
@@ -37,7 +38,7 @@ class Loading(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """A unit loaded up to `high_mw`, which it is from one tier until before another."""
+    """A unit while it is loaded up to `high_mw`: from the tier `start` until before the tier `stop`."""
 
     unit: Unit
     high_mw: float
@@ -47,7 +48,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Load:
-    """Demand, less the varying units so far: a row of levels and their chances for each condition."""
+    """Demand less the varying units loaded so far, with a row of possible MW and probabilities for each condition."""
 
     mw: FloatArray
     chance: FloatArray
@@ -56,9 +57,10 @@ class _Load:
     limit: int
     rounded: bool = False
 
-    def less(self, law: Law) -> "_Load":
-        mw = (self.mw[:, :, None] - law[0][:, None, :]).reshape(len(self.mw), -1)
-        chance = (self.chance[:, :, None] * law[1][:, None, :]).reshape(mw.shape)
+    def less(self, output: OutputDistribution) -> "_Load":
+        """Subtract one more unit, and pool nearby values if there are more than `limit` in a row."""
+        mw = (self.mw[:, :, None] - output[0][:, None, :]).reshape(len(self.mw), -1)
+        chance = (self.chance[:, :, None] * output[1][:, None, :]).reshape(mw.shape)
         if mw.shape[1] <= self.limit:
             return replace(self, mw=mw, chance=chance)
         count, low_mw = min(self.limit, _POOLED_IN_ROW), mw.min(axis=1, keepdims=True)
@@ -67,19 +69,22 @@ class _Load:
         return replace(self, mw=low_mw + places * width_mw, chance=chance, limit=count, rounded=True)
 
     def short_mwh(self, table: Distribution) -> FloatArray:
-        """In each condition."""
+        """Return the energy unserved in each condition, if the steady units have this distribution of capacity."""
         return self.hours * (self.chance * _excess(_curve(-table[0][::-1], table[1][::-1]), -self.mw)).sum(axis=1)
 
     @cached_property
     def grid_mw(self) -> float:
-        """A long list is pooled within spans this wide, which loses nothing against capacities on their edges."""
+        """The spacing of the grid onto which `curve` pools a long list of loads, or 0 if the list is short.
+
+        Pooling changes no result for a capacity that lies on the grid.
+        """
         if self.mw.size <= _MOST_SORTED:
             return 0.0
         return 10.0 ** math.ceil(math.log10(max(np.ptp(self.mw), 1.0) / _MOST_SORTED))
 
     @cached_property
     def curve(self) -> tuple[FloatArray, FloatArray, float]:
-        """Of all the conditions as one."""
+        """The load duration curve of all the conditions together, in the form that `_curve` gives."""
         mw, hours = self.mw.ravel(), (self.chance * self.hours[:, None]).ravel()
         if not self.grid_mw:
             order = np.argsort(mw)
@@ -90,8 +95,11 @@ class _Load:
         return _curve((first + places[0]) * self.grid_mw, hours[0])
 
 
-def _pooled(places: FloatArray, mass: FloatArray, count: int, spread: bool) -> Law:
-    """Each row as `count` entries. Mass between whole places goes to both with `spread`, and else to its mean."""
+def _pooled(places: FloatArray, mass: FloatArray, count: int, spread: bool) -> OutputDistribution:
+    """Pool each row into `count` entries.
+
+    The mass between two whole `places` moves to its mean, or with `spread` is shared between those two.
+    """
     whole = np.minimum(places.astype(np.int64), count - 2)
     cell, size = (whole + count * np.arange(len(places))[:, None]).ravel(), len(places) * count
     total = np.bincount(cell, mass.ravel(), size).reshape(-1, count)
@@ -102,18 +110,22 @@ def _pooled(places: FloatArray, mass: FloatArray, count: int, spread: bool) -> L
 
 
 def _curve(mw: FloatArray, mass: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-    """Rising levels, the area above each, and the whole mass. Sums start from the top, so the tail keeps its digits."""
+    """Return the rising values of MW, the area of the duration curve above each, and the total mass.
+
+    The sums start from the top, so that the small values of the tail keep their precision.
+    """
     above = np.cumsum(mass[::-1])
     return mw, np.concatenate([np.cumsum(above[:-1] * np.diff(mw)[::-1])[::-1], [0.0]]), float(above[-1])
 
 
 def _excess(curve: tuple[FloatArray, FloatArray, float], over_mw: FloatArray) -> FloatArray:
+    """Return the area of the duration curve above each of `over_mw`."""
     mw, area, mass = curve
     return np.interp(over_mw, mw, area) + mass * np.maximum(mw[0] - over_mw, 0)
 
 
 def load_in_order(system: System, conditions: Conditions, tiers: Sequence[Tier], *, spread: bool = False) -> Loading:
-    """Where it has to round, `spread` chooses the side that overstates what is unserved."""
+    """Load the tiers in turn. Any rounding understates the unserved energy, or with `spread` overstates it."""
     varying, stage = _stages(system, conditions)
     demand_mw, parts, count = net_demand_mw(system, conditions), _parts(tiers), max(conditions.replicates, 1)
     unserved, served, rounded = np.zeros((len(tiers) + 1, count)), [np.zeros((len(x), count)) for x in tiers], False
@@ -127,18 +139,21 @@ def load_in_order(system: System, conditions: Conditions, tiers: Sequence[Tier],
 
 
 def _stages(system: System, conditions: Conditions) -> tuple[set[str], IntArray]:
-    """The units that vary from step to step, and each condition's stage: in one, the others' laws are the same."""
+    """Return the names of the units whose output varies from step to step, and the stage of each condition.
+
+    Within a stage, each of the other units has one output distribution.
+    """
     profiles, stage = system.profiles, np.zeros(system.profiles.steps, dtype=np.int64)
     changes = dict(zip(profiles.names, np.count_nonzero(np.diff(profiles.values, axis=0), axis=0), strict=True))
-    restless = {x.name for x in system.state_models if x.name in conditions.rank or month_hour_kinds([x]).any()}
+    varying_models = {x.name for x in system.state_models if x.name in conditions.rank or month_hour_kinds([x]).any()}
     varying = {
         x.name
         for x in system.units
-        if x.states in restless or (x.profile and changes[x.profile] * SELDOM_H > profiles.period_h)
+        if x.states in varying_models or (x.profile and changes[x.profile] * SELDOM_H > profiles.period_h)
     }
     for column in np.unique(profiles.columns(x.profile for x in system.units if x.profile and x.name not in varying)):
-        level = np.unique(profiles.values[:, column], return_inverse=True)[1]
-        stage = np.unique(stage * profiles.steps + level, return_inverse=True)[1]
+        value = np.unique(profiles.values[:, column], return_inverse=True)[1]
+        stage = np.unique(stage * profiles.steps + value, return_inverse=True)[1]
     return varying, np.unique(stage[conditions.step], return_inverse=True)[1]
 
 
@@ -152,11 +167,13 @@ def _parts(tiers: Sequence[Tier]) -> list[_Part]:
 
 
 class _Stage:
+    """Loads the merit order for the conditions of one stage."""
+
     def __init__(self, system: System, conditions: Conditions, rows: IntArray, varying: set[str], work: int) -> None:
         self._system, self._conditions, self._rows, self._varying = system, conditions, rows, varying
         self._count = max(conditions.replicates, 1)
         self._replicate = rows * self._count // len(conditions.step)
-        self._steady_laws: dict[str, Law] = {}
+        self._steady_outputs: dict[str, OutputDistribution] = {}
         # A table may grow long while it is exact. Once it is rounded, length buys little.
         self._limits = (
             int(np.clip(2**25 // max(work, 1), 2**16, 2**19)),
@@ -178,32 +195,36 @@ class _Stage:
                 else:
                     unserved.append((next_table[1] * _excess(next_load.curve, next_table[0])).sum(keepdims=True))
                     rounded = rounded or _is_off_grid(next_table[0], next_load.grid_mw)
-                offered_mw = np.array([block.mean_mw(self._law(block.unit)) for block in tier])
+                offered_mw = np.array([block.mean_mw(self._output(block.unit)) for block in tier])
                 served.append(offered_mw / (offered_mw.sum() or 1.0) * (unserved[-2] - unserved[-1]))
             table, load = next_table, next_load
             rounded = rounded or table[2] or load.rounded
         return Loading(np.array(unserved), served, rounded)
 
     def _shared_by_row(self, tier: Tier, served_mwh: FloatArray) -> FloatArray:
-        """In proportion to what each block can be expected to offer in that condition."""
-        offered_mw = [block.mean_mw(self._law(block.unit)) for block in tier]
+        """Share a tier's energy in each condition among its blocks, in proportion to their expected output then."""
+        offered_mw = [block.mean_mw(self._output(block.unit)) for block in tier]
         per_mw = served_mwh / np.maximum(sum(offered_mw), 1e-12)
         return np.array([self._totals(per_mw * mw) for mw in offered_mw])
 
     def _totals(self, mwh: FloatArray) -> FloatArray:
         return np.bincount(self._replicate, mwh, self._count).astype(np.float64) * self._count
 
-    def _law(self, unit: Unit) -> Law:
+    def _output(self, unit: Unit) -> OutputDistribution:
         if unit.name in self._varying:
-            return law_of(self._system, self._conditions, unit, self._rows)
-        if unit.name not in self._steady_laws:
-            self._steady_laws[unit.name] = law_of(self._system, self._conditions, unit, self._rows[:1])
-        return self._steady_laws[unit.name]
+            return output_distribution(self._system, self._conditions, unit, self._rows)
+        if unit.name not in self._steady_outputs:
+            self._steady_outputs[unit.name] = output_distribution(self._system, self._conditions, unit, self._rows[:1])
+        return self._steady_outputs[unit.name]
 
     def _walk(
         self, table: Distribution, load: _Load, parts: list[_Part], start: int, stop: int
     ) -> Iterator[tuple[Distribution, _Load]]:
-        """The state after each of these tiers. Taking a part out again is unstable, so the span is halved instead."""
+        """Yield the capacity table and the net load after each tier from `start` to before `stop`.
+
+        When a unit's next block is loaded, its earlier part has to leave the table. Deconvolving it is numerically
+        unstable. So the range of tiers is halved again and again, and a part is added only for a range that it spans.
+        """
         if all(part.stop >= stop for part in parts):
             joining: dict[int, list[_Part]] = {}
             for part in parts:
@@ -220,7 +241,7 @@ class _Stage:
     def _with(self, table: Distribution, load: _Load, parts: list[_Part]) -> tuple[Distribution, _Load]:
         for part in sorted(parts, key=lambda x: x.unit.outage_rate > 0):  # those that cannot lengthen a list go first
             check_time()
-            level_mw, chance = self._law(part.unit)
+            level_mw, chance = self._output(part.unit)
             level_mw = np.minimum(level_mw, part.high_mw)
             if part.unit.name in self._varying:
                 load = load.less((level_mw, chance))

@@ -1,21 +1,21 @@
 """How often load is lost at HLI, in continuous time: the frequency and duration method (Samadi 2013, section 5.2.3).
 
-A loss begins within a step, when a unit or a chain of levels moves; or at a step's start, when the loads and the
-profiles do. The last step leads round to the first.
+A loss can begin within a step, when a unit fails or a multistate model changes state. It can also begin at the start of
+a step, when the loads and the profiles change. The last step is taken to lead into the first.
 """
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.deadline import check_time
-from firmgrid.generation.capacity import CapacityTable, capacity_table, shortfall, unit_levels
+from firmgrid.generation.capacity import COMPLEX_STEP_H, CapacityTable, capacity_table, shortfall, unit_levels
 from firmgrid.generation.conditions import Conditions, failing_shared_units
 from firmgrid.generation.convolution import NO_UNITS, convolve
-from firmgrid.generation.timed import TimedTable
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.forecast import FORECAST
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
@@ -27,26 +27,56 @@ _NEGLIGIBLE = 1e-15
 
 
 class NoFrequencyError(Exception):
-    """Its text says what is lacking."""
+    """The frequency cannot be computed exactly. The message says why."""
 
 
 def require_rates(system: System) -> None:
-    """Whatever is random must say how fast it changes."""
+    """Raise `NoFrequencyError` unless each unit that can fail has a repair time, and each model has its rates."""
     units = [unit for unit in system.units if unit.capacity_mw and unit.outage_rate < 1]
     users: list[Unit | Load] = [*units, *system.loads]
-    if untimed := [unit.name for unit in units if unit.outage_rate and not unit.repair_h]:
-        raise NoFrequencyError(f"there is no repair time (mttr_h) for {_first_of(untimed)}")
+    if lacking := [unit.name for unit in units if unit.outage_rate and not unit.repair_h]:
+        raise NoFrequencyError(f"there is no repair time (mttr_h) for {_first_of(lacking)}")
     if unrated := [x.states for x in users if x.states and system.state_model(x.states).rates_per_h is None]:
         raise NoFrequencyError(f"there are no rates (transitions.csv) for the multistate model {_first_of(unrated)}")
 
 
 def _first_of(names: Iterable[str]) -> str:
     first, *others = dict.fromkeys(names)
-    return first + f" and {len(others):,} more" * bool(others)
+    return f"{first} and {len(others):,} more" if others else first
+
+
+class _FrequencyTable(NamedTuple):
+    """A capacity table that also gives how often the capacity falls below a demand.
+
+    `plain` holds the probabilities. `by_part` holds copies of it with frequencies in place of the probabilities of the
+    steady units, and then of the varying units.
+    """
+
+    plain: CapacityTable
+    by_part: tuple[CapacityTable, ...]
+
+    @classmethod
+    def of(cls, table: CapacityTable) -> "_FrequencyTable":
+        """Split a table that was made `with_frequency` into its real and imaginary parts."""
+        plain = table._replace(
+            probability_below=np.ascontiguousarray(table.probability_below.real),
+            moment_below=np.ascontiguousarray(table.moment_below.real),
+            varying_probability=np.ascontiguousarray(table.varying_probability.real),
+        )
+        steady = plain._replace(probability_below=table.probability_below.imag / COMPLEX_STEP_H)
+        varying = plain._replace(varying_probability=table.varying_probability.imag / COMPLEX_STEP_H)
+        return cls(plain, (steady, varying) if varying.varying_probability.any() else (steady,))
+
+    def entries_per_h(self, steps: IntArray, demand_mw: FloatArray) -> FloatArray:
+        """Return how often a change in a unit begins a loss of load, for each pair of a step and a demand."""
+        return np.sum([shortfall(table, steps, demand_mw)[0] for table in self.by_part], axis=0)
 
 
 class LossFrequency:
-    """`table` is the plain one of the units that are on no shared model, which comes with the timed one."""
+    """The exact frequency of loss of load of a system.
+
+    `table` is the capacity table of the units that are on no shared model. It is a by-product that callers can use.
+    """
 
     def __init__(self, system: System) -> None:
         require_rates(system)
@@ -54,8 +84,8 @@ class LossFrequency:
             raise NoFrequencyError(f"{_first_of(failing)} can fail, and is on a shared multistate model too")
         self._system, profiles = system, system.profiles
         own = system.without({unit.name for unit in system.units if unit.states in system.shared_models})
-        self._timed = TimedTable.of(capacity_table(own, timed=True))
-        self.table, self._steps = self._timed.plain, np.arange(profiles.steps)
+        self._frequencies = _FrequencyTable.of(capacity_table(own, with_frequency=True))
+        self.table, self._steps = self._frequencies.plain, np.arange(profiles.steps)
         self._random = [unit for unit in own.units if unit.capacity_mw and (unit.outage_rate or unit.states)]
         self._on_profile: dict[int, list[Unit]] = {}
         for unit, column in zip(self._random, profiles.columns(x.profile for x in self._random).tolist(), strict=True):
@@ -63,30 +93,31 @@ class LossFrequency:
                 self._on_profile.setdefault(column, []).append(unit)
         self._models = [system.state_model(name) for name in system.shared_models]
         self._counts = [model.levels.shape[1] for model in self._models]
-        self._require_few(math.prod(self._counts) * profiles.steps * bool(self._models), "its shared models stand")
+        if self._models:
+            self._require_few(math.prod(self._counts) * profiles.steps, "its shared models stand")
         self._totals: dict[tuple[int, ...], tuple[FloatArray, FloatArray]] = {}
 
     def per_year(self, margin_mw: float = 0.0) -> float:
-        """How often the margin of supply over demand falls below `margin_mw`."""
+        """Return how often in a year the margin of supply over demand falls below `margin_mw`."""
         profiles, ranks = self._system.profiles, list(product(*map(range, self._counts)))
         need_mw = np.array([self._need_mw(rank) for rank in ranks]) + margin_mw
         chance = np.array(
             [math.prod(x.probabilities[0, r] for x, r in zip(self._models, rank, strict=True)) for rank in ranks]
         )
         loss = np.array([shortfall(self.table, self._steps, mw)[0] for mw in need_mw])
-        by_units_per_h = chance @ [self._timed.entries_per_h(self._steps, mw).sum() for mw in need_mw]
+        by_units_per_h = chance @ [self._frequencies.entries_per_h(self._steps, mw).sum() for mw in need_mw]
         within = (by_units_per_h + self._by_chains_per_h(chance, loss)) * profiles.step_h
         return max(float(within + chance @ self._at_starts(need_mw, loss).sum(axis=1)) / profiles.years, 0.0)
 
     def _need_mw(self, rank: tuple[int, ...]) -> FloatArray:
-        """What the table's units must give in each step, while the shared models stand at these levels."""
+        """Return the MW that the table's units must supply in each step, with the shared models in these states."""
         system, ones = self._system, np.ones(len(self._steps))
         held = {name: (r * ones).astype(np.uint16) for name, r in zip(system.shared_models, rank, strict=True)}
         rows = Conditions(self._steps, ones, ones, held)
         return rows.demand_mw(system) + rows.demand_mw(system, exchange=True) - rows.shared_supply_mw(system)
 
     def _by_chains_per_h(self, chance: FloatArray, loss: FloatArray) -> float:
-        """The shared models' moves. The error of the forecast makes none."""
+        """Return how often a shared model's change of state begins a loss. The forecast's error never changes."""
         total = 0.0
         for axis, model in enumerate(self._models):
             if model.name == FORECAST or model.rates_per_h is None:
@@ -100,9 +131,10 @@ class LossFrequency:
         return total
 
     def _at_starts(self, need_mw: FloatArray, loss: FloatArray) -> FloatArray:
-        """The chance that a step starts with a loss, where there was none just before.
+        """Return the probability that a step starts with a loss of load when there was none just before.
 
-        If the margin moves the same way whichever units are up, that is the rise in the chance of a loss.
+        If the margin moves the same way whichever units are up, that is the rise in the probability of a loss. Where
+        the direction depends on which units are up, the start is called mixed, and needs more work.
         """
         entries = np.maximum(loss - np.roll(loss, 1, axis=1), 0)
         if not self._on_profile:
@@ -121,7 +153,10 @@ class LossFrequency:
         return entries
 
     def _at_mixed_starts(self, net_mw: FloatArray, is_mixed: BoolArray) -> FloatArray:
-        """List what the units whose profiles move give before and after, and look up the rest for both."""
+        """Return the probability that a loss begins at each mixed start.
+
+        For each state of the units whose profiles change, it compares the probability of a loss before and after.
+        """
         values, entries, lookups = self._system.profiles.values, np.zeros(net_mw.shape), 0
         batches = []
         for classes, steps in self._alike_starts(np.flatnonzero(is_mixed.any(axis=0))).items():
@@ -133,17 +168,13 @@ class LossFrequency:
         for columns, listed, up_mw, chance in batches:
             for row, mw in enumerate(net_mw):
                 steps = listed[is_mixed[row, listed]]
-                before, after = (
-                    shortfall(rest, steps.repeat(len(chance)), (mw[at, None] - values[at][:, columns] @ up_mw).ravel())[
-                        0
-                    ]
-                    for at in (steps - 1, steps)
-                )
+                needs_mw = (mw[at, None] - values[at][:, columns] @ up_mw for at in (steps - 1, steps))
+                before, after = (shortfall(rest, steps.repeat(len(chance)), x.ravel())[0] for x in needs_mw)
                 entries[row, steps] = np.maximum(after - before, 0).reshape(-1, len(chance)) @ chance
         return entries
 
     def _alike_starts(self, steps: IntArray) -> dict[tuple[tuple[int, ...], ...], list[int]]:
-        """The steps, by the profiles that move as they start. Those that make the same move are one class."""
+        """Group the steps by which profiles change at their start. Profiles that change alike form one class."""
         values, columns = self._system.profiles.values, list(self._on_profile)
         alike: dict[tuple[tuple[int, ...], ...], list[int]] = {}
         for step, old, new in zip(
@@ -158,7 +189,7 @@ class LossFrequency:
         return alike
 
     def _listed(self, classes: Iterable[tuple[int, ...]]) -> tuple[FloatArray, FloatArray]:
-        """Each way that they can stand: a row of MW for each class, before its profile, and the chances."""
+        """List the classes' joint states: a row for each class of its MW before its profile, and the probabilities."""
         up_mw, chance = np.zeros((0, 1)), np.ones(1)
         for own_mw, own in self._class_totals(classes):
             self._require_few(
@@ -175,18 +206,19 @@ class LossFrequency:
                 units = [replace(unit, profile=None) for column in columns for unit in self._on_profile[column]]
                 level_mw, chance, first = unit_levels(self._system, units, self._steps[:1])
                 mw, probability, is_pooled = convolve(NO_UNITS, level_mw[0], chance[0], first, _MOST_TOTALS, False)
-                self._require_few(math.inf if is_pooled else 0, "the units on one profile can fail")
+                if is_pooled:
+                    raise NoFrequencyError("the units on one profile can fail in too many ways to list")
                 self._totals[columns] = mw, probability
             yield self._totals[columns]
 
     def _unmoved(self, is_wanted: BoolArray) -> CapacityTable:
-        """In the wanted steps, the table of the random units less those whose profiles have just moved."""
+        """Return the capacity table, for the wanted steps, of the random units whose profiles have not just changed."""
         profiles = self._system.profiles
         has_moved = (profiles.values != np.roll(profiles.values, 1, axis=0)) & is_wanted[:, None]
-        is_restless = has_moved.sum(axis=0) * 2 > is_wanted.sum()
+        moves_often = has_moved.sum(axis=0) * 2 > is_wanted.sum()
         # In other steps any value will do, and 0 spares a table for each of them.
-        stilled = replace(profiles, values=profiles.values * ~(has_moved | (is_restless & ~is_wanted[:, None])))
-        return capacity_table(replace(self._system.without_chronology(), units=tuple(self._random), profiles=stilled))
+        zeroed = replace(profiles, values=profiles.values * ~(has_moved | (moves_often & ~is_wanted[:, None])))
+        return capacity_table(replace(self._system.without_chronology(), units=tuple(self._random), profiles=zeroed))
 
     @staticmethod
     def _require_few(lookups: float, what: str) -> None:

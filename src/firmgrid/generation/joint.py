@@ -17,15 +17,15 @@ Ranks = NDArray[np.uint16]
 
 
 class JointModels(NamedTuple):
-    """The first axis of each table runs over `System.shared_models`.
+    """The shared models as arrays, whose first axis runs over `System.shared_models`.
 
-    Independent standard normals, times `lower`, are correlated ones. A model stands at its first level whose
-    `edge` its own normal does not pass.
+    `lower` is the Cholesky factor that turns independent standard normal variables into correlated ones. A model is at
+    the first output level whose `edge` its own variable does not exceed. The index of that level is its rank.
     """
 
     lower: FloatArray
-    edge: FloatArray  # by month and hour, and by level
-    level: FloatArray
+    edge: FloatArray  # [model, month and hour, rank]
+    level: FloatArray  # the output levels, in the same shape
 
     @classmethod
     def of(cls, system: System) -> "JointModels":
@@ -39,16 +39,20 @@ class JointModels(NamedTuple):
         return cls(cholesky(system.shared_correlations()), ndtri(cumulative), level)
 
     def ranks(self, month_hour: IntArray, normals: FloatArray) -> Ranks:
-        """Which of its levels each model is at, for a row of independent normals in each state."""
+        """Return each model's rank in each state, from a row of independent normal variables for each state."""
         return _ranks(self.lower, self.edge, np.array(month_hour), np.ascontiguousarray(normals))
 
     def levels(self, month_hour: IntArray, normals: FloatArray) -> FloatArray:
+        """Return each model's output level in each state, from the same arguments as `ranks`."""
         if not len(self.level):
             return normals
         return self.level[np.arange(len(self.level)), month_hour[:, None], self.ranks(month_hour, normals)]
 
     def stress(self, system: System, step: int, *, of_supply: bool = True) -> FloatArray:
-        """The unit step of the independent normals that most raises demand, less supply, in a step; or 0."""
+        """Return the direction in which the independent normal variables most raise demand less supply in a step.
+
+        It is a unit vector, or 0 if they have no effect. Without `of_supply`, only demand counts.
+        """
         profiles, mw = system.profiles, dict.fromkeys(system.shared_models, 0.0)
         users = [(x.states, x.profile, x.peak_mw) for x in system.loads]
         users += [(x.states, x.profile, -x.capacity_mw * (1 - x.outage_rate)) for x in system.units if of_supply]

@@ -1,4 +1,4 @@
-"""A maintenance schedule that levels the reserve: each unit in turn goes where it leaves the most."""
+"""Schedules maintenance to level the reserve: each unit in turn takes the weeks that leave the most reserve."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,7 +13,7 @@ from firmgrid.model.system import System
 
 
 def levelled_schedule(system: System) -> list[PlannedOutage]:
-    """One block of `maintenance_weeks` for each unit in each whole year, the largest in MW-weeks placed first."""
+    """Give each unit one outage of `maintenance_weeks` in each whole year, the largest in MW-weeks first."""
     profiles, reserve, schedule = system.profiles, reserve_mw(system), []
     week_starts = [_week_starts(year, profiles.step_h) for year in profiles.whole_years]
     for unit in in_time(_largest_first(system)):
@@ -32,7 +32,7 @@ def levelled_schedule(system: System) -> list[PlannedOutage]:
 
 
 def reserve_mw(system: System) -> FloatArray:
-    """What the units offer in each step if none has failed, less the loads. Multistate ones stand at their mean."""
+    """Return supply less demand in each step, with no forced outages and multistate models at their means."""
     reserve = -system.mean_demand_mw - system.mean_exchange_mw
     for unit in system.units:
         reserve += _offer_mw(system, unit)
@@ -56,8 +56,8 @@ def _largest_first(system: System) -> list[Unit]:
 
 def _offer_mw(system: System, unit: Unit) -> FloatArray:
     profiles = system.profiles
-    level = system.state_model(unit.states).mean_levels[profiles.month_hour] if unit.states else 1.0
-    return unit.capacity_mw * level * profiles.factors[:, profiles.columns([unit.profile])[0]]
+    mean_share = system.state_model(unit.states).mean_levels[profiles.month_hour] if unit.states else 1.0
+    return unit.capacity_mw * mean_share * profiles.factors[:, profiles.columns([unit.profile])[0]]
 
 
 def _week_starts(year: slice, step_h: float) -> IntArray:
@@ -66,7 +66,7 @@ def _week_starts(year: slice, step_h: float) -> IntArray:
 
 
 def _best_start(left_mw: FloatArray, starts: IntArray, steps: int) -> int:
-    """The start of the block whose least reserve is greatest; then by its mean reserve; then the earliest."""
+    """Return the start that keeps the lowest reserve highest. Ties go to the higher mean, and then the earlier."""
     starts = starts[starts + steps <= len(left_mw)]
     blocks = sliding_window_view(left_mw, steps)[starts]
     return int(starts[np.lexsort((-blocks.mean(axis=1).round(6), -blocks.min(axis=1).round(6)))[0]])

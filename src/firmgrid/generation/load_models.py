@@ -1,4 +1,4 @@
-"""Simpler loads than the hourly one, and the risk that each gives."""
+"""Simplified load models, such as daily peaks or a duration curve, and the HLI risk that each gives."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -27,7 +27,10 @@ def rounded_up(demand_mw: FloatArray, step_mw: float) -> FloatArray:
 
 
 def load_models(risk: GenerationRisk, step_mw: float, clusters: int, *, has_days: bool) -> Iterator[LoadModel]:
-    """The hourly load first. Only the duration curve parts a load from its step, and so from the supply then."""
+    """Yield the risk by each load model, starting with the full hourly load.
+
+    Every model but the duration curve keeps each load in its own step, and so with the supply of that step.
+    """
     demand_mw, conditions = risk.demand_mw, risk.conditions
 
     def model(name: str, loads_mw: FloatArray, index: Callable[[Metric], Bounded] | None = None) -> LoadModel:
@@ -37,9 +40,9 @@ def load_models(risk: GenerationRisk, step_mw: float, clusters: int, *, has_days
     yield model("hourly", demand_mw)
     if has_days:
         yield model("daily_peaks", demand_mw[conditions.days > 0], partial(_at_daily_peaks, risk))
-    curve = _condensed(demand_mw, conditions.hours, max(_MOST_LOOKUPS // risk.timeless_lookups, 16))
+    curve = _condensed(demand_mw, conditions.hours, max(_MOST_LOOKUPS // risk.lookups_per_load, 16))
     shares = curve.weights / curve.weights.sum()
-    yield model("duration_curve", curve.values, partial(risk.timeless, loads_mw=curve.values, shares=shares))
+    yield model("duration_curve", curve.values, partial(risk.by_duration_curve, loads_mw=curve.values, shares=shares))
     yield model("steps_up", rounded_up(demand_mw, step_mw))
     yield model("steps_nearest", rounded_up(demand_mw - step_mw / 2, step_mw))
     points = _condensed(demand_mw, conditions.hours, _POINTS_TO_CLUSTER)
@@ -49,7 +52,7 @@ def load_models(risk: GenerationRisk, step_mw: float, clusters: int, *, has_days
 
 
 def _at_daily_peaks(risk: GenerationRisk, metric: Metric) -> Bounded:
-    """As if each day's step of most demand lasted all day."""
+    """Return the index as if each day's peak demand lasted all day."""
     return risk.bounded(metric, risk.demand_mw, 24 * risk.conditions.days)
 
 
@@ -67,7 +70,7 @@ def _midway(centres: FloatArray) -> FloatArray:
 
 
 def _condensed(demand_mw: FloatArray, hours: FloatArray, most: int) -> Points:
-    """The distinct loads and their hours; or if they are too many, the means of `most` equal bands."""
+    """Return the distinct loads and their hours. If there are over `most`, use the means of that many equal bands."""
     distinct, group = np.unique(demand_mw.round(9), return_inverse=True)
     if len(distinct) > most:
         group = np.searchsorted(np.linspace(distinct[0], distinct[-1], most + 1)[1:-1], demand_mw)

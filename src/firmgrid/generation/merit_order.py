@@ -1,4 +1,4 @@
-"""The order in which units are loaded, and what each offers up to a point in that order."""
+"""The order in which the blocks of the units are loaded, and the output that each block can offer."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,12 +14,12 @@ from firmgrid.model.costs import RunningCost, rising
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 
-Law = tuple[FloatArray, FloatArray]
-"""Levels in MW and their chances, with a row for each of some conditions."""
+OutputDistribution = tuple[FloatArray, FloatArray]
+"""A unit's output levels in MW and their probabilities, each with a row for each condition."""
 
 
 class Block(NamedTuple):
-    """What a unit offers between two levels. Its top block has no upper level, as a profile may pass 1."""
+    """A unit's output between `low_mw` and `high_mw`. The top block has no upper end, since a profile may pass 1."""
 
     unit: Unit
     low_mw: float
@@ -27,28 +27,29 @@ class Block(NamedTuple):
     cost_per_mwh: float
     must_run: bool
 
-    def mean_mw(self, law: Law) -> FloatArray:
-        return ((law[0].clip(self.low_mw, self.high_mw) - self.low_mw) * law[1]).sum(axis=1)
+    def mean_mw(self, output: OutputDistribution) -> FloatArray:
+        return ((output[0].clip(self.low_mw, self.high_mw) - self.low_mw) * output[1]).sum(axis=1)
 
 
 Tier = list[Block]
-"""Blocks that are loaded together, as nothing tells them apart in merit."""
+"""Blocks of equal merit, which are loaded together."""
 
 
 def merit_order(system: System, units: Sequence[Unit], curve_blocks: int) -> list[Tier]:
-    """What must run, and then the rest, each by cost. At equal cost, water that can be kept goes last."""
+    """Order the blocks by cost, with those that must run first. At equal cost, hydro on a reservoir goes last."""
 
     def merit(block: Block) -> tuple[bool, float, bool]:
         return not block.must_run, float(f"{block.cost_per_mwh:.12g}"), block.unit.reservoir is not None
 
     blocks = [block for unit in units if unit.capacity_mw for block in _blocks(unit, curve_blocks)]
-    return [part for _, tier in groupby(sorted(blocks, key=merit), merit) for part in _parted(system, list(tier))]
+    return [part for _, tier in groupby(sorted(blocks, key=merit), merit) for part in _split(system, list(tier))]
 
 
-def _parted(system: System, tier: Tier) -> list[Tier]:
-    """A tier shares its energy by size, but no units can serve more of a small load than the time that one is up.
+def _split(system: System, tier: Tier) -> list[Tier]:
+    """Split a tier whose largest blocks could not serve their share of it, so that they are loaded after the rest.
 
-    Where the largest would be given more than that, they are loaded after the rest.
+    A tier's energy is shared in proportion to size. But some blocks cannot serve a greater share of a small load than
+    the share of the time for which at least one of them is available.
     """
     if len(tier) == 1:
         return [tier]
@@ -60,12 +61,12 @@ def _parted(system: System, tier: Tier) -> list[Tier]:
         if (1 - all_out) * total_mw < large_mw < total_mw * (1 - 1e-9):
             small = [block for block, offer in zip(tier, offers, strict=True) if offer < least]
             large = [block for block, offer in zip(tier, offers, strict=True) if offer >= least]
-            return _parted(system, small) + _parted(system, large)
+            return _split(system, small) + _split(system, large)
     return [tier]
 
 
 def _offer(system: System, block: Block) -> tuple[float, float]:
-    """Its mean MW at the unit's mean profile, and the chance that an outage or a level leaves it none."""
+    """Return a block's mean MW at the unit's mean profile, and the probability that it has nothing to offer."""
     unit, profiles = block.unit, system.profiles
     level_mw, chance = np.array([[unit.capacity_mw]]), np.ones((1, 1))
     if unit.states:
@@ -90,12 +91,12 @@ def _blocks(unit: Unit, count: int) -> Iterator[Block]:
         low_mw = high_mw
 
 
-def law_of(system: System, conditions: Conditions, unit: Unit, rows: IntArray) -> Law:
-    """A unit on a shared model has one level in each condition."""
+def output_distribution(system: System, conditions: Conditions, unit: Unit, rows: IntArray) -> OutputDistribution:
+    """Return a unit's output distribution in some conditions. On a shared model, it has one output in each."""
     if unit.profile is None and unit.states is None:
-        law = np.array([[0.0, unit.capacity_mw], [unit.outage_rate, 1 - unit.outage_rate]])
-        law = law if unit.outage_rate else law[:, 1:]
-        return law[:1].repeat(len(rows), axis=0), law[1:].repeat(len(rows), axis=0)
+        table = np.array([[0.0, unit.capacity_mw], [unit.outage_rate, 1 - unit.outage_rate]])
+        table = table if unit.outage_rate else table[:, 1:]
+        return table[:1].repeat(len(rows), axis=0), table[1:].repeat(len(rows), axis=0)
     steps, profiles = conditions.step[rows], system.profiles
     if unit.states in conditions.rank:
         levels = system.state_model(unit.states).levels[profiles.month_hour[steps], conditions.rank[unit.states][rows]]
@@ -108,5 +109,5 @@ def law_of(system: System, conditions: Conditions, unit: Unit, rows: IntArray) -
 
 
 def net_demand_mw(system: System, conditions: Conditions) -> FloatArray:
-    """What the units are to meet: with exports, and less imports and negative loads."""
+    """Return what the units must supply in each condition: demand and exports, less imports and negative loads."""
     return conditions.demand_mw(system) + conditions.demand_mw(system, exchange=True)

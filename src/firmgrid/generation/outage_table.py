@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.generation.capacity import TIMED_H, unit_levels
+from firmgrid.generation.capacity import COMPLEX_STEP_H, unit_levels
 from firmgrid.generation.convolution import NO_UNITS, convolve
 from firmgrid.model.components import Unit
 from firmgrid.model.quantities import FloatArray
@@ -16,7 +16,7 @@ _MOST_ROWS = 2**16
 
 
 class OutageTable(NamedTuple):
-    """In rising order of outage. The cumulative columns are for that outage or more."""
+    """A row for each total outage, in rising order. The cumulative columns are for that outage or more."""
 
     installed_mw: float
     outage_mw: FloatArray
@@ -26,7 +26,7 @@ class OutageTable(NamedTuple):
     is_pooled: bool
 
     def in_steps_of(self, increment_mw: float) -> "OutageTable":
-        """A row at each multiple, for the outages from there up to the next. The cumulative columns stay exact."""
+        """Join the rows from each multiple of the increment up to the next. The cumulative columns stay exact."""
         multiples, first = np.unique(np.floor(self.outage_mw / increment_mw + 1e-9), return_index=True)
         probability = np.add.reduceat(self.probability, first)
         cumulative = self.cumulative_probability[first], self.cumulative_per_h[first]
@@ -34,16 +34,18 @@ class OutageTable(NamedTuple):
 
 
 def outage_table(system: System, units: Sequence[Unit], step: int) -> OutageTable:
-    """What a profile or a level takes from a unit's capacity counts as an outage.
+    """Return the outage table of these units in one step. Output below a unit's capacity counts as an outage.
 
-    To remove a unit, add the others again. Undoing its addition would magnify rounding at every row, wherever the
-    unit is more often out than not.
+    To remove a unit, make the table of the others. Deconvolving a unit that is more often out than not would magnify
+    the rounding error at every row.
     """
     units = sorted(units, key=lambda unit: unit.capacity_mw)
-    level_mw, chance, first = unit_levels(system, units, np.array([step]), timed=True)
-    mw, timed, is_pooled = convolve(NO_UNITS, level_mw[0], chance[0], first, _MOST_ROWS, False)
-    installed_mw, cumulative = math.fsum(unit.capacity_mw for unit in units), timed.cumsum()[::-1]
-    per_h = np.maximum(cumulative.imag / TIMED_H, 0)
-    per_h[0] = 0.0  # the least outage or more is a certainty, which never begins
+    level_mw, chance, first = unit_levels(system, units, np.array([step]), with_frequency=True)
+    mw, probability, is_pooled = convolve(NO_UNITS, level_mw[0], chance[0], first, _MOST_ROWS, False)
+    installed_mw, cumulative = math.fsum(unit.capacity_mw for unit in units), probability.cumsum()[::-1]
+    per_h = np.maximum(cumulative.imag / COMPLEX_STEP_H, 0)
+    per_h[0] = 0.0  # the outage is always at least the smallest, so that state is never entered
     outage_mw = (installed_mw - mw[::-1]).round(8) + 0.0
-    return OutageTable(installed_mw, outage_mw, timed.real[::-1], np.minimum(cumulative.real, 1), per_h, is_pooled)
+    return OutageTable(
+        installed_mw, outage_mw, probability.real[::-1], np.minimum(cumulative.real, 1), per_h, is_pooled
+    )

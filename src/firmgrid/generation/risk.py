@@ -1,4 +1,4 @@
-"""Generation-only risk, with a bound on whatever rounding the convolution needed, and the error of any sampling."""
+"""Generation-only (HLI) risk indices, with bounds on any rounding in the convolution, and any sampling error."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,13 +14,13 @@ from firmgrid.model.system import System
 
 Metric = Literal["eens", "lole", "lole-days"]
 _LookUp = Callable[[CapacityTable, float], Sequence[FloatArray]]
-"""Each condition's `shortfall` by a table, with some MW more demand."""
+"""A function that gives each condition's `shortfall` from a table, with that many MW more demand."""
 
 NO_NOISE = read_only(np.zeros(1))
 
 
 class Bounded(NamedTuple):
-    """A value, limits that rounding cannot have taken it past, and its `Conditions.noise`."""
+    """A value, bounds on what it would be without rounding, and its sampling error as `Conditions.noise` gives it."""
 
     value: float
     low: float
@@ -48,10 +48,11 @@ class Bounded(NamedTuple):
 
 
 class GenerationRisk:
-    """A system's HLI risk for any demand, given as a total in each of the conditions. Indices are per year.
+    """Gives a system's yearly HLI risk indices for any demand, which is a total MW in each of the conditions.
 
-    `demand_mw` is the system's own. By default the conditions are the steps, which is all there is to a system
-    without shared models. `table` is that of the units on no such model, if it is at hand.
+    The attribute `demand_mw` is the system's own demand. By default the conditions are the steps, which is enough for a
+    system without shared models. Pass `table`, the capacity table of the units on no shared model, if it has already
+    been made.
     """
 
     def __init__(
@@ -69,29 +70,29 @@ class GenerationRisk:
 
     @cached_property
     def _spread_table(self) -> CapacityTable | None:
-        """Only bounds need it."""
+        """The table rounded so as to overstate the shortfall, for the bounds. It is None if nothing was rounded."""
         return capacity_table(self._rest, spread=True) if self.is_rounded else None
 
     def by_row(self, metric: Metric, demand_mw: FloatArray) -> FloatArray:
-        """The expected MW short, or the chance of a loss, in each condition."""
+        """Return the expected MW short in each condition for "eens", and otherwise the probability of a loss."""
         return self._shortfall(demand_mw)[metric == "eens"]
 
     def index(self, metric: Metric, demand_mw: FloatArray) -> float:
         return float((self.weights(metric) * self.by_row(metric, demand_mw)).sum())
 
     def unbounded(self, metric: Metric, demand_mw: FloatArray) -> Bounded:
-        """The index with its noise, but without the bounds on rounding, which take a second convolution."""
+        """Return the index and its sampling error, without the bounds on rounding, which take a second convolution."""
         return self.index_and_slope(metric, demand_mw, np.zeros(1))[0]
 
     def index_and_slope(self, metric: Metric, demand_mw: FloatArray, direction: FloatArray) -> tuple[Bounded, float]:
-        """The index, without its bounds, and the rise in EENS as demand moves by `direction`."""
+        """Return the index as `unbounded` does, and the rate at which EENS rises as demand moves along `direction`."""
         probability, expected_mw = self._shortfall(demand_mw)
         parts = self.weights(metric) * (expected_mw if metric == "eens" else probability)
         index = Bounded.exactly(float(parts.sum()))._replace(noise=self.conditions.noise(parts))
         return index, float((self.conditions.hours * probability * direction).sum())
 
     def bounded(self, metric: Metric, demand_mw: FloatArray, weights: FloatArray | None = None) -> Bounded:
-        """`weights` stand in place of the metric's own."""
+        """Return the index with its bounds and sampling error. `weights` replace the conditions' hours or days."""
         need_mw = demand_mw + self._taken_mw
         return self._bounded(metric, lambda table, mw: shortfall(table, self.conditions.step, need_mw + mw), weights)
 
@@ -120,14 +121,14 @@ class GenerationRisk:
         return index._replace(low=min(max(low, 0.0), value), high=max(high, value))
 
     def margin_range_mw(self, demand_mw: FloatArray) -> tuple[float, float]:
-        """Bounds on supply less demand."""
+        """Return a lower and an upper bound on supply less demand."""
         table = self._table
         firm_mw = table.certain_mw[self.conditions.step] - demand_mw - self._taken_mw
         most_mw = table.steady_mw[np.isfinite(table.steady_mw)].max() + table.varying_mw.max()
         return float(firm_mw.min() + table.steady_mw.min()), float(firm_mw.max() + most_mw)
 
-    def timeless(self, metric: Metric, loads_mw: FloatArray, shares: FloatArray) -> Bounded:
-        """The index if demand stood at each of `loads_mw` for its share of the time, whatever the supply then."""
+    def by_duration_curve(self, metric: Metric, loads_mw: FloatArray, shares: FloatArray) -> Bounded:
+        """Return the index if demand were each of `loads_mw` for its share of the time, independently of supply."""
         rows, kind = self._supplies
         steps, need_mw = self.conditions.step[rows], self._taken_mw[rows, None] + loads_mw
 
@@ -138,17 +139,17 @@ class GenerationRisk:
         return self._bounded(metric, look_up)
 
     @property
-    def timeless_lookups(self) -> int:
-        """The work of `timeless` for each load. Bounds on rounding take several more passes."""
+    def lookups_per_load(self) -> int:
+        """The table look-ups that `by_duration_curve` makes for each load, with those for any bounds on rounding."""
         groups = self._table.group[self.conditions.step[self._supplies[0]]]
         return int(np.diff(self._table.first_in_group)[groups].sum()) * (8 if self.is_rounded else 1)
 
     @cached_property
     def _supplies(self) -> tuple[IntArray, IntArray]:
-        """One condition for all that have the same supply, and each condition's place among those."""
+        """One condition for each distinct distribution of supply, and which of those each condition has."""
         table, step = self._table, self.conditions.step
-        laws = np.column_stack([table.stage[step], table.group[step], table.certain_mw[step] - self._taken_mw])
-        return np.unique(laws, axis=0, return_index=True, return_inverse=True)[1:]
+        supplies = np.column_stack([table.stage[step], table.group[step], table.certain_mw[step] - self._taken_mw])
+        return np.unique(supplies, axis=0, return_index=True, return_inverse=True)[1:]
 
     def weights(self, metric: Metric) -> FloatArray:
         return self.conditions.days if metric == "lole-days" else self.conditions.hours
