@@ -37,13 +37,13 @@ def enumerated(system):
         prices = [rate for _, rate in x.cost.heat_blocks] or [x.cost.cost_per_mwh]
         blocks += [(price, x.name, *span) for price, span in zip(prices, itertools.pairwise(edges), strict=True)]
     for values in system.profiles.values:
-        factor, laws = dict(zip(system.profiles.names, values, strict=True)), []
+        factor, outputs = dict(zip(system.profiles.names, values, strict=True)), []
         for x in system.units:
             model = x.states and system.state_model(x.states)
             levels = zip(model.levels[0], model.probabilities[0], strict=True) if model else [(1, 1)]
             up = [(x.capacity_mw * factor.get(x.profile, 1) * level, p * (1 - x.outage_rate)) for level, p in levels]
-            laws.append([(0, x.outage_rate), *up])
-        for state in itertools.product(*laws):
+            outputs.append([(0, x.outage_rate), *up])
+        for state in itertools.product(*outputs):
             offered, left = dict(zip(made, state, strict=True)), max(factor["load"], 0)
             for _, name, low, high in sorted(blocks):
                 mw = min(left, min(max(offered[name][0], low), high) - low)
@@ -153,10 +153,10 @@ def test_what_is_missing_or_left_out_is_named():
 
 
 def test_the_series_follows_a_gamma_law():
-    law, mw = stats.gamma(60), np.linspace(0, 200, 20001)
-    found = cumulants.cumulants(mw - 65, law.pdf(mw) * 0.01)
+    distribution, mw = stats.gamma(60), np.linspace(0, 200, 20001)
+    found = cumulants.cumulants(mw - 65, distribution.pdf(mw) * 0.01)
     assert found[1:5] == pytest.approx([-5, 60, 120, 360])
-    assert cumulants.mean_above_zero(found) == pytest.approx(law.expect(lambda x: x - 65, lb=65), rel=2e-3)
+    assert cumulants.mean_above_zero(found) == pytest.approx(distribution.expect(lambda x: x - 65, lb=65), rel=2e-3)
 
 
 def test_rts79():

@@ -1,4 +1,4 @@
-"""The `tables` verb: the generation planner's tables of outage, load and margin, and what simpler loads cost."""
+"""The `tables` verb: the tables of capacity outage, load and margin, and the errors of simplified load models."""
 
 import math
 from collections.abc import Iterator
@@ -48,16 +48,43 @@ def tables(
     load_uncertainty: float | None = None,
     seed: int = 1,
 ) -> PlanningTables:
-    """The capacity outage, load probability and margin tables, and the error that each simpler load model brings.
+    """Give the capacity outage table, the load table and the margin table of a system, without the network.
 
-    `without` removes units. The outage table is that of `step`, by default the peak. `increment` is the MW between
-    rows of outage and of margin, `load_step` the share of the peak between levels of load, and `clusters` the number
-    of clustered levels. Frequencies are given where the case has the data; with `frequency`, a lack is an error.
+    It also gives the risk by each of several simplified load models, such as daily peaks or a duration curve, and the
+    error that each brings.
+
+    Parameters
+    ----------
+    without : str or list of str, optional
+        Units to remove first, by name or by kind.
+    step : int, optional
+        The time step, counted from 0, that the outage table is for. By default it is the step of peak demand.
+    increment : float, optional
+        The MW between the rows of the outage table and of the margin table. By default the outage table has a row for
+        every possible outage, and the margins are a round number of MW apart, up to 5% of the peak.
+    load_step : float, default 0.01
+        The gap between the rows of the load table, as a share of the peak. The stepped load models use it too.
+    clusters : int, default 10
+        The number of values of load in the clustered load models, up to 200.
+    frequency : bool, default False
+        Raise an error if the case lacks the data for frequencies. By default they are given where it has the data, and
+        a note says if it does not.
+
+    Returns
+    -------
+    PlanningTables
+        The rows of `outage`, `load` and `margin`, and the LOLE (h a year) and EENS (MWh a year) of each of
+        `load_models`.
+
+    References
+    ----------
+    Phoon, H. Y. (2006). Generation System Reliability Evaluations with Intermittent Renewables. MSc thesis, section
+    4.4.
+    Samadi, S. (2013). Reliability Evaluation of Electric Power Generation Systems with Solar Power. MS thesis, section
+    4.2.
     """
-    options, system = (
-        Sampling(seed=seed, precision=_PRECISION),
-        prepared(case, peak, annualized, maintenance, load_uncertainty),
-    )
+    options = Sampling(seed=seed, precision=_PRECISION)
+    system = prepared(case, peak, annualized, maintenance, load_uncertainty)
     step = system.peak_step if step is None else step
     check_table_options(system, step, increment, load_step, clusters)
     system = system.without(chosen_units(system, without, "`without`")) if without else system
@@ -81,14 +108,15 @@ def tables(
             if frequency:
                 raise InputError(f"`frequency`: {lacking}.") from None
             lacks.append(f"No exact frequency: {lacking}.")
-        remarks = {
-            _SHARED: len(units) < len(system.units),
-            _POOLED: outages.is_pooled or risk.is_rounded,
-            SAMPLED_NOTE: bool(conditions.samples),
-            f"The outage table is that of step {step:,} ({system.profiles.times[step].item():%Y-%m-%d %H:%M}).": any(
-                x.profile or x.states for x in units
-            ),
-        }
+        if len(units) < len(system.units):
+            notes += (_SHARED,)
+        if outages.is_pooled or risk.is_rounded:
+            notes += (_POOLED,)
+        if conditions.samples:
+            notes += (SAMPLED_NOTE,)
+        if any(x.profile or x.states for x in units):
+            time = system.profiles.times[step].item()
+            notes += (f"The outage table is that of step {step:,} ({time:%Y-%m-%d %H:%M}).",)
         return PlanningTables(
             case=system.name,
             peak_mw=system.peak_mw,
@@ -100,7 +128,7 @@ def tables(
             load=tuple(_load_rows(system, risk, load_step)),
             margin=tuple(margins),
             load_models=_compared(system, risk, load_step, clusters),
-            notes=(*notes, *(note for note, applies in remarks.items() if applies), *lacks),
+            notes=(*notes, *lacks),
             run=hl1_run(conditions.samples, error, options, clock),
         )
 
@@ -125,6 +153,7 @@ def check_table_options(system: System, step: int, increment: float | None, load
 
 
 def _round_number(at_most: float) -> float:
+    """Return the largest number up to `at_most` that is 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(at_most))
     return max(digit * power for digit in (0.5, 1, 2, 5) if digit * power <= at_most)
 
@@ -168,7 +197,7 @@ def _load_rows(system: System, risk: GenerationRisk, load_step: float) -> Iterat
 
 
 def _margin_rows(system: System, risk: GenerationRisk, increment_mw: float) -> list[MarginRow]:
-    """From above the greatest margin, down past 0 to where next to nothing is left."""
+    """Return rows from above the greatest margin, down past 0, until the probability is negligible."""
     least, most = (mw / increment_mw for mw in risk.margin_range_mw(risk.demand_mw))
     if max(most, 0) - min(least, 0) > _MOST_MARGINS:
         raise InputError(f"`increment={increment_mw:g}` gives over {_MOST_MARGINS:,} margins. Give a larger one.")
@@ -200,8 +229,10 @@ def _compared(system: System, risk: GenerationRisk, load_step: float, clusters: 
     def error(found: Bounded, true: Bounded) -> Estimate | None:
         if not true.value:
             return None
+        if found is true:
+            return Estimate(0.0)
         ratio = found.value / true.value
-        return Estimate(ratio - 1, hl1_estimate(found.plus(true.scaled(-ratio))).se / true.value * (found is not true))
+        return Estimate(ratio - 1, hl1_estimate(found.plus(true.scaled(-ratio))).se / true.value)
 
     models = list(load_models(risk, load_step * system.peak_mw, clusters, has_days=not system.has_random_demand))
     return tuple(

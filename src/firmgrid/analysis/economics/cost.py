@@ -1,4 +1,4 @@
-"""What does each unit make, and what does the system cost to run?"""
+"""The `cost` verb: how much energy each unit is expected to produce, and what the system costs to run."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 
 from firmgrid.analysis.economics.prices import with_prices
-from firmgrid.analysis.economics.production import CURVE_BLOCKS, NO_KIND, Production, Tally
+from firmgrid.analysis.economics.production import CURVE_BLOCKS, NO_KIND, PairedFigure, Production
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, case_notes, prepared
 from firmgrid.analysis.preparing.omissions import listed
 from firmgrid.io.study_inputs.assumptions import Assumed
@@ -42,12 +42,34 @@ def cost(
     precision: float = 0.01,
     max_seconds: float | None = None,
 ) -> ProductionCost:
-    """Each unit's expected energy and cost in a year, in merit order, with forced outages and without the network.
+    """Find each unit's expected energy and running cost in a year (probabilistic production costing).
 
-    `blocks` is the number into which a quadratic heat curve is cut. `wind_states` turns each wind profile into a
-    multistate unit with that many levels. `cumulants` also gives the Gram-Charlier figures, and how far they miss.
-    `price`, such as {"gas": 60}, sets the cost for each MWh of some units or kinds.
-    The last three options matter only where correlated models have to be sampled.
+    Units are loaded in merit order, with their forced outages and without the network. Nothing is sampled unless the
+    case has correlated multistate models that are too many to list. Only then do `seed`, `precision` and
+    `max_seconds` matter.
+
+    Parameters
+    ----------
+    blocks : int, default 4
+        The number of equal blocks into which a quadratic heat curve is cut, from 1 to 100.
+    wind_states : int, optional
+        Treat each wind unit that follows a profile as a multistate unit with this many output levels, independent of
+        the load and of other farms. By default its profile is followed step by step.
+    cumulants : bool, default False
+        Also give the figures by the method of cumulants (a Gram-Charlier series), and how far they miss.
+    price : mapping, str or list of str, optional
+        The cost per MWh of some units or kinds of unit, in place of that in the case: {"gas": 60}, or "gas=60".
+
+    Returns
+    -------
+    ProductionCost
+        The yearly `total_cost`, in the money of the case, and `demand_mwh`, `served_mwh` and `eens_mwh`. `units` and
+        `kinds` give the energy, cost and capacity factor of each, in merit order.
+
+    References
+    ----------
+    Uko, P. Assessment of the Impact of a Wind Energy Conversion System on Electrical Utility Planning. MASc thesis,
+    section 3.4 and appendix A.
     """
     options = Sampling(seed=seed, precision=precision, max_seconds=max_seconds)
     with Clock(max_seconds).running() as clock:
@@ -55,10 +77,10 @@ def cost(
         require_parts("`blocks`", blocks)
         if wind_states is not None:
             system = _with_multistate_wind(system, wind_states)
-        made = Production(system, options, clock, blocks)
-        quick, quick_eens = made.by_cumulants() if cumulants else (None, None)
+        production = Production(system, options, clock, blocks)
+        cumulant_mwh, cumulant_eens = production.by_cumulants() if cumulants else (None, None)
         rows: dict[str, list[int]] = {}
-        for row, block in enumerate(made.blocks):
+        for row, block in enumerate(production.blocks):
             rows.setdefault(block.unit.name, []).append(row)
         place = {name: own[0] for name, own in rows.items()}
         units, kinds = sorted(system.units, key=lambda x: place.get(x.name, math.inf)), dict[str, list[Unit]]()
@@ -67,7 +89,10 @@ def cost(
 
         def output(members: Sequence[Unit], kind: str | None = None) -> Output:
             own = [row for unit in members for row in rows.get(unit.name, [])]
-            energy, money = Tally(made.served[own].sum(axis=0)), Tally(made.prices[own] @ made.served[own]).estimate
+            energy, money = (
+                PairedFigure(production.served[own].sum(axis=0)),
+                PairedFigure(production.prices[own] @ production.served[own]).estimate,
+            )
             mw, mwh = math.fsum(unit.capacity_mw for unit in members), energy.estimate
             return Output(
                 kind=kind,
@@ -76,20 +101,22 @@ def cost(
                 cost=money,
                 capacity_factor=mwh.scaled(1 / (mw * system.profiles.hours_per_year)) if mw else None,
                 cost_per_mwh=money.value / mwh.value if mwh.value > 0 else None,
-                cumulant_miss_mwh=None if quick is None else (Tally(quick[own].sum(axis=0)) - energy).estimate,
+                cumulant_miss_mwh=None
+                if cumulant_mwh is None
+                else (PairedFigure(cumulant_mwh[own].sum(axis=0)) - energy).estimate,
             )
 
-        by_cumulants, notes = None, case_notes(system) + made.notes
-        if quick is not None and quick_eens is not None:
-            by_cumulants = _compared(made, quick, quick_eens.estimate)
-            notes += tuple(_tail_warnings(made, quick, by_cumulants))
-        run = hl1_run(made.conditions.samples, made.error, options, clock)
+        by_cumulants, notes = None, case_notes(system) + production.notes
+        if cumulant_mwh is not None and cumulant_eens is not None:
+            by_cumulants = _compared(production, cumulant_mwh, cumulant_eens.estimate)
+            notes += tuple(_tail_warnings(production, cumulant_mwh, by_cumulants))
+        run = hl1_run(production.conditions.samples, production.error, options, clock)
         return ProductionCost(
             case=system.name,
-            demand_mwh=made.demand_mwh,
-            served_mwh=Tally(made.served.sum(axis=0)).estimate,
-            eens_mwh=made.eens_mwh,
-            total_cost=made.total_cost.estimate,
+            demand_mwh=production.demand_mwh,
+            served_mwh=PairedFigure(production.served.sum(axis=0)).estimate,
+            eens_mwh=production.eens_mwh,
+            total_cost=production.total_cost.estimate,
             units={unit.name: output([unit], unit.kind) for unit in units},
             kinds={kind: output(members) for kind, members in kinds.items()},
             cumulants=by_cumulants,
@@ -104,17 +131,17 @@ def require_parts(option: str, count: int) -> None:
 
 
 def _with_multistate_wind(system: System, count: int) -> System:
-    """Equal spans of output, each at its own mean, so that the wind's energy is kept."""
+    """Replace each wind profile by `count` equal bands of output, each at its mean, which keeps the farm's energy."""
     require_parts("`wind_states`", count)
     farms = {x.name: x for x in system.units if x.kind == "wind" and x.profile and not x.states}
     if not farms:
         raise InputError(f"`wind_states` is for wind units that follow a profile, and {system.name} has none.")
     models = []
     for name, farm in farms.items():
-        level = system.profiles.factors[:, system.profiles.columns([farm.profile])[0]]
-        span = np.unique(np.rint(level / (level.max() or 1.0) * (count - 1)), return_inverse=True)[1]
+        output = system.profiles.factors[:, system.profiles.columns([farm.profile])[0]]
+        span = np.unique(np.rint(output / (output.max() or 1.0) * (count - 1)), return_inverse=True)[1]
         steps = np.bincount(span)
-        models.append(StateModel(f"{DERIVED}{name}", np.bincount(span, level) / steps, steps / len(level)))
+        models.append(StateModel(f"{DERIVED}{name}", np.bincount(span, output) / steps, steps / len(output)))
     units = (replace(x, profile=None, states=f"{DERIVED}{x.name}") if x.name in farms else x for x in system.units)
     note = f"{listed(farms)}: a multistate unit, independent of the load and of other farms, by `wind_states`."
     return replace(
@@ -122,21 +149,25 @@ def _with_multistate_wind(system: System, count: int) -> System:
     )
 
 
-def _compared(made: Production, quick: FloatArray, eens_mwh: Estimate) -> ByCumulants:
-    total = Tally(made.prices @ quick)
+def _compared(production: Production, cumulant_mwh: FloatArray, eens_mwh: Estimate) -> ByCumulants:
+    total = PairedFigure(production.prices @ cumulant_mwh)
     return ByCumulants(
         total_cost=total.estimate,
         eens_mwh=eens_mwh,
-        total_cost_miss=(total - made.total_cost).estimate,
-        eens_miss_mwh=Estimate(eens_mwh.value - made.eens_mwh.value, math.hypot(eens_mwh.se, made.eens_mwh.se)),
+        total_cost_miss=(total - production.total_cost).estimate,
+        eens_miss_mwh=Estimate(
+            eens_mwh.value - production.eens_mwh.value, math.hypot(eens_mwh.se, production.eens_mwh.se)
+        ),
     )
 
 
-def _tail_warnings(made: Production, quick: FloatArray, found: ByCumulants) -> Iterator[str]:
+def _tail_warnings(production: Production, cumulant_mwh: FloatArray, found: ByCumulants) -> Iterator[str]:
     if found.eens_mwh.value < 0:
         yield "The cumulants' EENS is negative: the series is no distribution this far into the tail."
-    elif abs(found.eens_miss_mwh.value) > _TAIL_TOLERANCE * made.eens_mwh.value + 1e-9:
+    elif abs(found.eens_miss_mwh.value) > _TAIL_TOLERANCE * production.eens_mwh.value + 1e-9:
         yield f"The cumulants miss EENS by over {_TAIL_TOLERANCE:.0%}: the series does not follow the tail."
-    is_off = np.abs(quick[:, 0] - made.served[:, 0]) > _TAIL_TOLERANCE * made.served[:, 0] + 1e-9
-    if names := list(dict.fromkeys(block.unit.name for block, off in zip(made.blocks, is_off, strict=True) if off)):
+    is_off = np.abs(cumulant_mwh[:, 0] - production.served[:, 0]) > _TAIL_TOLERANCE * production.served[:, 0] + 1e-9
+    if names := list(
+        dict.fromkeys(block.unit.name for block, off in zip(production.blocks, is_off, strict=True) if off)
+    ):
         yield f"{listed(names)}: the cumulants miss the energy of a block by over {_TAIL_TOLERANCE:.0%}."

@@ -13,7 +13,7 @@ from firmgrid.model.system import System
 
 
 def with_prices(system: System, price: Assumed) -> System:
-    """Each entry gives some units or kinds one cost for each MWh."""
+    """Return the system with the cost per MWh of some units or kinds replaced, by entries such as "gas=62.5"."""
     if isinstance(price, Mapping):
         price = [f"{names}={value}" for names, value in price.items()]
     for text in [price] if isinstance(price, str) else price:

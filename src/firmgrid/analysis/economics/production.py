@@ -1,4 +1,4 @@
-"""A system's expected energy by block, with its errors and what was assumed."""
+"""The expected energy of each block of the merit order, with its errors and notes on what was assumed."""
 
 import math
 import shlex
@@ -29,7 +29,7 @@ CURVE_BLOCKS = 4
 NO_KIND = "other"
 _FREE_KINDS = ("wind", "solar", "hydro", "pv", "rtpv", "csp", "ror")
 _FIRST_ROWS, _MOST_ROWS = 2**14, 2**19
-_OF_A_SCHEDULE = {  # by whether the units could give more than it, and whether the water can fall short of it
+_SCHEDULE_EFFECTS = {  # by whether the units could give more than it, and whether the water can fall short of it
     (False, False): "They have the water for that, and can give no more.",
     (True, False): "They could save water for dearer hours and for shortages, so this overstates the cost and EENS.",
     (False, True): "The water can fall short of that, so this understates the cost and EENS.",
@@ -37,14 +37,17 @@ _OF_A_SCHEDULE = {  # by whether the units could give more than it, and whether 
 }
 
 
-class Tally:
-    """A figure, and terms whose squares add up to its variance. Sums and differences keep their paired error."""
+class PairedFigure:
+    """A figure as an array of terms: its value, and then errors whose squares add up to its variance.
+
+    Adding or subtracting the terms of two figures keeps their errors paired, so that what they share cancels.
+    """
 
     def __init__(self, terms: FloatArray) -> None:
         self.terms = terms
 
-    def __sub__(self, other: "Tally") -> "Tally":
-        return Tally(self.terms - other.terms)
+    def __sub__(self, other: "PairedFigure") -> "PairedFigure":
+        return PairedFigure(self.terms - other.terms)
 
     @property
     def estimate(self) -> Estimate:
@@ -52,9 +55,10 @@ class Tally:
 
 
 class Production:
-    """`served` has a row of `Tally` terms for each of `blocks`: its value; then rounding, EENS and sampling.
+    """The expected production of a system in a year, by merit order.
 
-    Systems that are given the same `conditions` have paired errors.
+    `served` has a row of `PairedFigure` terms for each of `blocks`: the MWh, the error of rounding, the error of EENS,
+    and then a sampling error for each replicate. Systems that are given the same `conditions` have paired errors.
     """
 
     def __init__(
@@ -67,7 +71,7 @@ class Production:
     ) -> None:
         _require_costs(system)
         self.budgets = budgets_mwh(system)
-        self.notes = (*_cost_notes(system, curve_blocks), *_holder_notes(system, self.budgets))
+        self.notes = (*_cost_notes(system, curve_blocks), *_energy_limited_notes(system, self.budgets))
         units = [
             x if x.reservoir in self.budgets or not x.reservoir else replace(x, reservoir=None) for x in system.units
         ]
@@ -86,21 +90,22 @@ class Production:
         self.notes += tuple(self._method_notes())
 
     @property
-    def total_cost(self) -> Tally:
-        return Tally(self.prices @ self.served)
+    def total_cost(self) -> PairedFigure:
+        return PairedFigure(self.prices @ self.served)
 
     @property
     def error(self) -> float:
-        """That of sampling, as a fraction of the total cost."""
+        """The standard error of sampling, as a fraction of the total cost."""
         return math.hypot(*self.total_cost.terms[3:]) / (float(np.abs(self.prices) @ self.served[:, 0]) or 1.0)
 
-    def by_cumulants(self) -> tuple[FloatArray, Tally]:
-        """`served` and EENS again."""
+    def by_cumulants(self) -> tuple[FloatArray, PairedFigure]:
+        """Return `served` and EENS as the method of cumulants gives them."""
         loading = within_budgets(partial(load_by_cumulants, self._system), self._tiers, self._years)
         terms = _terms(_figures(loading))
-        return terms[:-2], Tally(terms[-2])
+        return terms[:-2], PairedFigure(terms[-2])
 
     def _finer_conditions(self, options: Sampling, clock: Clock) -> Iterator[Conditions]:
+        """Yield the listed conditions, or else ever larger samples until the precision or the time limit is reached."""
         if (every := listed_conditions(self._system)) is not None:
             yield every
             return
@@ -128,15 +133,20 @@ class Production:
         terms = _terms(figures)
         terms[:, 1] = (spread - figures).mean(axis=1) / 2
         self._is_rounded, self._is_dry = low.rounded, bool(self.budgets) and self._runs_dry(low)
-        self.served, self.eens_mwh, self.demand_mwh = terms[:-2], Tally(terms[-2]).estimate, Tally(terms[-1]).estimate
+        self.served, self.eens_mwh, self.demand_mwh = (
+            terms[:-2],
+            PairedFigure(terms[-2]).estimate,
+            PairedFigure(terms[-1]).estimate,
+        )
 
     def _runs_dry(self, loading: Loading) -> bool:
+        """Return whether a lack of water adds to EENS."""
         unlimited = [year._replace(budgets_mwh={}) for year in self._years]
         plenty = within_budgets(partial(load_in_order, self._system), self._tiers, unlimited)
         return bool(loading.unserved_mwh[-1].mean() > plenty.unserved_mwh[-1].mean() * (1 + 1e-9))
 
     def _take_eens(self, eens_mwh: Estimate) -> None:
-        """The risk's own table and sample are finer in the tail. The units make up the difference in proportion."""
+        """Adopt the EENS of the risk calculation, which is more exact, and scale the units' energy to match."""
         if not self._is_dry and (served_mwh := self.served[:, 0].sum()) > 0:
             self.eens_mwh = eens_mwh
             self.served[:, 2] = self.served[:, 0] * eens_mwh.se / served_mwh
@@ -165,11 +175,12 @@ class Production:
 
 
 def _figures(loading: Loading) -> FloatArray:
-    """A row for each block, one for EENS and one for demand."""
+    """Stack the MWh of a loading: a row for each block, then one for EENS and one for demand."""
     return np.vstack([*loading.served_mwh, loading.unserved_mwh[-1], loading.unserved_mwh[0]])
 
 
 def _terms(figures: FloatArray) -> FloatArray:
+    """Turn each row of replicates into `PairedFigure` terms. Those for rounding and for EENS start at 0."""
     mean, count = figures.mean(axis=1, keepdims=True), figures.shape[1]
     noise = (figures - mean) * (np.ptp(figures, axis=1, keepdims=True) > 0) / math.sqrt(max(count * (count - 1), 1))
     return np.hstack([mean, 0 * mean, 0 * mean, noise])
@@ -197,7 +208,7 @@ def _cost_notes(system: System, curve_blocks: int) -> Iterator[str]:
         )
 
 
-def _holder_notes(system: System, budgets: dict[str, FloatArray]) -> Iterator[str]:
+def _energy_limited_notes(system: System, budgets: dict[str, FloatArray]) -> Iterator[str]:
     left_out = [x.name for x in system.stores] + [x.name for x in system.responses]
     left_out += [x.name for x in system.coordinations] + [f"{x.name}'s pump" for x in system.reservoirs if x.pump_mw]
     if left_out:
@@ -207,15 +218,16 @@ def _holder_notes(system: System, budgets: dict[str, FloatArray]) -> Iterator[st
         )
     scheduled: dict[str, list[str]] = {}
     for reservoir in (x for x in system.reservoirs if x.unit_profiles == "schedule"):
-        effect = _OF_A_SCHEDULE[is_held_back(system, reservoir), can_fall_short(system, reservoir)]
+        effect = _SCHEDULE_EFFECTS[is_held_back(system, reservoir), can_fall_short(system, reservoir)]
         scheduled.setdefault(effect, []).append(reservoir.name)
     for effect, names in scheduled.items():
         yield f"{listed(names)}: the reservoir's units offer their schedule, and no budget is applied. {effect}"
     if limited := [x.name for x in system.reservoirs if x.unit_profiles == "limit"]:
-        amounts = listed([f"{name} {format_number(mwh.mean())} MWh" for name, mwh in budgets.items()])
+        each = [f"{name} {format_number(mwh.mean())} MWh" for name, mwh in budgets.items()]
+        amounts = f" ({listed(each)})" if each else ""
         yield (
             f"{listed(limited)}: the reservoir's start, refills and inflow make one budget for each year, spent "
-            f"where it saves most{f' ({amounts})' * bool(budgets)}. When the water comes is not followed, so the "
+            f"where it saves most{amounts}. When the water comes is not followed, so the "
             "cost can be understated, and EENS can be below that of simulated years."
         )
     if len(budgets) > MOST_COMBINED:
