@@ -1,7 +1,7 @@
-"""How a time limit reaches into slow work.
+"""Lets a time limit interrupt slow work.
 
-Any loop that can take long calls `check_time` between its steps, and knows nothing of clocks. Whoever has a reason to
-end the work wraps it in `watched_by`.
+Any loop that can take long calls `check_time` between its steps, and needs no clock of its own. The code that sets the
+limit runs the work inside `watched_by`.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -17,17 +17,17 @@ _checks: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("checks", defau
 
 
 class OutOfTimeError(FirmgridError):
-    """The work in hand was dropped unfinished. Only what was finished before it may be used."""
+    """The work was stopped unfinished by a time limit. Only results that were complete before then may be used."""
 
 
 def check_time() -> None:
-    """Raise `OutOfTimeError` if the work in hand must be dropped."""
+    """Raise `OutOfTimeError` if a time limit says that the work must stop."""
     for check in _checks.get():
         check()
 
 
 def in_time(items: Iterable[_Item]) -> Iterator[_Item]:
-    """The items, with a `check_time` before each."""
+    """Yield the items, calling `check_time` before each."""
     for item in items:
         check_time()
         yield item
@@ -35,7 +35,7 @@ def in_time(items: Iterable[_Item]) -> Iterator[_Item]:
 
 @contextmanager
 def watched_by(check: Callable[[], None]) -> Iterator[None]:
-    """Within this, `check_time` also calls `check`."""
+    """Within this context, `check_time` also calls `check`, which raises `OutOfTimeError` to stop the work."""
     token = _checks.set((*_checks.get(), check))
     try:
         yield
@@ -44,7 +44,7 @@ def watched_by(check: Callable[[], None]) -> Iterator[None]:
 
 
 def drop_if(is_late: Callable[[], bool]) -> Callable[[], None]:
-    """A check for `watched_by`, for a caller that catches the error itself."""
+    """Return a check for `watched_by` that raises once `is_late()`. Its error has no message, so catch it."""
 
     def check() -> None:
         if is_late():

@@ -34,7 +34,7 @@ def compiled(function: _Function) -> _Function:
 
 
 def compiled_in_place(function: _Function) -> _Function:
-    """Like `compiled`, for a function that allocates nothing and so can skip reference counting."""
+    """Compile a function that Python calls and that allocates nothing, so that it can skip reference counting."""
     return _cached(function, _nrt=False)
 
 
@@ -45,6 +45,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def can_keep_kernels() -> bool:
+    """Return whether there is a folder in which compiled kernels can be saved."""
     return any(map(_is_writable, _folders()))
 
 
@@ -55,16 +56,16 @@ def _cached(function: _Function, **options: bool) -> _Function:
 
 
 class _KernelCache(NullCache):
-    """One kernel's machine code, in a folder named after all the source that can have gone into it.
+    """Keeps one kernel's machine code, in a folder named by a digest of all the source that it may depend on.
 
-    numba's own cache watches the kernel's file alone, though steps and constants from other files are compiled in.
-    It also fails where it cannot write. This one touches no file until the kernel is first called.
+    numba's own cache watches only the kernel's file, although functions and constants from other files are compiled
+    into it. It also fails where it cannot write. This one touches no file until the kernel is first called.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module = function.__module__
         self._name = f"{function.__name__}-{function.__code__.co_firstlineno}"
-        self._is_plain = function.__closure__ is None  # what a closure holds is in no source
+        self._is_plain = function.__closure__ is None  # a digest of source cannot cover a closure's values
 
     @cached_property
     def _places(self) -> list[Path]:
@@ -81,7 +82,7 @@ class _KernelCache(NullCache):
             with suppress(OSError, *_DAMAGED):
                 if (stored := self._file(place).load((signature, context.codegen().magic_tuple()))) is not None:
                     return CompileResult._rebuild(context, *stored)
-        if not can_keep_kernels():  # said before the wait
+        if not can_keep_kernels():  # warn before the long compilation
             _warn_not_kept()
         return None
 
@@ -111,7 +112,7 @@ class _KernelCache(NullCache):
 
 
 def _folders() -> list[Path]:
-    """Kernels are read from any of these, and written to the first that can take them."""
+    """Return the folders for kernels. They are read from any of these, and written to the first that is writable."""
     install = f"kernels-{hashlib.sha256(os.fsencode(ROOT)).hexdigest()[:12]}"
     folders = [ROOT / "__pycache__" / "kernels"]
     if (users := Path(AppDirs("firmgrid", appauthor=False).user_cache_dir)).is_absolute():  # if there is a home

@@ -1,6 +1,6 @@
-"""The package's own source, as this process imported it. The files may have changed since.
+"""Digests of the package's source as this process imported it, even if the files have changed since.
 
-The kernels' cache and the check of a cluster's workers both compare code by these digests.
+The cache of kernels uses them to tell when to compile again, and a cluster to check that its workers run the same code.
 """
 
 import hashlib
@@ -20,7 +20,7 @@ _imported: dict[str, bytes] = {}
 
 
 class _Recorder:
-    """Python asks it about each module that it is about to import. It keeps the source, and finds nothing itself."""
+    """An import hook that records each module's source just before it is imported, and leaves the import to Python."""
 
     @staticmethod
     def find_spec(module: str, _path: object = None, _target: object = None) -> None:
@@ -29,7 +29,7 @@ class _Recorder:
 
 
 def record_imports() -> None:
-    """Call this before any other module of the package is imported."""
+    """Start recording. Call this before any other module of the package is imported."""
     for module in ("firmgrid", __name__):
         _Recorder.find_spec(module)
     if _Recorder not in sys.meta_path:
@@ -37,12 +37,12 @@ def record_imports() -> None:
 
 
 def imported_digests() -> dict[str, str]:
-    """Of each module that has been imported. This reads no file."""
+    """Return the digest of each module that has been imported. This reads no file."""
     return {module: _digest(source) for module, source in _imported.copy().items()}
 
 
 def all_digests() -> dict[str, str]:
-    """Of each module: as it was imported, or else as it would be now."""
+    """Return the digest of every module: as it was imported, or else as it is on disk."""
     files = (path.relative_to(ROOT).with_suffix("").parts for path in ROOT.rglob("*.py"))
     modules = (".".join(("firmgrid", *parts)) for parts in files if all(map(str.isidentifier, parts)))
     sources = {name: _source(name) for name in (module.removesuffix(".__init__") for module in modules)}
@@ -50,17 +50,17 @@ def all_digests() -> dict[str, str]:
 
 
 def digest_with_imports(module: str) -> str | None:
-    """Of a module and of all that it depends on in the package, or None if its source is not to be had."""
+    """Return one digest of a module and all its `dependencies`, or None if its source cannot be read."""
     sources = [f"{name} {_digest(_source(name) or b'')}" for name in sorted(dependencies(module))]
     return _digest("\n".join(sources).encode()) if sources else None
 
 
 def dependencies(module: str) -> set[str]:
-    """The module itself, and those of the package that it imports, directly or through others."""
+    """Return the module, and the modules of the package that it imports, directly or through others."""
     found, waiting = set(), [module]
     while waiting:
         name = waiting.pop()
-        # A result imports `report` to draw itself, and the package's top names every verb. Neither computes anything.
+        # Results import `report` to draw themselves, and `firmgrid` imports every verb. No kernel depends on either.
         if name in found or name == "firmgrid" or name.startswith("firmgrid.report"):
             continue
         if (source := _source(name)) is not None:
@@ -75,7 +75,7 @@ def _imports(module: str, source: bytes) -> tuple[str, ...]:
 
 
 def _named_in_imports(module: str, text: str) -> Iterator[str]:
-    """Whatever may be a module. Patterns do this in a small part of the time that parsing takes."""
+    """Yield each name in an import statement that may be a module. Patterns are far quicker than parsing."""
     for names in _IMPORT.findall(text):
         yield from re.findall(r"[\w.]+", names)
     for origin, names in _FROM_IMPORT.findall(text):

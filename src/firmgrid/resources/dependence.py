@@ -240,7 +240,7 @@ def persistence_h(model: StateModel, shares: ArrayLike, times: ArrayLike) -> flo
 
 
 def _calibrated(first: Staircase, second: Staircase, weights: FloatArray, wanted: float) -> tuple[float, float]:
-    """Return the latent correlation that comes nearest to giving the Pearson correlation `wanted`, and what it gives."""
+    """Return the latent correlation whose Pearson correlation is nearest to `wanted`, and that Pearson one."""
     scale = np.sqrt(period_variance(first, weights) * period_variance(second, weights))
     if scale < _NEGLIGIBLE:
         return 0.0, 0.0

@@ -157,7 +157,7 @@ def park_distribution(
     References
     ----------
     Park, J., Choi, J., Shahidehpour, M., Lee, K. Y. and Billinton, R. (2010). Methodology of New Effective Installed
-    Reserve Rate.
+    Reserve Rate considering Wind Turbine Generators. IEEE PES Conference on Innovative Smart Grid Technologies.
     """
     require_positive("mean_ms", mean_ms)
     require_positive("std_ms", std_ms)

@@ -133,7 +133,7 @@ def table_from_distribution(
     References
     ----------
     Park, J., Choi, J., Shahidehpour, M., Lee, K. Y. and Billinton, R. (2010). Methodology of New Effective Installed
-    Reserve Rate.
+    Reserve Rate considering Wind Turbine Generators. IEEE PES Conference on Innovative Smart Grid Technologies.
     """
     require_count("states", states, least=2)
     each = distribution if isinstance(distribution, Sequence) else [distribution]

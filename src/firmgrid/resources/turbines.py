@@ -43,7 +43,7 @@ def power_curve(
     References
     ----------
     Park, J., Choi, J., Shahidehpour, M., Lee, K. Y. and Billinton, R. (2010). Methodology of New Effective Installed
-    Reserve Rate.
+    Reserve Rate considering Wind Turbine Generators. IEEE PES Conference on Innovative Smart Grid Technologies.
     """
     require_choice("shape", shape, SHAPES)
     if not 0 <= cut_in_ms < rated_ms <= cut_out_ms:

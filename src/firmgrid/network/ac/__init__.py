@@ -1,1 +1,1 @@
-"""The least shed under AC power flow: the Pyomo model, and a compiled interior-point method in front of it."""
+"""The least shed under AC power flow, by a compiled interior-point method that falls back on the Pyomo model."""

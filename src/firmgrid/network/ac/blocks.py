@@ -1,7 +1,7 @@
-"""A sparse symmetric matrix of 4 × 4 blocks, one for each bus and each pair that is joined, and its solution.
+"""Solves a sparse symmetric system made of 4 × 4 blocks: one for each bus, and one for each pair of joined buses.
 
-A bus's block holds its angle, its voltage and the prices of its two balances. Pivoting within that block is enough, so
-the order of elimination and the fill are worked out once for a grid.
+The four unknowns of a bus are its angle, its voltage, and the prices of its real and reactive balances. Pivoting within
+a bus's own block is enough, so the order of elimination and the fill-in are worked out once for a grid.
 """
 
 import heapq
@@ -17,18 +17,22 @@ SIDE = 4
 
 
 class Pattern(NamedTuple):
-    """Block `bus` is on the diagonal. A later block has a `row` that is eliminated after its column."""
+    """Which blocks exist, and the order in which buses are eliminated.
 
-    order: IntArray
+    The first blocks are on the diagonal, one for each bus. Each later block lies in a `row` whose bus is eliminated
+    after the bus of its column.
+    """
+
+    order: IntArray  # the buses, in order of elimination
     place: IntArray  # of each bus in the order
     first_block: IntArray  # of the column at each place
-    row: IntArray
-    first_update: IntArray
+    row: IntArray  # of each block
+    first_update: IntArray  # of the column at each place
     update: IntArray  # two blocks of a column, and the one that their product changes
 
     @classmethod
     def of(cls, buses: int, one: IntArray, other: IntArray) -> tuple["Pattern", IntArray]:
-        """The pattern for these pairs of buses, and the block of each pair."""
+        """Return the pattern for these pairs of joined buses, and the block of each pair."""
         order, columns = _least_degree_first(buses, one, other)
         place = np.argsort(order)
         columns = [sorted(column, key=place.__getitem__) for column in columns]
@@ -54,7 +58,7 @@ class Pattern(NamedTuple):
 
 
 def _least_degree_first(buses: int, one: IntArray, other: IntArray) -> tuple[list[int], list[list[int]]]:
-    """An order of elimination, and the neighbours that each bus has when its turn comes."""
+    """Return a minimum-degree order of elimination, and the neighbours that each bus has when its turn comes."""
     left: dict[int, set[int]] = {bus: set() for bus in range(buses)}
     for a, b in zip(one.tolist(), other.tolist(), strict=True):
         left[a].add(b)
@@ -99,7 +103,7 @@ def _solve_pivot(pivot: FloatArray, right: FloatArray, columns: int) -> None:
 
 @inlined
 def solve(pattern: Pattern, blocks: FloatArray, x: FloatArray, scratch: FloatArray) -> None:
-    """Turn the right-hand side `x` [bus, 4] into the solution. The blocks are used up."""
+    """Turn the right-hand side `x` [bus, 4] into the solution, in place. The blocks are overwritten."""
     for place in range(len(pattern.order)):
         bus, first, stop = pattern.order[place], pattern.first_block[place], pattern.first_block[place + 1]
         for i in range(SIDE):

@@ -16,7 +16,7 @@ ComplexArray = NDArray[np.complex128]
 
 
 class AcStates(NamedTuple):
-    """`States`, and the reactive range of the units that are up at each bus."""
+    """A batch of `States`, with the range of reactive power that the units in service can give at each bus."""
 
     supply_mw: FloatArray
     demand_mw: FloatArray
@@ -39,7 +39,9 @@ class AcStates(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AcGrid:
-    """Each AC branch has two ends, its from end first. The power that enters it at an end, per unit, is
+    """The AC data of a network. Each AC branch has two ends, with its from end first.
+
+    The power that enters a branch at one end, per unit, is
 
         own × V(near)² + mutual × V(near) × V(far) × exp(j (angle(near) - angle(far)))
 
@@ -48,8 +50,8 @@ class AcGrid:
 
     grid: Grid
     ac: IntArray  # the branches that are not links
-    near: IntArray
-    far: IntArray
+    near: IntArray  # the bus at each end
+    far: IntArray  # the bus at the other end of the same branch
     own: ComplexArray
     mutual: ComplexArray
     v_min_pu: FloatArray
@@ -89,9 +91,10 @@ class AcGrid:
         )
 
     def states(self, real: States, factors: FloatArray, units_out: BoolArray) -> AcStates:
-        """A load that draws only reactive power costs nothing to shed, so it counts as part of the range.
+        """Add the reactive ranges to a batch of states.
 
-        A branch with a rating of 0 could not even carry its own charging, and is open.
+        A load that draws only reactive power costs nothing to shed, so it counts as part of its bus's range. A branch
+        with a rating of 0 could not carry even its own charging current, so it is taken as open.
         """
         grid = self.grid
         is_up = ~units_out & ~(self.is_maintained & (factors[:, grid.units.profile] == 0))
@@ -104,14 +107,14 @@ class AcGrid:
         return AcStates(*real._replace(out=real.out | is_open), least, most)
 
     def power_pu(self, voltage_pu: FloatArray, angle_rad: FloatArray) -> ComplexArray:
-        """What enters each end, in a row for each state."""
+        """Return the complex power that enters each end of each branch, with a row for each state."""
         near, far = voltage_pu[:, self.near], voltage_pu[:, self.far]
         turn = np.exp(1j * (angle_rad[:, self.near] - angle_rad[:, self.far]))
         return self.own * near**2 + self.mutual * near * far * turn
 
 
 def by_bus(values: FloatArray, bus: IntArray, buses: int) -> FloatArray:
-    """Each row's sums, where `bus` is that of each column, or of each cell."""
+    """Sum each row of `values` by bus. `bus` gives the bus of each column, or of each cell."""
     place = np.arange(len(values))[:, None] * buses + bus
     return np.bincount(place.ravel(), values.ravel(), len(values) * buses).reshape(-1, buses).astype(np.float64)
 

@@ -1,7 +1,8 @@
 """A primal-dual interior-point method for the least shed, after that of MATPOWER (Wang and others 2007).
 
 A state is first tried as a power flow: nothing is shed, and each Newton step moves the dispatch and the voltages
-towards the middle of their ranges. One that balances within every limit is the best there can be.
+towards the middle of their ranges. If that balances within every limit, the state sheds nothing and needs no
+optimisation.
 """
 
 from typing import NamedTuple
@@ -21,7 +22,7 @@ _TO_BOUNDARY, _LARGEST_TURN_RAD = 0.995, 0.7
 
 
 class Start(NamedTuple):
-    """Where an attempt begins, and how boldly it goes."""
+    """The starting point and the settings of one attempt to solve a state."""
 
     x: FloatArray
     angle_rad: FloatArray
@@ -34,6 +35,7 @@ class Start(NamedTuple):
 
 @compiled_in_place
 def solve_states(layout: Layout, work: Work, problem: Problem, start: Start, solution: Solution) -> None:
+    """Try each state as a power flow if `start` says so, and else optimise it. Failures are left unsolved."""
     for state in range(len(problem.lower)):
         for stage in range(0 if start.tries_power_flow else 1, 2):
             if _begin(layout, work, problem, state, start, stage == 0) and _iterate(
@@ -45,7 +47,7 @@ def solve_states(layout: Layout, work: Work, problem: Problem, start: Start, sol
 
 @inlined
 def _begin(layout: Layout, work: Work, problem: Problem, state: int, start: Start, is_power_flow: bool) -> bool:
-    """False for a power flow that lacks the generation."""
+    """Set a state's bounds and starting point. Return False if it is a power flow that lacks the generation."""
     buses, demand, spare = len(work.angle), problem.demand[state], 0.0
     for column in range(len(work.x)):
         lower, upper = problem.lower[state, column], problem.upper[state, column]
@@ -67,7 +69,7 @@ def _begin(layout: Layout, work: Work, problem: Problem, state: int, start: Star
     for end in range(len(layout.near)):
         for kind in range(2):
             limit = problem.limit[state, end, kind]
-            work.limit_dual[end, kind, 0] = 0.0  # which marks a limit that does not hold
+            work.limit_dual[end, kind, 0] = 0.0  # 0 marks a limit that does not apply
             if problem.in_service[state, end] and limit < np.inf:
                 price = HELP_COST * (1.0 if kind else limit / 2)
                 work.limit_dual[end, kind, 0] = dual = min(start.barrier / (max(limit, 0.1) if kind else 1), price / 2)
@@ -81,6 +83,7 @@ def _begin(layout: Layout, work: Work, problem: Problem, state: int, start: Star
 
 @inlined
 def _iterate(layout: Layout, work: Work, problem: Problem, state: int, start: Start, is_power_flow: bool) -> bool:
+    """Take Newton steps, and return whether they converged."""
     barrier, moved = start.barrier, np.inf
     for _ in range(_POWER_FLOW_STEPS if is_power_flow else start.most_steps):
         start_equations(layout, work, problem.demand[state], problem.is_reference[state], start.damping)
@@ -105,7 +108,7 @@ def _iterate(layout: Layout, work: Work, problem: Problem, state: int, start: St
 
 @inlined
 def _is_feasible(work: Work, is_power_flow: bool) -> bool:
-    """Every control and voltage is within its bounds at all times. This checks the balances and the branches."""
+    """Check the balances and the branch limits. Controls and voltages never leave their bounds."""
     faults = 0
     for bus in range(len(work.angle)):
         faults += not abs(work.step[bus, REAL]) + abs(work.step[bus, REACTIVE]) < _BALANCED_PU
@@ -118,13 +121,16 @@ def _is_feasible(work: Work, is_power_flow: bool) -> bool:
 
 @inlined
 def _partner_step(value: float, other: float, other_step: float, barrier: float) -> float:
-    """A bound's room and its dual are to multiply to the barrier. This is one's step, given the other's."""
+    """Return the step of a slack given that of its dual, or the reverse, so that their product is the barrier."""
     return (barrier - value * other_step) / other - value
 
 
 @inlined
 def _step_lengths(layout: Layout, work: Work, barrier: float) -> tuple[float, float, float]:
-    """How much of the step keeps the point, and its duals, inside; and how far the whole step would move the cost."""
+    """Return the shares of the Newton step that keep the variables, and the duals, within their bounds.
+
+    The third value is the change in cost that the whole step would make.
+    """
     primal, dual, change = 0.0, 0.0, 0.0  # the first two as reciprocals
     for column in range(len(work.x)):
         work.dx[column] = dx = column_step(layout, work, column) if is_free(work, column) else 0.0
@@ -155,12 +161,13 @@ def _step_lengths(layout: Layout, work: Work, barrier: float) -> tuple[float, fl
 
 @inlined
 def _room(work: Work, column: int, side: int) -> float:
+    """Return the distance from a variable to its lower bound (side 0) or its upper bound (side 1)."""
     return work.upper[column] - work.x[column] if side else work.x[column] - work.lower[column]
 
 
 @inlined
 def _move(work: Work, barrier: float, primal: float, dual: float) -> float:
-    """Take the step, and return the mean product of a bound's room and its dual."""
+    """Take the step, and return the complementarity gap: the mean product of a slack and its dual."""
     gap, count = 0.0, 0
     for column in range(len(work.x)):
         for side in range(2 * is_free(work, column)):

@@ -14,7 +14,10 @@ NO_BUS = -1
 
 
 class Layout(NamedTuple):
-    """The first columns are the voltages. Each of the others is a control, which injects power at its bus."""
+    """The grid as the method sees it, with a column for each variable.
+
+    The first columns are the bus voltages. Each of the others is a control, which injects power at its `bus`.
+    """
 
     pattern: Pattern
     near: IntArray
@@ -23,11 +26,11 @@ class Layout(NamedTuple):
     mutual: ComplexArray
     end_block: IntArray
     bus: IntArray
-    gives: FloatArray  # [column, real or reactive]. A shunt's is also times its voltage squared
+    gives: FloatArray  # injection for each unit of a column [column, real or reactive]; a shunt's is also × V²
     cost: FloatArray
-    from_bus: IntArray  # where a link takes what it gives
+    from_bus: IntArray  # for a link, the bus that it takes power from; otherwise NO_BUS
     link_block: IntArray
-    first_shunt: int
+    first_shunt: int  # this and the rest are where each kind of column begins
     first_shed: int
     first_link: int
     first_help: int
@@ -62,15 +65,15 @@ class Work(NamedTuple):
     x: FloatArray
     dx: FloatArray
     dual: FloatArray  # [column, lower or upper bound]
-    pull: FloatArray  # the barrier problem's slope against each column
-    stiffness: FloatArray  # and its curvature
+    pull: FloatArray  # the first derivative of the barrier problem's objective, for each column
+    stiffness: FloatArray  # its second derivative
     angle: FloatArray
     price: FloatArray
     excess: FloatArray  # [end, apparent or real], above 0 where a limit is broken
-    slack: FloatArray  # [end, apparent or real, the room left or the overload bought]
+    slack: FloatArray  # [end, apparent or real, the room below the limit or the penalised overload]
     limit_dual: FloatArray  # of each slack. The two add up to the price of overload
-    limit_step: FloatArray  # of the first of those
-    slope: FloatArray  # of each excess, against the angle and voltage at the near end and then the far one
+    limit_step: FloatArray  # the step of the first of those two duals
+    slope: FloatArray  # the derivatives of each excess by the angle and voltage at the near end, then at the far end
     blocks: FloatArray
     step: FloatArray  # [bus, 4]
     scratch: FloatArray

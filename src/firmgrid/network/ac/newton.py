@@ -1,7 +1,8 @@
-"""The equations of one Newton step of the barrier problem.
+"""Builds the linear equations of one Newton step of the interior-point method.
 
-Controls and the slacks of limits are eliminated as they come, which leaves four unknowns at each bus. `work.step`
-gathers the right-hand side: minus the slope against each angle and voltage, and minus each balance's mismatch.
+The controls, and the slacks of the branch limits, are eliminated as they are added. That leaves four unknowns at each
+bus. `work.step` gathers the right-hand side: minus the derivative of the Lagrangian by each angle and voltage, and
+minus the mismatch of each balance.
 """
 
 import math
@@ -13,7 +14,7 @@ from firmgrid.model.quantities import BoolArray, FloatArray
 from firmgrid.network.ac.blocks import SIDE
 from firmgrid.network.ac.layout import ANGLE, NO_BUS, REACTIVE, REAL, VOLTAGE, Layout, Work
 
-_FIRMNESS = 1e-12  # so that a balance with nothing to move still has a pivot
+_FIRMNESS = 1e-12  # added to the diagonal, so that a balance with no free control still has a pivot
 
 
 @inlined
@@ -23,12 +24,14 @@ def is_free(work: Work, column: int) -> bool:
 
 @inlined
 def reactive_gift(layout: Layout, work: Work, column: int) -> float:
+    """Return the reactive power that one unit of this control injects."""
     is_shunt = layout.first_shunt <= column < layout.first_shed
     return work.x[layout.bus[column]] ** 2 if is_shunt else layout.gives[column, 1]
 
 
 @inlined
 def start_equations(layout: Layout, work: Work, demand: FloatArray, is_reference: BoolArray, damping: float) -> None:
+    """Clear the equations, and enter the loads and the injections of the controls."""
     for block in range(len(work.blocks)):
         for i in range(SIDE):
             for j in range(SIDE):
@@ -70,7 +73,7 @@ def _add_pair(layout: Layout, work: Work, block: int, one: int, i: int, other: i
 
 @inlined
 def add_end(layout: Layout, work: Work, end: int, limit: FloatArray, barrier: float) -> None:
-    """The power that enters a branch at one end: in its bus's balances, and against its limits."""
+    """Enter the power that flows into a branch at one end, in that bus's balances and in the branch's limits."""
     near, far, slope, hessian = layout.near[end], layout.far[end], work.power_slope, work.hessian
     v_near, v_far, across = work.x[near], work.x[far], work.angle[near] - work.angle[far]
     turned = layout.mutual[end] * complex(math.cos(across), math.sin(across))
@@ -110,7 +113,7 @@ def add_end(layout: Layout, work: Work, end: int, limit: FloatArray, barrier: fl
 
 @inlined
 def _fill_curvature(hessian: FloatArray, turned: complex, own: float, v_near: float, v_far: float) -> None:
-    """The lower triangle of the second derivatives of an end's power, weighted by its price."""
+    """Fill in the lower triangle of the second derivatives of an end's power, weighted by its price."""
     hessian[0, 0] = hessian[2, 2] = -turned.real * v_near * v_far
     hessian[2, 0] = turned.real * v_near * v_far
     hessian[1, 0], hessian[3, 0] = -turned.imag * v_far, -turned.imag * v_near
@@ -120,7 +123,7 @@ def _fill_curvature(hessian: FloatArray, turned: complex, own: float, v_near: fl
 
 @inlined
 def limit_response(work: Work, end: int, kind: int, barrier: float) -> tuple[float, float]:
-    """The step of a limit's dual if nothing moves, and its rise with the excess."""
+    """Return the step of a limit's dual if the flow stays as it is, and its rise for each unit more of excess."""
     room_dual, overload_dual = work.limit_dual[end, kind, 0], work.limit_dual[end, kind, 1]
     stiffness = 1 / (work.slack[end, kind, 0] / room_dual + work.slack[end, kind, 1] / overload_dual)
     return stiffness * (work.excess[end, kind] + barrier / room_dual - barrier / overload_dual), stiffness
@@ -139,7 +142,7 @@ def _add_limit(work: Work, end: int, kind: int, near: int, far: int, barrier: fl
 
 @inlined
 def add_column(layout: Layout, work: Work, column: int, barrier: float) -> None:
-    """A voltage's bounds; or a control, whose step will follow from those of the prices at its buses."""
+    """Enter a voltage's bounds, or eliminate a control, whose step follows from those of its buses' prices."""
     bus, x, other = layout.bus[column], work.x[column], layout.from_bus[column]
     below, above = 1 / (x - work.lower[column]), 1 / (work.upper[column] - x)
     pull = work.cost[column] + work.curvature[column] * x + barrier * (above - below)
@@ -165,6 +168,7 @@ def add_column(layout: Layout, work: Work, column: int, barrier: float) -> None:
 
 @inlined
 def column_step(layout: Layout, work: Work, column: int) -> float:
+    """Return the step of a variable, once the equations have been solved."""
     bus, other = layout.bus[column], layout.from_bus[column]
     if column < len(work.angle):
         return work.step[bus, VOLTAGE]

@@ -1,4 +1,4 @@
-"""The Pyomo model of a grid, solved state after state by Ipopt or by POUNCE, its port that installs with pip."""
+"""Solves the Pyomo AC model one state at a time, with Ipopt or else with POUNCE, a port of it that pip installs."""
 
 import logging
 import shutil
@@ -33,7 +33,7 @@ class NonlinearProgram:
             self._solver = SolverFactory("ipopt" if has_ipopt else "pounce")
 
     def solve(self, problem: Problem, state: int, x: FloatArray, angle_rad: FloatArray, solution: Solution) -> None:
-        """From this start. The solution's row stays as it is if the solver fails."""
+        """Solve one state from the starting point `x`. If the solver fails, the solution's row stays as it is."""
         with _ONE_AT_A_TIME, _quiet():
             self._set_state(problem, state, x, angle_rad)
             try:
@@ -89,7 +89,7 @@ def _set(variable: object, lower: FloatArray, upper: FloatArray, start: FloatArr
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """A failure is counted and reported by the caller."""
+    """Silence Pyomo's log, since the caller counts and reports failures."""
     log = logging.getLogger("pyomo")
     level = log.level
     log.setLevel(logging.CRITICAL)

@@ -1,8 +1,8 @@
 """A batch of AC states as bounds and limits, which the compiled method and the Pyomo model both solve.
 
-Every bus may also buy help: real or reactive power from nowhere, at a price far above that of shedding. So may
-a branch buy overload. A solver then always has a solution to find, and an island that needs help is one that
-cannot be energised.
+Every bus has penalty variables, called help, that supply real or reactive power at a cost far above that of shedding
+load. A branch may be overloaded at the same cost. A solver therefore always has a solution to find. An island whose
+solution uses any help is one that cannot be energised.
 """
 
 from typing import Literal, NamedTuple
@@ -16,17 +16,17 @@ from firmgrid.network.ac.grid import AcGrid, AcStates, by_bus
 
 HELP_COST = 1000.0
 SHARING_COST, VOLL_COST = 1e-4, 1e-3
-"""Too small to move the least shed, they choose among equal ones: by value of lost load, and then pro rata."""
+"""These are too small to change the total shed. They share it by value of lost load, and then pro rata."""
 
 Limits = Literal["all", "no mva", "losses only"]
-"""Without MVA limits, a rating holds real power. For losses only, every bus has all the reactive power it wants too."""
+"""With "no mva", ratings limit real power alone. "losses only" also gives every bus unlimited reactive power."""
 
 _PLENTY_MVA, _LEAST_RANGE_PU = 1e5, 1e-6
 KINDS = "voltage", "generation", "reactive", "shunt", "shed", "link", "help_mw", "help_mvar", "help_absorbing"
 
 
 class Problem(NamedTuple):
-    """Per unit, with a row for each state. The columns of `lower` and `upper` are those of `columns_of`."""
+    """The states in per unit, a row for each. The columns of `lower` and `upper` are those of `columns_of`."""
 
     lower: FloatArray
     upper: FloatArray
@@ -59,6 +59,7 @@ class Solution(NamedTuple):
 
 
 def columns_of(ac: AcGrid) -> dict[str, slice]:
+    """Return the range of columns that each kind of variable takes."""
     grid = ac.grid
     sizes = {"generation": len(grid.source_bus), "shed": len(grid.load_bus), "link": int(grid.is_link.sum())}
     edges = np.cumsum([0, *(sizes.get(kind, grid.buses) for kind in KINDS)]).tolist()
@@ -66,7 +67,7 @@ def columns_of(ac: AcGrid) -> dict[str, slice]:
 
 
 def islands(ac: AcGrid, joined: BoolArray) -> IntArray:
-    """For each state and bus, the first bus of those that the `joined` branches connect it to."""
+    """Label each bus, in each state, with the first bus of the island that the `joined` branches put it in."""
     grid, (state, branch) = ac.grid, np.nonzero(joined)
     size, ends = len(joined) * grid.buses, (state * grid.buses + x[branch] for x in (grid.from_bus, grid.to_bus))
     label = connected_components(sparse.coo_array((np.ones(len(state)), tuple(ends)), (size, size)), directed=False)[1]
@@ -74,7 +75,7 @@ def islands(ac: AcGrid, joined: BoolArray) -> IntArray:
 
 
 def without_source(ac: AcGrid, states: AcStates, is_dead: BoolArray) -> BoolArray:
-    """The buses that no real power can reach, once those that are dead carry none."""
+    """Mark the buses that no source of real power can reach, if none passes through the dead buses."""
     grid = ac.grid
     island = islands(ac, ~states.out & ~is_dead[:, grid.from_bus] & ~is_dead[:, grid.to_bus])
     supply_mw = by_bus(states.supply_mw, grid.source_bus, grid.buses)
@@ -83,7 +84,7 @@ def without_source(ac: AcGrid, states: AcStates, is_dead: BoolArray) -> BoolArra
 
 
 def problem_of(ac: AcGrid, states: AcStates, is_dead: BoolArray, limits: Limits) -> Problem:
-    """A dead bus has no load, no supply and no branch."""
+    """Return the bounds and limits of these states. A dead (de-energised) bus has no load, supply or branch."""
     grid, size, is_live = ac.grid, states.size, ~is_dead
     joined = ~states.out & is_live[:, grid.from_bus] & is_live[:, grid.to_bus]
     forward_mw, reverse_mw = grid.ratings_mw(states.rating_scale)
@@ -103,7 +104,7 @@ def problem_of(ac: AcGrid, states: AcStates, is_dead: BoolArray, limits: Limits)
     }
     lower, upper = (np.hstack([bounds.get(kind, (0 * plenty, plenty))[side] for kind in KINDS]) for side in range(2))
 
-    # A rating that differs by direction holds real power the lesser way, and apparent power at the greater.
+    # If the two directions have different ratings, the greater limits apparent power, and the lesser real power.
     real = np.stack([forward_mw[:, ac.ac], reverse_mw[:, ac.ac]], axis=2)
     real[~joined[:, ac.ac]] = np.inf
     apparent = np.broadcast_to(real.max(axis=2, keepdims=True) if limits == "all" else np.inf, real.shape)

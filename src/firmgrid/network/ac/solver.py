@@ -1,4 +1,4 @@
-"""The least shed of a batch of AC states: the compiled method from several starts, with the Pyomo model behind it."""
+"""Finds the least shed of a batch of AC states: by the compiled method from several starts, or else by Pyomo."""
 
 from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,9 +22,10 @@ _ROUNDING_MW, _HELPED_MVA, _NO_PRICE = 2e-5, 1e-3, 1e-5
 
 
 class AcOutcome(NamedTuple):
-    """A state that no solver could decide is `UNDECIDED`, and its figures mean nothing.
+    """The solutions of a batch of AC states.
 
-    One with an island that has a source but cannot be energised is `INFEASIBLE`, and `help_mva` says what that lacked.
+    A state that no solver could solve is `UNDECIDED`, and its figures mean nothing. One with an island that has a
+    source but cannot be energised is `INFEASIBLE`, and `help_mva` says what that island lacked.
     """
 
     outcome: Outcome
@@ -39,15 +40,16 @@ class AcOutcome(NamedTuple):
 
 
 def status_counts(status: IntArray) -> dict[str, int]:
-    """Fields of `AcRun`."""
+    """Count the states by how they were solved, under the names of the fields of `AcRun`."""
     kinds = {"power_flow": PRO_RATA, "pyomo": BY_MODEL, "unenergised": INFEASIBLE, "failed": UNDECIDED}
     return {"solved_states": len(status), **{f"{name}_states": int((status == x).sum()) for name, x in kinds.items()}}
 
 
 class AcSolver:
-    """Threads may share it, and no state's result depends on another's.
+    """Solves AC states of one grid. Threads may share it, and no state's result depends on another's.
 
-    With `solver="pyomo"` the kernel only passes the states that a power flow shows to shed nothing.
+    With `solver="pyomo"`, the compiled method only accepts the states in which a power flow sheds nothing. Every other
+    state goes to the Pyomo model.
     """
 
     def __init__(self, ac: AcGrid, solver: SolverName = "auto") -> None:
@@ -62,7 +64,7 @@ class AcSolver:
         return {**self.__dict__, "_program": None}
 
     def kernel_only(self) -> "AcSolver":
-        """For states that are only tried: those that the compiled method cannot decide are left undecided."""
+        """Return a solver that never uses Pyomo, and leaves undecided what the compiled method cannot solve."""
         solver = copy(self)
         solver._optimises, solver._falls_back = True, False
         return solver
@@ -75,7 +77,7 @@ class AcSolver:
             self._warm = solution.x[0], solution.angle_rad[0]
 
     def solve(self, states: AcStates, limits: Limits = "all", *, by_model: bool = False) -> AcOutcome:
-        """An island that needs help is taken out, and the rest is solved again without it."""
+        """Solve the states. An island that cannot be energised is switched off, and the rest is solved again."""
         ac, rows, is_dead = self.ac, np.arange(states.size), self._unsupplied(states)
         help_mva, used_model = np.zeros((*is_dead.shape, 3)), np.zeros(states.size, dtype=np.bool_)
         solution = None
@@ -100,7 +102,7 @@ class AcSolver:
         )
 
     def audit(self, states: AcStates, outcome: Outcome, count: int, rng: np.random.Generator) -> tuple[int, int]:
-        """Solve a few optimised states again with the Pyomo model. Return how many, and how many came out otherwise.
+        """Solve a few optimised states again with the Pyomo model. Return how many it solved, and how many differed.
 
         An AC optimum is local, so two solvers can differ with neither at fault.
         """
@@ -134,13 +136,17 @@ class AcSolver:
             program.solve(problem, state, x, angle_rad, solution)
 
     def _best(self, problem: Problem, by_model: bool) -> tuple[Solution, BoolArray]:
-        """Try start after start where the last failed. Help is believed only when a second start needs it too."""
+        """Try each starting point on the states still unsolved. Return the solutions, and which used the Pyomo model.
+
+        A solution that needs help may be a poor local optimum, so it is accepted only once a second start has also
+        given a solution.
+        """
         best = Solution.blank(problem)
-        doubts = np.full(len(problem.lower), 2)  # a solution ends both, and one that needs help ends one
-        used_model = np.zeros(len(doubts), dtype=np.bool_)
+        solutions_needed = np.full(len(problem.lower), 2)  # one that needs no help counts as two
+        used_model = np.zeros(len(solutions_needed), dtype=np.bool_)
         of_model = (self._warm, self._flat) if self._falls_back else ()
         for start in [*(() if by_model else self._starts()), *of_model]:
-            if not len(rows := np.flatnonzero(doubts > 0)):
+            if not len(rows := np.flatnonzero(solutions_needed > 0)):
                 break
             check_time()
             found = Solution.blank(part := problem.take(rows))
@@ -149,9 +155,9 @@ class AcSolver:
             else:
                 self._by_model(part, start[0], start[1], found)
                 used_model[rows] |= found.is_solved
-            doubts[rows] -= found.is_solved * (2 - self._needs_help(part, found))
+            solutions_needed[rows] -= found.is_solved * (2 - self._needs_help(part, found))
             best.put(rows, found, found.is_solved)
-        best.is_solved[doubts > 0] = False
+        best.is_solved[solutions_needed > 0] = False
         return best, used_model
 
     def _help_mva(self, problem: Problem, solution: Solution) -> FloatArray:
