@@ -107,7 +107,8 @@ class _KernelCache(NullCache):
         with suppress(OSError):  # another process may be at the same task
             others = sorted(set(place.parent.glob(f"{self._module}-*")) - {place}, key=os.path.getmtime, reverse=True)
             layer = ROOT.joinpath(*self._module.split(".")[1:-1])
-            for old in (*others[_KEPT_VERSIONS - 1 :], *layer.glob("__pycache__/kernels-*")):  # as earlier releases had
+            # Kernels in a layer's own __pycache__ are never read, so they go too.
+            for old in (*others[_KEPT_VERSIONS - 1 :], *layer.glob("__pycache__/kernels-*")):
                 shutil.rmtree(old, ignore_errors=True)
 
 
