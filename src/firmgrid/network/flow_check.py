@@ -131,24 +131,17 @@ def _pandapower_flows(
     with _PANDAPOWER_IN_USE, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), _without_numba():
         import pandapower
 
-        net = copy(_empty_net())
-        for table in ("bus", "load", "ext_grid", "trafo"):
-            net[table] = net[table].copy()
-        buses = pandapower.create_buses(net, len(load_mw), _NOMINAL_KV)
-        pandapower.create_loads(net, buses, load_mw)
-        pandapower.create_ext_grid(net, 0)  # it creates these only one at a time, which is slow
-        net.ext_grid = net.ext_grid.loc[[0] * len(slack_buses)].reset_index(drop=True).assign(bus=slack_buses)
-        pandapower.create_transformers_from_parameters(
-            net,
-            ends[:, 0],
-            ends[:, 1],
-            sn_mva=BASE_MVA,
+        net = copy(_pattern_net())
+        net.bus = _repeated(net.bus, len(load_mw))
+        net.load = _repeated(net.load, len(load_mw), bus=np.arange(len(load_mw)), p_mw=load_mw)
+        net.ext_grid = _repeated(net.ext_grid, len(slack_buses), bus=slack_buses)
+        net.trafo = _repeated(
+            net.trafo,
+            len(ac),
+            hv_bus=ends[:, 0],
+            lv_bus=ends[:, 1],
             vn_hv_kv=_NOMINAL_KV * np.array([x.tap for x in ac]),
-            vn_lv_kv=_NOMINAL_KV,
             vk_percent=100 * np.array([x.x_pu for x in ac], dtype=np.float64),
-            vkr_percent=0.0,
-            pfe_kw=0.0,
-            i0_percent=0.0,
             shift_degree=np.array([x.shift_deg for x in ac], dtype=np.float64),
         )
         pandapower.rundcpp(net, trafo_model="pi", check_connectivity=False)
@@ -156,11 +149,24 @@ def _pandapower_flows(
 
 
 @cache
-def _empty_net() -> Any:
-    """Return a net to copy from. Making one takes ten times as long as a small power flow."""
+def _pattern_net() -> Any:
+    """Return a net with each kind of element that the check needs. Copying rows is far quicker than creating them."""
     import pandapower
 
-    return pandapower.create_empty_network(sn_mva=BASE_MVA)
+    net = pandapower.create_empty_network(sn_mva=BASE_MVA)
+    pandapower.create_buses(net, 2, _NOMINAL_KV)
+    pandapower.create_load(net, 0, p_mw=0.0)
+    pandapower.create_ext_grid(net, 0)
+    no_losses = {"vkr_percent": 0.0, "pfe_kw": 0.0, "i0_percent": 0.0}
+    pandapower.create_transformer_from_parameters(
+        net, 0, 1, sn_mva=BASE_MVA, vn_hv_kv=_NOMINAL_KV, vn_lv_kv=_NOMINAL_KV, vk_percent=10.0, **no_losses
+    )
+    return net
+
+
+def _repeated(table: Any, rows: int, **columns: IntArray | FloatArray) -> Any:
+    """Return a new table with that many copies of the first row, and with these columns replaced."""
+    return table.take(np.zeros(rows, dtype=np.int64)).reset_index(drop=True).assign(**columns)
 
 
 @contextmanager
