@@ -57,7 +57,7 @@ def eens(value, se=0.0):
 )
 def test_a_finding(figures, finding):
     study = study_of(**figures)
-    assert section_of(study).answer == finding and finding in " ".join(str(study).split())
+    assert section_of(study).answer.replace("\n", " ") == finding and finding in " ".join(str(study).split())
 
 
 def test_the_chart_has_each_difference_with_the_largest_error_that_it_can_have():

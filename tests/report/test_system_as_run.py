@@ -9,7 +9,6 @@ from firmgrid.model.costs import RunningCost
 from firmgrid.report.facts import facts_of
 from firmgrid.report.page import drawn_section
 from firmgrid.report.sections import section_of
-from firmgrid.results.spoken import spoken
 
 QUICK = {"precision": 0.3, "jobs": 1}
 
@@ -43,9 +42,9 @@ def test_every_verb_shows_the_load_that_was_run(small, verb, options):
 
 def test_a_risk_target_shows_the_peak_that_it_set(small):
     result = fg.elcc(small, target="60MWh", **QUICK)
-    page, peak = drawn_section(result), spoken(result.hl2.peak_mw)
+    page, peak = drawn_section(result), f"{result.hl2.peak_mw.value:.4g}"
     assert f"at a peak of {peak} MW" in page.answer and f"{peak} MW at HLII" in dict(page.facts)["Demand"]
-    assert f"Risk by bus is at a peak of {result.hl2.peak_mw.value:.4g} MW" in page.figures[2].caption
+    assert f"Risk by bus is at a peak of {peak} MW" in page.figures[2].caption
 
 
 def test_maintenance_and_removed_units_are_shown(builtin):

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
 from firmgrid.report.command import how_to_repeat, option_text
+from firmgrid.report.wording import amount
 from firmgrid.results.base import Reportable, Result
 from firmgrid.results.capacity import CapacityValue
 from firmgrid.results.curtailment import Curtailment, Curtailments
 from firmgrid.results.curves import ReliabilityCurves
 from firmgrid.results.planning import PlanningTables
 from firmgrid.results.run import version
-from firmgrid.results.spoken import counted, spoken
+from firmgrid.results.spoken import counted
 from firmgrid.results.sweep import Sweep
 
 Fact = tuple[str, str]
@@ -72,7 +73,7 @@ def _peaks_run(result: Reportable) -> str:
         return f"a peak of {low} MW" if low == high else f"peaks from {low} to {high} MW"
     if isinstance(result, CapacityValue) and result.target:
         levels = {"HLII": result.hl2, "HLI": result.hl1}
-        peaks = " and ".join(f"{spoken(x.peak_mw)} MW at {name}" for name, x in levels.items() if x and x.peak_mw)
+        peaks = " and ".join(f"{amount(x.peak_mw)} MW at {name}" for name, x in levels.items() if x and x.peak_mw)
         return f"the peak that gives a risk of {result.target} without the plant: {peaks}"
     if isinstance(result, Sweep) and result.target:
         return f"the peaks that give a risk of {result.target} without the plant, which are in the tables"

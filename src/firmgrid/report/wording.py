@@ -5,6 +5,7 @@ from itertools import accumulate
 from unicodedata import east_asian_width
 
 from firmgrid.io.case.write import UNWRITABLE
+from firmgrid.model.estimate import Bracket, Estimate
 
 _SHOWN_NAMES = 3
 
@@ -25,8 +26,11 @@ def label(name: str, width: int = 30) -> str:
     return text.replace("$", r"\$")
 
 
-def amount(value: float) -> str:
-    """Return a figure that the user gave, such as a peak or a nameplate: to the whole number, or to four digits."""
+def amount(figure: Estimate | float) -> str:
+    """Return a figure that says what was run, such as a peak or a nameplate: to the whole number, or to four digits."""
+    if isinstance(figure, Bracket):
+        return str(figure)
+    value = float(figure)
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:,.4g}"
 
 

@@ -220,7 +220,8 @@ def first_few(names: Sequence[str], count: int) -> str:
 
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(text, _LINE_WIDTH, break_on_hyphens=False)
+    """Return each line of the text wrapped to a terminal's width."""
+    return "\n".join(textwrap.fill(line, _LINE_WIDTH, break_on_hyphens=False) for line in text.splitlines())
 
 
 def note_lines(notes: Sequence[str], start: str = "Note: ") -> list[str]:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from firmgrid.model.estimate import Bracket, Estimate
 from firmgrid.results.base import Cell, Table
-from firmgrid.results.spoken import magnitude, rounded, spoken
+from firmgrid.results.spoken import magnitude, spoken
 
 ERROR_OF_DIFFERENCE = (
     "A difference's error is the sum of the two errors. Scenarios that share a seed are not independent, and the sum "
@@ -108,7 +108,8 @@ class Comparison:
         text = f"“{name}” is {adjective}, at {self.quantity.after(spoken(found[name]))}"
         if name != self.first and self._differ(name, self.first):
             change = self.differences[name]
-            size = f"{magnitude(change)} {'points' if self.quantity.unit == '%' else self.quantity.unit}".rstrip()
+            unit = "points" if self.quantity.unit == "%" else self.quantity.unit.removesuffix("a year")
+            size = f"{magnitude(change)} {unit}".rstrip()
             text += (
                 f": {size}{self._share_of_first(change)} {'more' if change.value > 0 else 'less'} than “{self.first}”"
             )
@@ -122,7 +123,8 @@ class Comparison:
         first = self.found[self.first]
         if self.quantity.unit == "%" or not first.is_clearly_positive or abs(change.value) >= first.value:
             return ""
-        return f" ({rounded(change.scaled(math.copysign(100, change.value) / first.value))}%)"
+        percent = 100 * abs(change.value) / first.value
+        return f" ({percent:.2g}%)" if 0.01 <= percent < 99.5 else ""
 
     def _differ(self, one: str, other: str) -> bool:
         change = difference(self.figures[one], self.figures[other])

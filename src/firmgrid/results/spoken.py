@@ -37,9 +37,9 @@ def rounded(figure: Estimate | float) -> str:
         return f"{value + 0.0:g}"
     decimals = _decimals(value, _DIGITS)
     if 0 < se < math.inf:
-        return _written([value], min(decimals, _decimals(se, 1)))
+        decimals = min(decimals, _decimals(se, 1))
     while decimals > _decimals(value, 1) and round(value, decimals - 1) == round(value, decimals):
-        decimals -= 1  # an exact 0.5 is not said as 0.500
+        decimals -= 1  # 0.5 is not said as 0.500
     return _written([value], decimals)
 
 

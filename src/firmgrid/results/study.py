@@ -78,7 +78,7 @@ class Study(Reportable):
 
     @property
     def finding(self) -> str:
-        """What the study found, in a few sentences."""
+        """What the study found, with a line for each group of scenarios that can be compared."""
         comparisons = self.comparisons()
         sentences = [x.finding() for x in comparisons[:_MOST_FINDINGS]]
         if len(comparisons) > _MOST_FINDINGS:
@@ -89,7 +89,7 @@ class Study(Reportable):
         for status, words in _UNFINISHED.items():
             if names := [name for name, x in self.scenarios.items() if x.status == status]:
                 sentences.append(f"{words}: {quoted(names)}.")
-        return " ".join(sentences)
+        return "\n".join(sentences)
 
     def _standards(self) -> Iterator[str]:
         """Say which of the scenarios that were given a standard meet it."""

@@ -48,7 +48,8 @@ def main_figure(question: str, result: Any, system: System) -> tuple[Quantity, E
         case "reserve":
             where, reserve = _highest_level(result)
             if reserve.lacking_mw:
-                return Quantity(f"firm capacity lacking at {result.target} {where}", "MW", "lower"), reserve.lacking_mw
+                name = f"firm capacity lacking (at {result.target}, {where})"
+                return Quantity(name, "MW", "lower"), reserve.lacking_mw
             margin = reserve.by_portfolio or reserve.by_plant
             return margin and (Quantity(f"effective reserve {where}", "%", "higher"), margin.rate.scaled(100))
         case "curtail" if not isinstance(result.shed_mw, tuple):

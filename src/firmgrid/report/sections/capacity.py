@@ -43,11 +43,6 @@ def _(result: CapacityValue) -> ReportSection:
     ]
     plant = f"{listed(result.units, 'units')} ({amount(result.nameplate_mw)} MW)"
     answer = f"The capacity value ({result.measure.upper()}) of {plant} is {', and '.join(values)}."
-    top = result.hl2 or result.hl1
-    if top and top.peak_mw:
-        answer += f" The load was first scaled to a risk of {result.target}, at a peak of {spoken(top.peak_mw)} MW."
-    else:
-        answer += changed_load(result)
     branches = result.branches or ()
     first = next(
         (x for x in branches if x.gained_mw_per_mw.is_clearly_positive or x.outage_loss_mw.is_clearly_positive), None
@@ -55,6 +50,11 @@ def _(result: CapacityValue) -> ReportSection:
     if first and result.network_loss_mw and result.network_loss_mw.is_clearly_positive:
         by_outages = "" if first.gained_mw_per_mw.is_clearly_positive else ", by its outages"
         answer += f" The branch that limits it most is {first.label}{by_outages}."
+    top = result.hl2 or result.hl1
+    if top and top.peak_mw:
+        answer += f" The load was first scaled to a risk of {result.target}, at a peak of {amount(top.peak_mw)} MW."
+    else:
+        answer += changed_load(result)
     figures: dict[str, Draw] = {}
     if _found_levels(result):
         figures = {"risk": partial(_crossings, result)} if result._context.side_runs else {}
