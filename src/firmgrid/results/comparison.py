@@ -30,11 +30,11 @@ class Quantity:
 
     @property
     def label(self) -> str:
-        return f"{self.name}, {self.unit}" if self.unit else self.name
+        return f"{self.name}, {self.unit}"
 
     def after(self, number: str) -> str:
         """Return a number followed by the unit."""
-        return f"{number}{self.unit}" if self.unit == "%" else f"{number} {self.unit}".rstrip()
+        return f"{number}{self.unit}" if self.unit == "%" else f"{number} {self.unit}"
 
 
 def difference(one: Estimate, other: Estimate) -> Estimate:
