@@ -11,25 +11,27 @@ from scipy.sparse import spmatrix
 import firmgrid as fg
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
 from firmgrid.model.quantities import is_loss
+from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.nonsequential.pilot import run_pilot
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.session import Session
+from firmgrid.montecarlo.run.runner import Runner
+from firmgrid.montecarlo.run.simulation import Simulation
 from firmgrid.network.ac.grid import AcGrid, AcStates
 from firmgrid.network.ac.solver import AGREEMENT_MW, AcSolver
 from firmgrid.network.grid import PRO_RATA, Grid
 
 
 def sampled_states(system: fg.System, count: int) -> tuple[AcSolver, AcStates]:
-    """States of the AC level, from the law that `assess` fits, and that run's solver."""
+    """States of the AC level, from the distribution that `assess` fits, and that run's solver."""
     options = Sampling(flow="ac", precision=0.02)
-    question = Question([system], options, {})
-    RiskProbe(question, system, GenerationIndices(system, options, Clock()))
-    law, scenario = run_pilot(Session(question, options, Clock())).law, question.first_scenario
-    return scenario.ac, scenario.ac_states(law.ac.draw(0, count))
+    method = method_for([system], options)
+    evaluator = method.evaluators[system]
+    risk = SystemRisk(evaluator, GenerationIndices(system, options, Clock()))
+    distribution = run_pilot(Runner(Simulation(method, [risk]), options, Clock())).distribution
+    return evaluator.ac, evaluator.ac_states(distribution.ac.draw(0, count))
 
 
 # pandapower's limits in MVA use a property that SciPy has dropped.

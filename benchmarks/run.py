@@ -23,17 +23,18 @@ from production import production
 from traps import traps
 
 import firmgrid as fg
-from firmgrid.montecarlo.estimators.causes import BranchProbe
+from firmgrid.montecarlo.accumulator import Accumulator
+from firmgrid.montecarlo.choice import method_for
+from firmgrid.montecarlo.estimators.branches import BranchEffects
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.nonsequential.pilot import run_pilot
-from firmgrid.montecarlo.nonsequential.stresses import true_law
+from firmgrid.montecarlo.nonsequential.stresses import true_distribution
 from firmgrid.montecarlo.run.clock import Clock
-from firmgrid.montecarlo.run.cluster import chunks_per_task
+from firmgrid.montecarlo.run.cluster import batches_per_task
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.montecarlo.run.question import Chunk, Question, run_chunk
-from firmgrid.montecarlo.run.session import Session
-from firmgrid.montecarlo.tally import Tally
+from firmgrid.montecarlo.run.runner import Runner
+from firmgrid.montecarlo.run.simulation import BatchOrder, Simulation, run_batch
 from firmgrid.network.grid import Grid
 from firmgrid.network.layout import lay_out
 from firmgrid.network.solver import NetworkSolver
@@ -70,14 +71,14 @@ def states() -> None:
 
 def plain_sampling(system: fg.System, count: int, timed: int) -> tuple[float, float, float, float]:
     """From `count` plain states: EENS, its error, the states needed for 1%, and warm HiGHS's seconds a state."""
-    question, solver = Question([system], Sampling(), {}), NetworkSolver(Grid.of(system))
-    law, size, sums = true_law(question.space), solver.grid.batch_size, np.zeros(3)
+    method, solver = method_for([system], Sampling()), NetworkSolver(Grid.of(system))
+    distribution, size, sums = true_distribution(method.space), solver.grid.batch_size, np.zeros(3)
     for first in range(0, count, size):
-        shed_mw = solver.solve(question.first_scenario.states(law.draw(first, size))).shed_mw
+        shed_mw = solver.solve(method.evaluators[system].states(distribution.draw(first, size))).shed_mw
         sums += size, shed_mw.sum(), (shed_mw**2).sum()
     mean, hours = sums[1] / sums[0], system.profiles.hours_per_year
     variance = sums[2] / sums[0] - mean**2
-    seconds, _ = warm_highs(system, question.first_scenario.states(law.draw(0, timed)))
+    seconds, _ = warm_highs(system, method.evaluators[system].states(distribution.draw(0, timed)))
     return mean * hours, (variance / sums[0]) ** 0.5 * hours, variance / (0.01 * mean) ** 2, seconds
 
 
@@ -141,14 +142,16 @@ def scaling() -> None:
         with pglib_case(name, load_scale) as case:
             system = fg.load(case)
             _, megabytes, run = whole_command("assess", str(case), "--precision=0.02", "--max-seconds=60", "--json")
-        question = Question([system], Sampling(), {})
-        scenario, size = question.first_scenario, question.chunk_size
-        batches = [scenario.states(true_law(question.space).draw(first, size)) for first in range(0, 4096, size)]
+        method = method_for([system], Sampling())
+        evaluator, size = method.evaluators[system], method.batch_size
+        batches = [
+            evaluator.states(true_distribution(method.space).draw(first, size)) for first in range(0, 4096, size)
+        ]
         started = time.perf_counter()
         for batch in batches:
-            scenario.solver.solve(batch)
+            evaluator.solver.solve(batch)
         state_us = 1e6 * (time.perf_counter() - started) / 4096
-        factors = lay_out(scenario.grid).factors
+        factors = lay_out(evaluator.grid).factors
         nonzeros = len(system.buses) + len(factors.lower.factor) + len(factors.upper.factor)
         whole = f"assess: {run['samples']:,} states, {run['seconds']:.1f} s, {megabytes:,.0f} MB"
         show(
@@ -162,20 +165,23 @@ def cluster() -> None:
     """What a Dask task costs and sends, on one core, and the cores that one client could so keep busy."""
     with large_case() as case:
         for system in (fg.load("rts79"), fg.load(case)):
-            question = Question([system], Sampling(), {})
-            BranchProbe(question, RiskProbe(question, system, GenerationIndices(system, Sampling(), Clock())).excess)
-            law, point, pilot_states, *_ = run_pilot(Session(question, Sampling(), Clock()))
-            size, started = question.chunk_size, time.perf_counter()
-            results = [run_chunk(question, law, point, Chunk(number * size, size)) for number in range(16)]
-            chunk_s = (time.perf_counter() - started) / 16
-            count, started = chunks_per_task(chunk_s), time.perf_counter()
-            sum((result.tally for result in pickle.loads(pickle.dumps(results))), Tally())
+            method = method_for([system], Sampling())
+            risk = SystemRisk(method.evaluators[system], GenerationIndices(system, Sampling(), Clock()))
+            simulation = Simulation(method, [risk, BranchEffects(risk.excess)])
+            distribution, point, pilot_states, *_ = run_pilot(Runner(simulation, Sampling(), Clock()))
+            size, started = method.batch_size, time.perf_counter()
+            results = [
+                run_batch(simulation, distribution, point, BatchOrder(number * size, size)) for number in range(16)
+            ]
+            batch_s = (time.perf_counter() - started) / 16
+            count, started = batches_per_task(batch_s), time.perf_counter()
+            sum((result.accumulator for result in pickle.loads(pickle.dumps(results))), Accumulator())
             merge_s, back = (time.perf_counter() - started) * count / 16, len(pickle.dumps(results)) * count // 16
-            sent, own_s = len(pickle.dumps((question, law))), dask_seconds_per_task(back) + merge_s
+            sent, own_s = len(pickle.dumps((simulation, distribution))), dask_seconds_per_task(back) + merge_s
             remark = f"{back / 1e3:,.0f} kB back; {sent / 1e6:.1f} MB out, once; pilot {pilot_states:,} states"
-            show(f"{system.name}: a task of {count * size:,} states", f"{1e3 * count * chunk_s:.0f} ms", remark)
+            show(f"{system.name}: a task of {count * size:,} states", f"{1e3 * count * batch_s:.0f} ms", remark)
             show(
-                "  scheduling, sending and merging it", f"{1e3 * own_s:.1f} ms", f"{count * chunk_s / own_s:.0f} cores"
+                "  scheduling, sending and merging it", f"{1e3 * own_s:.1f} ms", f"{count * batch_s / own_s:.0f} cores"
             )
 
 

@@ -12,8 +12,10 @@ from firmgrid.model.components import Load, Unit
 from firmgrid.model.energy_limited import Store
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
-from firmgrid.montecarlo.run.batch import Trial
-from firmgrid.montecarlo.sequential.scenario import YearScenario
+from firmgrid.montecarlo.layout import Layout
+from firmgrid.montecarlo.run.batch import Batch
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.years import Years
 from tests.grids import awkward_system, demands, shed_program
 
@@ -49,17 +51,21 @@ class Lived:
 
     def __init__(self, system, years, seed=1, solver="auto"):
         source = Years([system], seed)
-        self.system, self.history, self.scenario = system, source.draw(0, years), YearScenario(system, source, solver)
-        self.trial, self.demand = Trial(self.history, 0, None), self.scenario.loads.demand()
+        self.system, self.history, self.evaluator = (
+            system,
+            source.draw(0, years),
+            YearEvaluator(system, source, Sampling(solver=solver)),
+        )
+        self.batch, self.demand = Batch(self.history, Layout([])), self.evaluator.loads.demand()
 
     def shed_mw(self, **options):
-        losses = self.scenario.losses(self.trial, self.history, self.demand, **options)
+        losses = self.evaluator.losses(self.batch, self.history, self.demand, **options)
         shed_mw = np.zeros((len(self.history.number), self.history.steps.max()))
         shed_mw[losses.year, losses.step] = losses.shed_mw
         return shed_mw
 
     def out(self, year, step):
-        return self.scenario.out(self.history.take([year]), step)
+        return self.evaluator.out(self.history.take([year]), step)
 
 
 def step_program(system, step, out):
@@ -107,7 +113,7 @@ def run_stores(lived, year):
 def markov_indices(system):
     """LOLE, EENS, frequency and days of a one-node system of two-state units and at most one store, exactly.
 
-    The law of the units' states, the stored energy and what the day has seen is carried from step to step.
+    The distribution of the units' states, the stored energy and what the day has seen is carried from step to step.
     """
     step_h, parts = system.profiles.step_h, [*system.units, *system.stores]
     moves, steady = np.ones((1, 1)), np.ones(1)
@@ -117,10 +123,10 @@ def markov_indices(system):
         moves = np.kron(moves, expm(np.array([[-repair, repair], [failure, -failure]]) * step_h))
         steady = np.kron(steady, [rate, 1 - rate])
     ups, store = list(itertools.product((0, 1), repeat=len(parts))), next(iter(system.stores), None)
-    law, totals = {(store.initial_mwh if store else 0, False, False): steady}, np.zeros(4)
+    distribution, totals = {(store.initial_mwh if store else 0, False, False): steady}, np.zeros(4)
     for step, time in enumerate(system.profiles.times.tolist()):
         after = {}
-        for (energy, was_lost, day_lost), chances in law.items():
+        for (energy, was_lost, day_lost), chances in distribution.items():
             for up, chance, move in zip(ups, chances, moves, strict=True):
                 margin = np.dot(up[: len(system.units)], [x.capacity_mw for x in system.units])
                 margin, held = margin - demands(system, step).sum(), energy
@@ -132,7 +138,7 @@ def markov_indices(system):
                 lost, seen = bool(margin < -0.001), day_lost and time.hour > 0
                 totals += chance * lost * np.array([step_h, -margin * step_h, not was_lost, not seen])
                 after[held, lost, lost or seen] = after.get((held, lost, lost or seen), 0) + chance * move
-        law = after
+        distribution = after
     return dict(zip(("lole_h", "eens_mwh", "lolf_per_year", "loss_days"), totals, strict=True))
 
 

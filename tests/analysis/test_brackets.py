@@ -7,7 +7,7 @@ import pytest
 
 import firmgrid as fg
 from firmgrid.model.estimate import Bracket
-from firmgrid.montecarlo.run import batch as trial
+from firmgrid.montecarlo.run import batch
 from tests.analysis.test_search_ends import two_buses
 from tests.grids import exact_elcc, small_system
 from tests.test_pairings import RESOURCES
@@ -96,7 +96,7 @@ def test_the_note_on_a_value_that_was_found_quotes_its_error(builtin):
 @pytest.mark.thorough
 @pytest.mark.parametrize("metric", ["eens", "lole"])
 def test_brackets_hold_the_enumerated_value(metric, monkeypatch):
-    monkeypatch.setattr(trial, "_AUDITED_STATES", 0)
+    monkeypatch.setattr(batch, "_AUDITED_STATES", 0)
     brackets = []
     for grid in range(6):
         system = small_system(grid)

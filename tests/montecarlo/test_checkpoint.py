@@ -52,13 +52,13 @@ def test_a_run_stopped_after_every_save_ends_the_same(tmp_path, monkeypatch, ver
     system, real_save, saves = small_system(3), Checkpoint.save, []
     unbroken = figures(verb(system, **options))
 
-    def save_and_die(self, position):
-        real_save(self, position)
-        where = position.tally.states, position.point
+    def save_and_die(self, state):
+        real_save(self, state)
+        where = state.accumulator.samples, state.growths
         if (
             where not in saves
             and len(saves) < 25
-            and (len(saves) < 3 or position.repeats or position.tally.states >= position.wanted)
+            and (len(saves) < 3 or state.repeats or state.accumulator.samples >= state.wanted)
         ):
             saves.append(where)
             raise Killed

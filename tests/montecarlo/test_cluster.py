@@ -104,20 +104,20 @@ def worker_of(package, client):
 
 @pytest.mark.thorough
 def test_a_worker_is_judged_by_the_code_that_it_has_imported(builtin, other_install):
-    system, file = builtin("rbts"), other_install / "montecarlo" / "run" / "question.py"
+    system, file = builtin("rbts"), other_install / "montecarlo" / "run" / "simulation.py"
     local, source = figures(fg.assess(system)), file.read_bytes()
     with bare_scheduler() as one, Client(one, set_as_default=False) as client, worker_of(other_install, client):
         file.write_bytes(source + b"CHANGED = True\n")  # too late for this worker
         assert figures(fg.assess(system, scheduler=client)) == local
     with bare_scheduler() as two, Client(two, set_as_default=False) as client, worker_of(other_install, client):
         file.write_bytes(source)  # mended, but the worker is not restarted
-        with pytest.raises(fg.InputError, match=r"runs other code .*, in firmgrid\.montecarlo\.run\.question\. "):
+        with pytest.raises(fg.InputError, match=r"runs other code .*, in firmgrid\.montecarlo\.run\.simulation\. "):
             fg.assess(system, scheduler=client)
 
 
 @pytest.mark.thorough
 def test_a_worker_with_other_code_that_joins_midway_ends_the_run(builtin, other_install):
-    with (other_install / "montecarlo" / "run" / "question.py").open("a") as file:
+    with (other_install / "montecarlo" / "run" / "simulation.py").open("a") as file:
         file.write("CHANGED = True\n")
     with bare_scheduler() as cluster, Client(cluster, set_as_default=False) as client, ExitStack() as joined:
         cluster.scale(1)

@@ -9,7 +9,7 @@ import pytest
 import firmgrid as fg
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.multistate import StateModel
-from firmgrid.montecarlo.run import batch as trial
+from firmgrid.montecarlo.run import batch
 from tests.grids import exact_elcc, exact_risk, small_system
 
 pytestmark = pytest.mark.thorough
@@ -21,7 +21,7 @@ STOPS = {"coarse": {"precision": 0.2}, "cut short": {"precision": 1e-5, "max_sec
 @pytest.fixture(autouse=True)
 def _no_audit(monkeypatch):
     """It changes no figure, and would build the same Pyomo model for every seed."""
-    monkeypatch.setattr(trial, "_AUDITED_STATES", 0)
+    monkeypatch.setattr(batch, "_AUDITED_STATES", 0)
 
 
 def assert_honest(estimates, exact, *, may_be_wide=False):

@@ -11,16 +11,17 @@ from scipy.stats import chi2
 import firmgrid as fg
 from firmgrid.io.case.builtin import folders
 from firmgrid.model.components import Unit
+from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.nonsequential.pilot import run_pilot
 from firmgrid.montecarlo.nonsequential.space import Draws, StateSpace
 from firmgrid.montecarlo.run import rounds as sampler
-from firmgrid.montecarlo.run import session
+from firmgrid.montecarlo.run import runner
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.session import Session
+from firmgrid.montecarlo.run.runner import Runner
+from firmgrid.montecarlo.run.simulation import Simulation
 from tests.grids import figures, small_system
 
 
@@ -49,17 +50,17 @@ def test_a_new_component_leaves_the_other_streams_alone():
 @pytest.mark.thorough
 def test_states_are_drawn_as_often_as_their_weights_say():
     system = small_system(3)
-    question = Question([system], Sampling(), {})
-    RiskProbe(question, system, GenerationIndices(system, Sampling(), Clock()))
-    law, space = run_pilot(Session(question, Sampling(), Clock())).law, question.space
+    method = method_for([system], Sampling())
+    risk = SystemRisk(method.evaluators[system], GenerationIndices(system, Sampling(), Clock()))
+    distribution, space = run_pilot(Runner(Simulation(method, [risk]), Sampling(), Clock())).distribution, method.space
     events, steps = len(space.index), system.profiles.steps
     step, code = np.divmod(np.arange(steps << events), 1 << events)
     happened = (code[:, None] >> np.arange(events)) % 2 == 1
     true = np.where(happened, space.probability, 1 - space.probability).prod(axis=1) / steps
-    chance = true * law.likelihoods(Draws(step, happened, np.empty((len(step), 0)))).sum(axis=1)
+    chance = true * distribution.likelihoods(Draws(step, happened, np.empty((len(step), 0)))).sum(axis=1)
     assert chance.sum() == pytest.approx(1)
 
-    sample = law.draw(0, 400_000)
+    sample = distribution.draw(0, 400_000)
     drawn = (sample.draws.step << events) + sample.draws.happened @ (1 << np.arange(events))
     assert sample.weight == pytest.approx((true / chance)[drawn])
     assert sample.weight.max() <= 20
@@ -111,7 +112,7 @@ def test_memory_is_flat_in_the_number_of_samples(builtin, monkeypatch):
     def note_memory(progress):
         held.extend([(progress.samples, tracemalloc.get_traced_memory()[0])] * bool(progress.samples))
 
-    monkeypatch.setattr(session, "_REPORT_EVERY_S", 0)
+    monkeypatch.setattr(runner, "_REPORT_EVERY_S", 0)
     fg.assess(builtin("rbts"))
     tracemalloc.start()
     fg.assess(builtin("rbts"), precision=0.001, jobs=1, progress=note_memory)

@@ -12,7 +12,7 @@ from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles
 from firmgrid.montecarlo.nonsequential.search import system_search
-from firmgrid.montecarlo.run import session
+from firmgrid.montecarlo.run import runner
 from firmgrid.results.base import NamedBranch, branch_table
 from tests.grids import agrees, figures
 from tests.traps import KINDS, closed_form_miss_mw, measure, trap_grid
@@ -186,7 +186,7 @@ def test_a_load_that_only_joins_a_wider_shortage_is_no_failure_by_itself(builtin
 
 
 def test_a_run_whose_search_was_cut_short_has_not_converged(monkeypatch):
-    monkeypatch.setattr(session, "_GRACE_FOR_SEARCH", 0)
+    monkeypatch.setattr(runner, "_GRACE_FOR_SEARCH", 0)
     timed_out = fg.assess(city(), precision=0.9, max_seconds=1e-6)
     monkeypatch.setattr(system_search, "_MOST_SETS", 0)
     monkeypatch.setattr(system_search, "_BATCHES_IN_ROUND", 1)

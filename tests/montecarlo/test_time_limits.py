@@ -17,8 +17,7 @@ from firmgrid.deadline import OutOfTimeError, check_time
 from firmgrid.generation import capacity, convolution
 from firmgrid.generation.sampled_conditions import ConditionSampler
 from firmgrid.model.energy_limited import Store
-from firmgrid.montecarlo.run import batch as trial
-from firmgrid.montecarlo.run import clock, session
+from firmgrid.montecarlo.run import batch, clock, runner
 from firmgrid.montecarlo.run.workers import in_order
 from firmgrid.network.ac.solver import AcSolver
 from firmgrid.network.grid import Grid
@@ -59,11 +58,11 @@ def work(monkeypatch):
 
     charge(NetworkSolver, "solve", lambda _, states: fake.solve + min(fake.state * states.size, 0.25))
     charge(AcSolver, "solve", lambda _, states: fake.ac_state * states.size)
-    charge(session, "run_chunk", lambda *_: fake.solve)  # years on one bus need no solver
+    charge(runner, "run_batch", lambda *_: fake.solve)  # years on one bus need no solver
     charge(convolution, "_add_units", lambda *_: fake.convolution)
     monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: fake.now))
     monkeypatch.setattr(clock, "_LEAST_GRACE_S", 2.0)
-    monkeypatch.setattr(trial, "_AUDITED_STATES", 0)
+    monkeypatch.setattr(batch, "_AUDITED_STATES", 0)
     capacity.fleet_table.cache_clear()
     return fake
 
@@ -142,7 +141,7 @@ def test_a_first_batch_that_is_too_slow_gives_way_to_small_ones(work):
 
 @pytest.mark.thorough
 def test_small_batches_of_years_have_honest_errors(work, monkeypatch):
-    monkeypatch.setattr(session, "_TIME_FOR_ONE_CHUNK", 0.0)
+    monkeypatch.setattr(runner, "_TIME_FOR_ONE_BATCH", 0.0)
     work.solve, exact = 0.01, exact_risk(SYSTEM)[0]
     results = [fg.assess(SYSTEM, method="sequential", seed=seed, max_seconds=1e-6, jobs=1) for seed in range(100)]
     assert {x.run.years for x in results} == {512}
@@ -152,7 +151,7 @@ def test_small_batches_of_years_have_honest_errors(work, monkeypatch):
 def test_an_estimate_from_sampled_states_has_a_full_batch_however_slow_the_pilot(work, monkeypatch):
     work.solve = 0.01
     usual = fg.assess(SYSTEM, max_seconds=0.5, precision=1e-6, jobs=1).run
-    monkeypatch.setattr(session, "_TIME_FOR_ONE_CHUNK", 0.0)
+    monkeypatch.setattr(runner, "_TIME_FOR_ONE_BATCH", 0.0)
     slow = fg.assess(SYSTEM, max_seconds=0.5, precision=1e-6, jobs=1).run
     assert 0 < slow.pilot_samples < usual.pilot_samples
     assert slow.samples and slow.samples % Grid.of(SYSTEM).batch_size == 0

@@ -60,7 +60,7 @@ def test_a_level_forgets_its_past_in_its_persistence(persistence_h):
     assert near(low[:, 0], 0.5) and near(low[:, 1:] & low[:, :-1], 0.25 + np.arcsin(memory) / (2 * np.pi))
 
 
-def test_correlated_models_keep_their_joint_law_whatever_their_memories():
+def test_correlated_models_keep_their_joint_distribution_whatever_their_memories():
     units = [Unit("A", 1, states="coin", persistence_h=30), Unit("B", 1, states="die")]
     models, pairs = (COIN, StateModel("die", [0.0, 1.0], [1 / 6, 5 / 6])), (Correlation("coin", "die", 0.9),)
     both_low = Lived(one_node(units, state_models=models, correlations=pairs), 1000).shed_mw() > 0
@@ -79,11 +79,11 @@ def test_each_round_of_years_has_every_weather_year_once():
     }
 
 
-def test_a_history_does_not_depend_on_the_other_components_or_on_the_chunk():
+def test_a_history_does_not_depend_on_the_other_components_or_on_the_batch():
     units = [Unit("G", 1, outage_rate=0.1, repair_h=5, states="coin", persistence_h=3), Unit("A", 0, outage_rate=0.3)]
     alone, together = (Lived(one_node(x, state_models=(COIN,)), 9) for x in (units[:1], units))
     assert (alone.shed_mw() == together.shed_mw()).all()
-    assert (alone.scenario.years.draw(5, 4).down == alone.history.down[5:]).all()
+    assert (alone.evaluator.years.draw(5, 4).down == alone.history.down[5:]).all()
 
 
 @pytest.mark.thorough
@@ -96,7 +96,7 @@ def test_no_skipped_step_sheds(seed):
 
 def test_a_year_of_the_rts_takes_far_fewer_solves_than_it_has_hours(builtin):
     lived = Lived(builtin("rts79"), 20)
-    assert lived.shed_mw().any() and lived.trial.counts["solved"] < 20 * 8736 / 15
+    assert lived.shed_mw().any() and lived.batch.counts["solved"] < 20 * 8736 / 15
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -110,7 +110,7 @@ def test_the_pyomo_model_runs_stores_alike():
     assert Lived(system, 2, solver="pyomo").shed_mw() == pytest.approx(Lived(system, 2).shed_mw(), abs=2e-3)
 
 
-def with_every_holder(seed):
+def with_every_resource(seed):
     system = awkward_years(seed, steps=120, stores=2, shifts=False)
     bus, load = system.buses[-1].name, system.loads[0].name
     units = [
@@ -133,32 +133,32 @@ def with_every_holder(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_energy_balances_in_every_holder_in_every_step(seed):
-    lived = Lived(with_every_holder(seed).on_one_bus(), 4)
-    holders, margin_mw = lived.scenario.holders, lived.scenario.fleet.margins_mw(lived.history, lived.demand)
+def test_energy_balances_in_every_resource_in_every_step(seed):
+    lived = Lived(with_every_resource(seed).on_one_bus(), 4)
+    resources, margin_mw = lived.evaluator.resources, lived.evaluator.fleet.margins_mw(lived.history, lived.demand)
     surplus_mw, inflow = margin_mw.copy(), lived.system.profiles.values[:, 1]
-    operation = Operation(lived.history, holders, lived.demand, margin_mw, np.ones(margin_mw.shape, dtype=bool))
-    plan, expected = operation.plan, np.tile(holders.initial_mwh, (4, 1))
+    operation = Operation(lived.history, resources, lived.demand, margin_mw, np.ones(margin_mw.shape, dtype=bool))
+    plan, expected = operation.plan, np.tile(resources.initial_mwh, (4, 1))
     renewals = {0: [3, 5], 23: [6]}  # the pond and R2 at midnight, and the coordination when the last peak ends
     for step, _ in enumerate(operation.waits()):
         renewed = renewals.get(step % 24, []) * (step > 0)
-        expected[:, renewed] = holders.refilled_mwh[renewed]
+        expected[:, renewed] = resources.refilled_mwh[renewed]
         expected[:, 4] += operation.overdue_mw[0, :, step - 1] * (step > 0)
         assert plan.energy_mwh == pytest.approx(expected, abs=1e-6)
         given, taken = np.maximum(plan.output_mw, 0), np.maximum(-plan.output_mw, 0)
         left_mw = surplus_mw[:, step] + (plan.output_mw + plan.spilling_mw).sum(axis=1) + plan.shed_mw
         assert (left_mw > -1e-6).all() and not (given.any(axis=1) & ((left_mw > 1e-6) | taken.any(axis=1))).any()
         assert not (taken.any(axis=1) & (plan.shed_mw > 0)).any()
-        expected += holders.inflow_mw * inflow[step] + taken * holders.charge_efficiency
-        expected -= given / holders.discharge_efficiency + plan.spilling_mw
-        assert (expected > -1e-6).all() and (np.delete(expected - holders.energy_mwh, 2, axis=1) < 1e-6).all()
-        expected = np.minimum(expected, holders.energy_mwh)  # only the dam has an inflow to spill
+        expected += resources.inflow_mw * inflow[step] + taken * resources.charge_efficiency
+        expected -= given / resources.discharge_efficiency + plan.spilling_mw
+        assert (expected > -1e-6).all() and (np.delete(expected - resources.energy_mwh, 2, axis=1) < 1e-6).all()
+        expected = np.minimum(expected, resources.energy_mwh)  # only the dam has an inflow to spill
     assert step == 119
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_skipping_quiet_steps_changes_nothing(seed):
-    lived = Lived(with_every_holder(seed), 3)
+    lived = Lived(with_every_resource(seed), 3)
     every_step = np.broadcast_to(np.arange(128) < 120, (3, 128))
     assert lived.shed_mw() == pytest.approx(lived.shed_mw(needs=every_step), abs=2e-3)
 
@@ -173,7 +173,7 @@ def test_a_store_that_is_out_keeps_its_energy():
 @pytest.mark.parametrize("stores", [0, 2])
 def test_years_with_their_own_demands_shed_as_they_do_apart(stores):
     lived = Lived(awkward_years(3, 100, stores), 6)
-    demands, choice = [lived.scenario.loads.demand(scale) for scale in (0.7, 1.0, 1.6)], np.array([2, 0, 1, 1, 2, 0])
+    demands, choice = [lived.evaluator.loads.demand(scale) for scale in (0.7, 1.0, 1.6)], np.array([2, 0, 1, 1, 2, 0])
     apart = []
     for demand in demands:
         lived.demand = demand

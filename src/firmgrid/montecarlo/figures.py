@@ -1,16 +1,19 @@
-"""Figures computed from a tally's means, which carry their errors through arithmetic (the delta method)."""
+"""Figures computed from a run's means, which carry their errors through arithmetic (the delta method)."""
 
-from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from firmgrid.generation.risk import NO_NOISE, Bounded
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.quantities import FloatArray
-from firmgrid.montecarlo.tally import ABSOLUTE, LEAD, PRODUCTS, SQUARES, SUM, Tally
+from firmgrid.montecarlo.accumulator import ABSOLUTE, COLUMNS, PRODUCTS, SQUARES, SUM, Accumulator
+from firmgrid.montecarlo.layout import Column, Growths, Layout
+
+if TYPE_CHECKING:
+    from firmgrid.montecarlo.estimators.base import Estimator
 
 _UNSEEN_EVENTS = 2.0
 """Every variance counts this many more events than were seen. A count of n then has the interval
@@ -26,14 +29,14 @@ class Figure:
     """One number, or one for each column of a detail, with its slopes against the sampled means."""
 
     value: FloatArray
-    by_lead: FloatArray  # the last axis runs over the lead columns
+    by_column: FloatArray  # the last axis runs over the columns
     by_own: FloatArray  # against the figure's own column of `detail`
     detail: str | None = None
     noise: FloatArray = field(default_factory=lambda: NO_NOISE)  # from a sampled HLI part; see Conditions.noise
 
     @classmethod
     def of(cls, *known: Bounded) -> "Figure":
-        """One HLI figure, or one for each column of a detail."""
+        """Make a figure from one known HLI value, or from one for each column of a detail."""
         value, noise = np.array([x.value for x in known]), np.array([x.noise for x in known])
         return cls(value.squeeze(), np.zeros(1), np.zeros(()), noise=noise[0] if len(known) == 1 else noise)
 
@@ -64,133 +67,160 @@ class Figure:
         self, other: "Figure", value: FloatArray, mine: float | FloatArray, theirs: float | FloatArray
     ) -> "Figure":
         left, right = np.asarray(mine)[..., None], np.asarray(theirs)[..., None]
-        by_lead, by_own = left * self.by_lead + right * other.by_lead, mine * self.by_own + theirs * other.by_own
-        return Figure(value, by_lead, by_own, self.detail or other.detail, left * self.noise + right * other.noise)
-
-
-class Column(NamedTuple):
-    """A lead column, and the size of the events that it has not seen.
-
-    That is `unseen` until it has seen one, and fades over its first `wary_events`. A column that is a small part
-    of the column `like` may have met only its lightest events, so it takes at least that column's mean.
-    """
-
-    unseen: float
-    like: int | None
-    stake: float  # its say in what the sampling law is fitted to
-    is_controlled: bool = False
-    wary_events: float = 0.0
-    is_ac: bool = False  # it holds AC less DC
+        by_column, by_own = left * self.by_column + right * other.by_column, mine * self.by_own + theirs * other.by_own
+        return Figure(value, by_column, by_own, self.detail or other.detail, left * self.noise + right * other.noise)
 
 
 class Means:
-    """A tally's means as figures. An `exact` tally covers every state, so its figures have no error.
+    """The means of a run's columns and tables, as figures. If `exact`, the samples are all there are, with no error.
 
-    `controls` are lead columns whose true means are known. A column that `is_controlled` is corrected by its
+    Control variates are columns whose true means are known. A column that `is_controlled` is corrected by its
     regression on them. That is linear, so any difference of such columns has its own best correction.
     """
 
-    def __init__(
-        self, tally: Tally, columns: Sequence[Column], controls: Mapping[int, Figure], *, exact: bool = False
-    ) -> None:
-        self.tally, self.exact, self._n, self._columns = tally, exact, tally.states, columns
-        self._like: dict[str, int] = {}
-        self._unmet = np.zeros((0, len(columns)))
-        self.known: dict[object, Any] = {}  # for probes to keep what they have worked out from these means
-        sums = tally.sums[LEAD]
+    def __init__(self, accumulator: Accumulator, layout: Layout, growths: Growths, *, exact: bool = False) -> None:
+        self.accumulator, self.exact, self._n, self._layout, self._growths = (
+            accumulator,
+            exact,
+            accumulator.samples,
+            layout,
+            growths,
+        )
+        self._like: dict[str, Column] = {}
+        self._unmet = np.zeros((0, len(layout.columns)))
+        self.known: dict[object, Any] = {}  # for estimators to keep what they have worked out from these means
+        sums, wary_events = accumulator.sums[COLUMNS], layout.wary_events
         self._mean = sums[:, SUM] / self._n
         self._covariance = sums[:, PRODUCTS:] / self._n - np.outer(self._mean, self._mean)
-        self._event = _typical_event(sums, np.array([column.unseen for column in columns]))
-        for index, column in enumerate(columns):
-            if (events := self.events(index)) < column.wary_events and column.like is None:
-                self._event[index] = max(self._event[index], column.unseen * (1 - events / column.wary_events))
-            if column.like is not None and sums[column.like, ABSOLUTE]:
+        self._event = _typical_event(sums, layout.unseen)
+        for index in sorted(range(len(sums)), key=lambda x: _depth(layout.columns[x])):
+            column, unseen = layout.columns[index], layout.unseen[index]
+            if column.like is None:
+                if (events := self.events(column)) < wary_events:
+                    self._event[index] = max(self._event[index], unseen * (1 - events / wary_events))
+            elif sums[like := layout.index[column.like], ABSOLUTE]:
                 own = self._event[index] * (sums[index, ABSOLUTE] > 0)
-                self._event[index] = max(own, sums[column.like, ABSOLUTE] / self._n)
-            elif column.like is not None and not sums[index, ABSOLUTE]:
-                self._event[index] = self._event[column.like] or column.unseen
-        self._is_skewed = any(column.wary_events for column in columns)
-        self._is_well_seen = np.array([self.events(index) >= x.wary_events for index, x in enumerate(columns)])
-        usable = (x for x in controls if not exact and self._covariance[x, x] > 1e-12 * self._mean[x] ** 2)
-        self._misses = {x: self._plain(x) - controls[x] for x in usable if self.events(x) >= _EVENTS_TO_REGRESS}
+                self._event[index] = max(own, sums[like, ABSOLUTE] / self._n)
+            elif not sums[index, ABSOLUTE]:
+                self._event[index] = self._event[like] or unseen
+        self._is_skewed = bool(wary_events)
+        self._is_well_seen = np.array([self.events(column) >= wary_events for column in layout.columns])
+        self._misses: dict[int, Figure] = {}  # each control variate's sampled mean, less its true one
+        for column, known in (pair for x in layout.estimators for pair in x.controls(self).items()):
+            index = layout.index[column]
+            varies = not exact and self._covariance[index, index] > 1e-12 * self._mean[index] ** 2
+            if varies and self.events(column) >= _EVENTS_TO_REGRESS:
+                self._misses[index] = self._plain(index) - known
+
+    def growths_mw(self, search: "Estimator") -> tuple[float, ...]:
+        """Return the load growths at which a root search observed these samples."""
+        return self._growths[self._layout.slot[search]]
+
+    def has(self, estimator: "Estimator", name: str) -> bool:
+        """Whether an estimator wrote a table of this name."""
+        return self._layout.table_name(estimator, name) in self.accumulator.sums
+
+    def sums(self, estimator: "Estimator", name: str) -> FloatArray:
+        """Return the total of what an estimator wrote into `Batch.sums`."""
+        return self.accumulator.sums[self._layout.table_name(estimator, name)]
+
+    def largest(self, estimator: "Estimator", name: str) -> FloatArray:
+        """Return the largest of the rows that an estimator wrote into `Batch.largest`."""
+        return self.accumulator.largest[self._layout.table_name(estimator, name)]
 
     def allowing_for(self, unmet: FloatArray) -> "Means":
-        """The same means, with errors that include what the columns may lack. Each row of `unmet` is one such doubt."""
+        """Return the same means, with errors that include the risk that the samples may have missed.
+
+        Each row of `unmet` is an independent estimate of what every column lacks.
+        """
         wider = copy(self)
         wider._unmet, wider.known = unmet, {}
         return wider
 
-    def unmet(self, column: int) -> float:
-        """What the errors allow for this column to lack."""
-        return float(np.linalg.norm(self._unmet[:, column]))
+    def unmet(self, column: Column) -> float:
+        """Return how much this column may lack, which its error allows for."""
+        return float(np.linalg.norm(self._unmet[:, self._layout.index[column]]))
 
-    def lead(self, column: int) -> Figure:
-        figure, controls = self._plain(column), list(self._misses)
-        if not (controls and self._columns[column].is_controlled and self.events(column) >= _EVENTS_TO_REGRESS):
+    def mean(self, column: Column) -> Figure:
+        """Return a column's mean, corrected by any control variates."""
+        index, controls = self._layout.index[column], list(self._misses)
+        figure = self._plain(index)
+        if not (controls and column.is_controlled and self.events(column) >= _EVENTS_TO_REGRESS):
             return figure
         spread = np.sqrt(np.diag(self._covariance)[controls])
         correlation = self._covariance[np.ix_(controls, controls)] / np.outer(spread, spread)
-        slopes = np.linalg.lstsq(correlation, self._covariance[controls, column] / spread, rcond=1e-4)[0] / spread
+        slopes = np.linalg.lstsq(correlation, self._covariance[controls, index] / spread, rcond=1e-4)[0] / spread
         return sum((miss * -slope for miss, slope in zip(self._misses.values(), slopes, strict=True)), figure)
 
-    def _plain(self, column: int) -> Figure:
-        by_lead = np.zeros(len(self._mean))
-        by_lead[column] = 1.0
-        return Figure(self._mean[column], by_lead, np.zeros(()))
+    def _plain(self, index: int) -> Figure:
+        by_column = np.zeros(len(self._mean))
+        by_column[index] = 1.0
+        return Figure(self._mean[index], by_column, np.zeros(()))
 
-    def detail(self, name: str, like: int) -> Figure:
-        """`like` is a lead column in the same unit, for the size of an event if the detail has seen none."""
+    def detail(self, estimator: "Estimator", name: str, like: Column) -> Figure:
+        """Return the mean of each column of an estimator's detail.
+
+        `like` is a column in the same unit, which gives the size of an event if the detail has seen none.
+        """
+        name = self._layout.table_name(estimator, name)
         self._like[name] = like
-        mean = self.tally.sums[name][:, SUM] / self._n
+        mean = self.accumulator.sums[name][:, SUM] / self._n
         return Figure(mean, np.zeros((len(mean), len(self._mean))), np.ones(len(mean)), name)
 
-    def regression(self, figure: Figure, column: int) -> float:
-        """The slope of a figure's sampling error against that of a lead column."""
-        return float((figure.by_lead * self._covariance[column]).sum() / (self._covariance[column, column] or np.inf))
+    def regression(self, figure: Figure, column: Column) -> float:
+        """The slope of a figure's sampling error against that of a column."""
+        index = self._layout.index[column]
+        return float((figure.by_column * self._covariance[index]).sum() / (self._covariance[index, index] or np.inf))
 
-    def events(self, column: int) -> float:
+    def events(self, column: Column) -> float:
         """How many equal events would give this column the spread that it has."""
-        sums = self.tally.sums[LEAD][column]
+        sums = self.accumulator.sums[COLUMNS][self._layout.index[column]]
         return float(sums[ABSOLUTE] ** 2 / sums[SQUARES]) if sums[SQUARES] else 0.0
 
     def error(self, figure: Figure) -> FloatArray:
         """The standard error of each of the figure's values."""
         if self.exact or not figure.value.size:
             return np.zeros_like(figure.value)
-        by_lead = np.broadcast_to(figure.by_lead, (*figure.by_lead.shape[:-1], len(self._mean)))
-        used = np.flatnonzero(by_lead.reshape(-1, len(self._mean)).any(axis=0))
-        slopes, covariance = by_lead[..., used], self._covariance[used][:, used]
+        by_column = np.broadcast_to(figure.by_column, (*figure.by_column.shape[:-1], len(self._mean)))
+        used = np.flatnonzero(by_column.reshape(-1, len(self._mean)).any(axis=0))
+        slopes, covariance = by_column[..., used], self._covariance[used][:, used]
         variance = (np.einsum("...i,ij", slopes, covariance) * slopes).sum(axis=-1)
-        event = np.abs(by_lead * self._event * self._left_by_pairing(by_lead, variance)).max(axis=-1)
+        event = np.abs(by_column * self._event * self._left_by_pairing(by_column, variance)).max(axis=-1)
         if figure.detail is not None:
-            sums, own = self.tally.sums[figure.detail], figure.by_own
+            sums, own = self.accumulator.sums[figure.detail], figure.by_own
             mean = sums[:, SUM] / self._n
-            with_lead = sums[:, PRODUCTS:] / self._n - np.outer(mean, self._mean)
-            variance += own**2 * (sums[:, SQUARES] / self._n - mean**2) + 2 * own * (with_lead * by_lead).sum(-1)
-            least = sums[:, ABSOLUTE].max() / self._n or self._event[self._like[figure.detail]]
+            with_columns = sums[:, PRODUCTS:] / self._n - np.outer(mean, self._mean)
+            variance += own**2 * (sums[:, SQUARES] / self._n - mean**2) + 2 * own * (with_columns * by_column).sum(-1)
+            least = sums[:, ABSOLUTE].max() / self._n or self._event[self._layout.index[self._like[figure.detail]]]
             event = np.maximum(event, np.abs(own) * np.maximum(_typical_event(sums, np.zeros(())), least))
         sampled = np.maximum(variance, 0) / self._n + _UNSEEN_EVENTS * (event / self._n) ** 2
         if self._is_skewed:
             sampled += 2 * _SKEW * event / self._n * np.sqrt(np.maximum(variance, 0) / self._n)
-        return np.sqrt(sampled + (figure.noise**2).sum(axis=-1) + self._unmet_variance(figure, by_lead))
+        return np.sqrt(sampled + (figure.noise**2).sum(axis=-1) + self._unmet_variance(figure, by_column))
 
-    def _unmet_variance(self, figure: Figure, by_lead: FloatArray) -> FloatArray | float:
-        """What years have not met may all lie in any one column of a detail."""
+    def _unmet_variance(self, figure: Figure, by_column: FloatArray) -> FloatArray | float:
+        """Return the variance that missed risk adds.
+
+        In simulated years, all of it may lie in any one column of a detail.
+        """
         if not len(self._unmet):
             return 0.0
-        lacking = np.einsum("...i,ki->...k", by_lead, self._unmet)
+        lacking = np.einsum("...i,ki->...k", by_column, self._unmet)
         if figure.detail is not None and self._is_skewed:
             column = self._like[figure.detail]
-            while (like := self._columns[column].like) is not None:
-                column = like
-            lacking = lacking + np.asarray(figure.by_own)[..., None] * self._unmet[:, column]
+            while column.like is not None:
+                column = column.like
+            lacking = lacking + np.asarray(figure.by_own)[..., None] * self._unmet[:, self._layout.index[column]]
         return (lacking**2).sum(axis=-1)
 
-    def _left_by_pairing(self, by_lead: FloatArray, variance: FloatArray) -> FloatArray | float:
-        """A year's losses are large, and mostly cancel between columns. One that was not seen would do so too."""
+    def _left_by_pairing(self, by_column: FloatArray, variance: FloatArray) -> FloatArray | float:
+        """Return the share of an unseen event that would be left in a difference of columns.
+
+        A year's losses are large, and mostly cancel between systems. One that was not seen would do so too.
+        """
         if not self._is_skewed:
             return 1.0
-        own = by_lead**2 * np.maximum(np.diag(self._covariance), 0)
+        own = by_column**2 * np.maximum(np.diag(self._covariance), 0)
         left = np.sqrt(np.maximum(variance, 0)[..., None] / np.where(own > 0, own, np.inf))
         return np.where(self._is_well_seen & (own > 0), np.clip(left, _LEAST_LEFT, 1), 1.0)
 
@@ -199,6 +229,11 @@ class Means:
 
     def estimates(self, figure: Figure) -> list[Estimate]:
         return [Estimate(*pair) for pair in zip(figure.value.tolist(), self.error(figure).tolist(), strict=True)]
+
+
+def _depth(column: Column) -> int:
+    """Count the columns that this one takes the size of its events from, each of which must be settled before it."""
+    return 0 if column.like is None else 1 + _depth(column.like)
 
 
 def _typical_event(sums: FloatArray, unseen: FloatArray) -> FloatArray:

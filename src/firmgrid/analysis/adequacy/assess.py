@@ -14,25 +14,26 @@ from firmgrid.analysis.preparing.inputs import (
     voll_notes,
     wants_network,
 )
-from firmgrid.analysis.preparing.method import holders_only_help, with_method
+from firmgrid.analysis.preparing.method import chronology_only_helps, with_method
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.system import System
-from firmgrid.montecarlo.estimators.ac_causes import AcCausesProbe
-from firmgrid.montecarlo.estimators.causes import BranchProbe, SplitProbe
-from firmgrid.montecarlo.estimators.chronology import ChronologyProbe, within_bound
+from firmgrid.montecarlo.choice import method_for
+from firmgrid.montecarlo.estimators.ac_causes import AcCauses
+from firmgrid.montecarlo.estimators.base import Estimator
+from firmgrid.montecarlo.estimators.branches import BranchEffects, NetworkCauses
+from firmgrid.montecarlo.estimators.chronology import FrequencyAndDuration, within_bound
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices, hl1_run, with_frequency
-from firmgrid.montecarlo.estimators.load_points import LoadPointProbe, load_areas, load_buses
-from firmgrid.montecarlo.estimators.outage_sets import OutageSetProbe
-from firmgrid.montecarlo.estimators.risk import RiskProbe
-from firmgrid.montecarlo.estimators.timing import TimingProbe
+from firmgrid.montecarlo.estimators.load_points import LoadPoints, load_areas, load_buses
+from firmgrid.montecarlo.estimators.outage_sets import OutageSetRanking
+from firmgrid.montecarlo.estimators.risk import SystemRisk
+from firmgrid.montecarlo.estimators.timing import Timing
 from firmgrid.montecarlo.estimators.yearly_spread import FEWEST_BEYOND
 from firmgrid.montecarlo.figures import Means
 from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.assessment import Assessment
 from firmgrid.results.indices import BranchRisk, CompositeIndices, EensSplit, Indices
 
@@ -59,14 +60,28 @@ def assess(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Assessment:
-    """Loss-of-load indices: for generation alone (HLI), exact but for correlated models, and with the network (HLII).
+    """Compute the loss-of-load indices of a system, for generation alone (HLI) and with the network (HLII).
 
-    HLII EENS is split by cause, and branches and outage sets are ranked. `by_bus` adds indices for each load bus and
-    area. `level=1` leaves out HLII. `peak` scales all loads to that peak in MW, and `annualized` holds them at
-    the peak in every step. Sampling stops when the standard error of HLII EENS is `precision` times its value.
-    `load_uncertainty` is the load forecast's standard deviation, as a share. HLI has frequency and duration in
-    continuous time. Simulated years count them on the steps' readings, and add timing and the spread of the years,
-    with the share of them that miss `standard`: by default 0.002% of the energy, or such as "500MWh", "3h" or "1d".
+    HLI is exact, unless models are correlated or resources hold energy. HLII is sampled until the standard error of its
+    EENS (expected energy not supplied) is `precision` times its value. Simulated years add frequency and duration, the
+    timing of losses, and the spread of the years.
+
+    Parameters
+    ----------
+    level : {1, 2}, optional
+        The highest hierarchical level: 1 for generation alone (HLI), 2 with the network too (HLII). The default is 2 if
+        the case has a network.
+    by_bus : bool
+        Whether to add the indices of each load bus and each area. It needs a network.
+    standard : str, optional
+        A yearly risk, such as "500MWh", "3h", "1d" or "0.002%" of the energy. Years are then simulated, and the result
+        has the share of them that exceed it. Simulated years use "0.002%" by default.
+
+    Returns
+    -------
+    Assessment
+        The indices in `hl1` and `hl2`, each with its standard error. `hl2` also splits EENS by cause, and ranks the
+        branches and the outage sets.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -89,7 +104,9 @@ def assess(
             period_h=system.profiles.period_h,
             per_year=not system.profiles.is_part_year,
             hl1=hl1.indices,
-            notes=case_notes(system) + hl1.notes + (_OFF_PEAK,) * (options.has_exact_hl1 and _is_off_peak(hl1.indices)),
+            notes=case_notes(system)
+            + hl1.notes
+            + ((_OFF_PEAK,) if options.has_exact_hl1 and _is_off_peak(hl1.indices) else ()),
             run=hl1_run(hl1.samples, hl1.error, options, clock),
         )
         if composite or options.method == "sequential":
@@ -115,7 +132,7 @@ def _is_off_peak(hl1: Indices) -> bool:
 
 
 def _with_severity(level: _Indices, system: System) -> _Indices:
-    """EENS against the energy demanded, and against the peak."""
+    """Add the indices that set EENS against the energy demanded, and against the peak."""
     energy_mwh = float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
     if energy_mwh <= 0:
         return level
@@ -128,27 +145,22 @@ def _with_severity(level: _Indices, system: System) -> _Indices:
 
 
 class _Level:
-    """The probes of one level."""
+    """The estimators of one hierarchical level: its risk, and the `details` of where and when that falls."""
 
-    def __init__(self, question: Question, system: System, hl1: GenerationIndices, standard: Target) -> None:
-        self.risk, self._standard = RiskProbe(question, system, hl1), standard
-        self._points: LoadPointProbe | None = None
-        self._in_time: tuple[ChronologyProbe, TimingProbe] | None = None
-
-    def add_details(self, question: Question, *, by_bus: bool, is_judged: bool) -> None:
-        system = self.risk.excess.scenario.system
-        if by_bus:
-            self._points = LoadPointProbe(question, self.risk, [load_buses(system), load_areas(system)])
-        if question.years is not None:
-            chronology = ChronologyProbe(question, self.risk, self._standard, self._points and self._points.members)
-            self._in_time = chronology, TimingProbe(question, self.risk)
-            self.risk.is_judged = chronology.is_judged = is_judged
+    def __init__(self, risk: SystemRisk, standard: Target | None, *, by_bus: bool) -> None:
+        """A `standard` is given with simulated years, and adds what only they can tell."""
+        self.risk, system = risk, risk.excess.system
+        self._points = LoadPoints(risk, [load_buses(system), load_areas(system)]) if by_bus else None
+        self._in_time: tuple[FrequencyAndDuration, Timing] | None = None
+        if standard is not None:
+            self._in_time = FrequencyAndDuration(risk, standard, self._points and self._points.members), Timing(risk)
+        self.details: list[Estimator] = [x for x in (self._points, *(self._in_time or ())) if x]
 
     def lole_days(self, means: Means) -> Estimate | None:
         return self._in_time and self._in_time[0].lole_days(means)
 
     def indices(self, means: Means, known: Indices | None = None) -> tuple[Indices, list[dict[str, Indices]]]:
-        """The system's, and those of each bus and each area."""
+        """Return the system's indices, and those of each bus and each area."""
         totals, places = known or self.risk.indices(means), self._points.places(means) if self._points else []
         if self._points:
             totals = replace(totals, interruption_cost=self._points.interruption_cost(means))
@@ -175,27 +187,32 @@ def _simulated(
     if options.method == "sequential":
         asked |= {"level": 1 + composite, "standard": standard.text}
         systems[1] = system.on_one_bus()
-    question = Question(list(systems.values()), options, asked)
-    levels = {number: _Level(question, x, hl1, standard) for number, x in systems.items()}
+    method, levels = method_for(list(systems.values()), options), {}
+    for number, x in systems.items():
+        is_top = number == max(systems)
+        risk = SystemRisk(method.evaluators[x], hl1, sets_precision=is_top)
+        levels[number] = _Level(risk, standard if method.is_chronological else None, by_bus=by_bus and is_top)
     top = levels[max(levels)]
+    estimators: list[Estimator | None] = [level.risk for level in levels.values()]
     if composite:
-        split, branches = SplitProbe(question, top.risk.excess), BranchProbe(question, top.risk.excess)
-    in_ac = AcCausesProbe(question, top.risk.excess) if options.flow == "ac" else None
-    for level in levels.values():
-        level.add_details(question, by_bus=by_bus and level is top, is_judged=level is top)
-    top.risk.add_controls(question)
-    sets = OutageSetProbe(question, top.risk) if composite and question.years is None else None
-    means, _, run = sample(question, options, clock)
+        split, branches = NetworkCauses(top.risk.excess), BranchEffects(top.risk.excess)
+        estimators += [split, branches]
+    in_ac = AcCauses(top.risk.excess) if options.flow == "ac" else None
+    sets = OutageSetRanking(top.risk) if composite and not method.is_chronological else None
+    estimators += [in_ac, *(x for level in levels.values() for x in level.details), *top.risk.control_variates(), sets]
+    means, run = simulate(method, [x for x in estimators if x], options, clock, asked)
 
     notes = result.notes + top.risk.notes(means) + (voll_notes(system) if by_bus else ())
     if 1 in levels:
         first = levels[1].indices(means, hl1.indices if options.has_exact_hl1 else None)[0]
         if not options.has_exact_hl1 and hl1.indices.lole_days is not None:
             first = replace(first, lole_days=levels[1].lole_days(means))
-        if not options.has_exact_hl1 and holders_only_help(system):
+        if not options.has_exact_hl1 and chronology_only_helps(system):
             first = within_bound(first, hl1.indices, system.profiles.step_h)
-            notes += (_BOUND.format(hl1.indices),) * (first.eens_mwh.value == 0 < first.eens_mwh.se)
-        notes += (_FEW_YEARS,) * (first.yearly_p99_mwh is None)
+            if first.eens_mwh.value == 0 < first.eens_mwh.se:
+                notes += (_BOUND.format(hl1.indices),)
+        if first.yearly_p99_mwh is None:
+            notes += (_FEW_YEARS,)
         result = replace(result, hl1=first, standard=standard.text)
     if composite:
         totals, places = top.indices(means)

@@ -22,7 +22,7 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
-from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.reserve import LevelReserve, Margin, Reserve
 from firmgrid.results.run import Run
 
@@ -30,6 +30,8 @@ _NO_TIME_FOR_TARGET = "Time ran out before some figures for `target` had any sam
 
 
 class _Standing(NamedTuple):
+    """How a system stands against the target at one hierarchical level."""
+
     carried_peak_mw: Estimate | None = None
     lacking_mw: Estimate | None = None
     runs: tuple[Run, ...] = ()
@@ -53,11 +55,42 @@ def reserve(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Reserve:
-    """The installed reserve rate, and the effective one, in which the plants in `of` count at their capacity credit.
+    """Compute the installed reserve rate, and the effective one, in which some plants count at their capacity credit.
 
-    By default those are any wind, solar, storage and demand response. Credits are computed as by `elcc`, but for
-    those given: `credits`, such as {"wind": 0.2}, by name or kind, and `portfolio_credit` for all together. `target`,
-    such as "0.1d" or "0.002%", adds the peak that the system can carry at that risk, and the firm MW that it lacks.
+    A reserve rate is the capacity beyond the peak, as a share of the peak. Credits that are not given are computed as
+    by `elcc`, for each plant and for all together.
+
+    Parameters
+    ----------
+    of : str or list of str, optional
+        The plants to credit, by name or by kind. The default is any wind, solar, storage and demand response.
+    credits : dict or str, optional
+        Given credits as shares of nameplate, by name or by kind, such as {"wind": 0.2} or "wind=20%".
+    portfolio_credit : float or str, optional
+        A given credit for all the plants together, as a share of their nameplate.
+    target : str, optional
+        A yearly risk, such as "0.1d" or "0.002%" of the energy. It adds the peak in MW that the system can carry at
+        that risk, and the firm MW that it lacks.
+    level : {1, 2}, optional
+        The highest hierarchical level: 1 for generation alone (HLI), 2 with the network too (HLII). The default is 2 if
+        the case has a network.
+    measure : {"elcc", "efc", "ecc"}
+        ELCC (effective load carrying capability) is the largest growth in peak at which the system with the units has
+        no more risk than it had without them. EFC (equivalent firm capacity) is the least perfectly reliable MW at
+        their buses that leaves no more risk than they do. ECC (equivalent conventional capacity) is the least MW of one
+        unit with `benchmark_outage_rate` that does so.
+    metric : {"eens", "lole", "lole-days"}
+        The risk that is held equal: expected energy not supplied in MWh, or loss of load expectation in hours or in
+        days of daily peaks. The last is computed at HLI only.
+    growth : {"scale", "flat"}
+        How load grows for ELCC: all loads in proportion, or by the same MW in every step, shared as at the peak.
+    benchmark_outage_rate : float, optional
+        The forced outage rate of the benchmark unit, from 0 to below 1. Only for `measure="ecc"`, which needs it.
+
+    Returns
+    -------
+    Reserve
+        The installed rate, each plant's credit, and the effective rates at HLI and HLII.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -80,7 +113,7 @@ def reserve(
 
         with clock.share(1 / 2 if risk else 1):
             plants.compute(system, how, options, clock, composite=composite)
-        hl1, hl2 = _standings(system, Tuner(risk, options, clock, sample), composite) if risk else (_Standing(),) * 2
+        hl1, hl2 = _standings(system, Tuner(risk, options, clock, simulate), composite) if risk else (_Standing(),) * 2
         runs = [*hl1.runs, *hl2.runs, *([plants.valuation.run] if plants.valuation else [])]
         run = Run.of_all(runs or [Run(int(options.seed), 0.0)], clock.seconds)
         if risk and len(hl1.runs) + len(hl2.runs) < _searches(composite):
@@ -126,12 +159,12 @@ def reserve(
 
 
 def _searches(composite: bool) -> int:
-    """The peak carried and the firm MW lacking, at each level."""
+    """Count the root searches: for the peak carried and the firm MW lacking, at each hierarchical level."""
     return 4 if composite else 2
 
 
 def _standings(system: System, tuner: Tuner, composite: bool) -> tuple[_Standing, _Standing]:
-    """At HLI and at HLII. Each search has an equal share of the time that is left."""
+    """Return the standing at HLI and at HLII. Each search has an equal share of the time that is left."""
     left = count(_searches(composite), -1)
 
     def in_turn(tune: Callable[..., Tuned], *arguments: object) -> Tuned | None:
@@ -154,7 +187,7 @@ def _standings(system: System, tuner: Tuner, composite: bool) -> tuple[_Standing
 
 
 def _counting_notes(system: System, credited: Collection[str]) -> Iterator[str]:
-    """Where nameplate or the peak is not all that it seems. `system` is without maintenance, which is a profile too."""
+    """Yield notes on where nameplate or the peak may mislead. `system` is without maintenance, which is a profile."""
     steady = {x.name for x in system.units if not (x.profile or x.states or x.reservoir)}
     if limited := [x.name for x in system.resources if x.name not in steady and x.name not in credited]:
         yield f"{listed(limited)}: counted at nameplate, though not always able to give it. `of` names those to credit."

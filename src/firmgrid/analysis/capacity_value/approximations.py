@@ -22,7 +22,7 @@ _GARVER_REACH = 0.02  # of the peak, to each side
 
 
 def approximations_of(plant: Plant, hl2_mw: Estimate | None) -> dict[str, Approximation] | None:
-    """None where there is no HLI risk, which most of them rest on."""
+    """Return each approximation with how far it misses. None if there is no HLI risk, which most of them rest on."""
     if (true_mw := plant.hl1_mw) is None:
         return None
     conditions, demand_mw = plant.risk.conditions, plant.risk.demand_mw

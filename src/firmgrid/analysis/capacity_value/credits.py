@@ -26,7 +26,7 @@ _PAIR = re.compile(r"(.+?)=\s*([^\s,=%]+\s*%?)(?:[\s,]+|$)")
 
 
 class Credits:
-    """A group is one plant, or all of them. Its value is that when it is added to the system without any of them."""
+    """The credits of each plant, and of all together. Each is valued as an addition to the system without any."""
 
     def __init__(self, system: System, of: Names | None, given: GivenCredits | None, portfolio: Share | None) -> None:
         shares = _by_unit(system, given or {})
@@ -51,18 +51,19 @@ class Credits:
         return UnitNames(dict.fromkeys(name for group in self._valued for name in group))
 
     def compute(self, system: System, how: Measure, options: Sampling, clock: Clock, *, composite: bool) -> None:
+        """Value those that were not given, on shared samples."""
         if not self._valued:
             return
-        subjects = [
+        valued = [
             (system.without(set(self.together) - set(group)), UnitNames(group)) for group in in_time(self._valued)
         ]
-        self.valuation = Valuation(subjects, how, options, clock)
+        self.valuation = Valuation(valued, how, options, clock)
         asked = {"command": "reserve", "of": self.together, "list of plants to value": self._valued, **how.asked}
         self.valuation.simulate(asked, composite=composite)
         self.valuation.require_values()
 
     def total_mw(self, level: Level, groups: list[tuple[str, ...]]) -> Estimate | None:
-        """The sum of their values, with the error of their shared states. None if one has no value at this level."""
+        """Return the sum of these groups' values at a hierarchical level, or None if one has no value there."""
         given_mw = math.fsum(self._given[x] * self._nameplate_mw(x) for x in groups if x in self._given)
         factors = {self._valued.index(x): 1.0 for x in groups if x in self._valued}
         valued_mw = self.valuation.sum_mw(level, factors) if self.valuation and factors else Estimate(0.0)
@@ -84,7 +85,7 @@ class Credits:
 
 
 def _by_unit(system: System, given: GivenCredits) -> dict[str, float]:
-    """A unit's own credit comes before that of its kind."""
+    """Return the given credit of each unit. A unit's own credit comes before that of its kind."""
     if isinstance(given, str) and _PAIR.sub("", given).strip():
         raise InputError(f"`credits` is {given!r}, but must be names or kinds with shares, as in wind=0.2,solar=35%.")
     shares: dict[str, float] = {}

@@ -22,12 +22,12 @@ from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.deadline import OutOfTimeError, in_time
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
+from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices, hl1_run
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.curves import CurvePoint, ReliabilityCurves, RiskPair
 from firmgrid.results.indices import Indices
 from firmgrid.results.run import Run
@@ -50,9 +50,24 @@ def curves(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> ReliabilityCurves:
-    """The indices at each of `peaks`, in MW: for the case as it is, and without the units in `of`.
+    """Compute the loss-of-load indices at several peak loads, with some units and without them.
 
-    The default is nine peaks from 90% to 110% of the case's own. `of` is by default any wind that the case has.
+    All the points share their samples. At equal risk, the distance between the two curves is the units' ELCC.
+
+    Parameters
+    ----------
+    of : str or list of str, optional
+        The units to leave out for the second curve, by name or by kind. The default is any wind that the case has.
+    peaks : str or list of float, optional
+        The peaks in MW. The default is nine, from 90% to 110% of the case's own.
+    level : {1, 2}, optional
+        The highest hierarchical level: 1 for generation alone (HLI), 2 with the network too (HLII). The default is 2 if
+        the case has a network.
+
+    Returns
+    -------
+    ReliabilityCurves
+        For each peak, the HLI and HLII indices with the units and without them.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -96,7 +111,10 @@ def risks_of(
     options: Sampling,
     clock: Clock,
 ) -> tuple[dict[Key, Indices], dict[Key, Indices], tuple[str, ...], Run]:
-    """The HLI and any HLII indices of each system, on shared states. The `middle` one gives the control variates."""
+    """Return the HLI and any HLII indices of each system, on shared samples, with notes and the run.
+
+    The `middle` system gives the control variates.
+    """
     exact = {key: GenerationIndices(x, options, clock) for key, x in systems.items()}
     notes = [note for x in exact.values() for note in x.notes]
     run = hl1_run(max(x.samples for x in exact.values()), max(x.error for x in exact.values()), options, clock)
@@ -125,15 +143,12 @@ def _simulated(
     options: Sampling,
     clock: Clock,
 ) -> tuple[dict[int, dict[Key, Indices]], list[str], Run]:
-    question = Question([x for listed in levels.values() for x in listed.values()], options, asked)
-    probes = {
-        (number, key): RiskProbe(question, x, exact[key])
+    method, top = method_for([x for listed in levels.values() for x in listed.values()], options), max(levels)
+    risks = {
+        (number, key): SystemRisk(method.evaluators[x], exact[key], sets_precision=number == top)
         for number, listed in levels.items()
         for key, x in listed.items()
     }
-    for (number, _), probe in probes.items():
-        probe.is_judged = number == max(levels)
-    probes[max(levels), middle].add_controls(question)
-    means, _, run = sample(question, options, clock)
-    found = {number: {key: probes[number, key].indices(means) for key in listed} for number, listed in levels.items()}
-    return found, [note for probe in probes.values() for note in probe.notes(means)], run
+    means, run = simulate(method, [*risks.values(), *risks[top, middle].control_variates()], options, clock, asked)
+    found = {number: {key: risks[number, key].indices(means) for key in listed} for number, listed in levels.items()}
+    return found, [note for risk in risks.values() for note in risk.notes(means)], run

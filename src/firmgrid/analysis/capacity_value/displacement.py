@@ -18,7 +18,7 @@ from firmgrid.montecarlo.run.options import Sampling
 
 
 def resized(system: System, names: Collection[str], factor: float) -> System:
-    """Each unit is a scale model of itself, so a MWh costs what it did."""
+    """Return the system with these units scaled by a factor, and their costs too, so that a MWh costs the same."""
 
     def scaled(unit: Unit) -> Unit:
         cost = unit.cost

@@ -8,7 +8,7 @@ from typing import Unpack
 from firmgrid.analysis.capacity_value.approximations import approximations_of
 from firmgrid.analysis.capacity_value.measure import Measure, MeasureName, Target
 from firmgrid.analysis.capacity_value.plant import chosen_units
-from firmgrid.analysis.capacity_value.valuation import Subject, Valuation, levels_for
+from firmgrid.analysis.capacity_value.valuation import Valuation, Valued, levels_for
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.deadline import OutOfTimeError
@@ -41,13 +41,41 @@ def elcc(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> CapacityValue:
-    """The capacity value of the units named in `of`, by name or by kind. Stores are of the kind "storage".
+    """Compute the capacity value of some units, and how much of it the network takes away.
 
-    ELCC is the largest growth in peak, in MW, at which the system with them has no more risk than it had
-    without them. EFC is the least perfectly reliable MW at their buses that leaves no more risk than they do, and
-    ECC the least MW of one unit with `benchmark_outage_rate`. Each level is held to its own risk. `target`, such as
-    "10h" or "0.002%", first scales the load until the system without the units has that risk. Sampling stops when
-    the standard error of the HLII value is `precision` times the HLI value.
+    The value is found for generation alone (HLI) and with the network (HLII), each held to its own risk. Sampling stops
+    when the standard error of the HLII value is `precision` times the HLI value.
+
+    Parameters
+    ----------
+    of : str or list of str
+        The units to value, by name or by kind. Stores are of the kind "storage".
+    level : {1, 2}, optional
+        The highest hierarchical level: 1 for generation alone (HLI), 2 with the network too (HLII). The default is 2 if
+        the case has a network.
+    measure : {"elcc", "efc", "ecc"}
+        ELCC (effective load carrying capability) is the largest growth in peak at which the system with the units has
+        no more risk than it had without them. EFC (equivalent firm capacity) is the least perfectly reliable MW at
+        their buses that leaves no more risk than they do. ECC (equivalent conventional capacity) is the least MW of one
+        unit with `benchmark_outage_rate` that does so.
+    metric : {"eens", "lole", "lole-days"}
+        The risk that is held equal: expected energy not supplied in MWh, or loss of load expectation in hours or in
+        days of daily peaks. The last is computed at HLI only.
+    growth : {"scale", "flat"}
+        How load grows for ELCC: all loads in proportion, or by the same MW in every step, shared as at the peak.
+    benchmark_outage_rate : float, optional
+        The forced outage rate of the benchmark unit, from 0 to below 1. Only for `measure="ecc"`, which needs it.
+    target : str, optional
+        A yearly risk with its unit, such as "10h", "0.1d", "500MWh" or "0.002%" of the energy. The load is first scaled
+        until the system without the units has that risk, at each hierarchical level.
+    approximations : bool
+        Whether to add the usual quick approximations, such as Garver's and the capacity factor, and how far each
+        misses.
+
+    Returns
+    -------
+    CapacityValue
+        The values in MW in `hl1` and `hl2`, their difference in `network_loss_mw`, and the branches behind that.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -58,21 +86,25 @@ def elcc(
         )
         composite, notes = levels_for(system, level, how)
 
-        subjects = [(system, chosen_units(system, of))]
-        hl2_dc = _under_dc_flow(subjects, how, options, clock) if options.flow == "ac" else None
-        valuation = Valuation(subjects, how, options, clock)
+        valued = [(system, chosen_units(system, of))]
+        hl2_dc = _under_dc_flow(valued, how, options, clock) if options.flow == "ac" else None
+        valuation = Valuation(valued, how, options, clock)
         [plant] = valuation.plants
         valuation.simulate({"command": "elcc", **plant.asked}, composite=composite, branches=True)
         valuation.require_values()
         hl2, branches = valuation.value(2, 0), valuation.branches()
-        notes += valuation.notes() + (_NO_SLOPE,) * (valuation.has_hl2 and branches is None)
-        notes += (_NO_APPROXIMATIONS,) * (approximations and not plant.is_exact)
+        notes += valuation.notes()
+        if valuation.has_hl2 and branches is None:
+            notes += (_NO_SLOPE,)
+        if approximations and not plant.is_exact:
+            notes += (_NO_APPROXIMATIONS,)
+        run = valuation.run
         quick = None
         try:
             quick = approximations_of(plant, hl2.capacity_mw if hl2 else None) if approximations else None
         except OutOfTimeError:
             notes += (_NO_TIME_TO_APPROXIMATE,)
-            valuation.run = replace(valuation.run, stop="time") if valuation.run.converged else valuation.run
+            run = replace(run, stop="time") if run.converged else run
         return CapacityValue(
             case=system.name,
             units=tuple(plant.units),
@@ -89,16 +121,16 @@ def elcc(
             network_loss_mw=valuation.network_loss_mw(0),
             branches=branches,
             approximations=quick,
-            notes=case_notes(system) + notes + valuation.run.notes,
-            run=replace(valuation.run, seconds=clock.seconds),
+            notes=case_notes(system) + notes + run.notes,
+            run=replace(run, seconds=clock.seconds),
         )
 
 
-def _under_dc_flow(subjects: Sequence[Subject], how: Measure, options: Sampling, clock: Clock) -> LevelValue | None:
+def _under_dc_flow(valued: Sequence[Valued], how: Measure, options: Sampling, clock: Clock) -> LevelValue | None:
     """By a run of its own, to stand beside the AC value."""
     value = None
     with clock.share(1 / 5), suppress(InputError):  # DC flow may leave no value where AC flow does
-        valuation = Valuation(subjects, how, replace(options, flow="dc", checkpoint=None), clock)
+        valuation = Valuation(valued, how, replace(options, flow="dc", checkpoint=None), clock)
         valuation.simulate({}, composite=True)
         value = valuation.value(2, 0)
     if clock.interrupted:

@@ -37,6 +37,8 @@ class Target(NamedTuple):
 
 @dataclass(frozen=True)
 class Measure:
+    """The checked definition of a capacity value: ELCC, EFC or ECC, on which index, and with what growth."""
+
     name: MeasureName = "elcc"
     metric: Metric = "eens"
     growth: GrowthName = "scale"
@@ -63,7 +65,7 @@ class Measure:
 
     @property
     def asked(self) -> dict[str, object]:
-        """For a checkpoint, in which an option that is None is one that was not given."""
+        """The options that a checkpoint must match. One that is None was not given."""
         return {
             "metric": self.metric,
             "growth": self.growth,

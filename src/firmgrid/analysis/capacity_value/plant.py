@@ -14,11 +14,10 @@ from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.risk import Bounded, GenerationRisk
 from firmgrid.model.components import Load
 from firmgrid.model.errors import InputError
-from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.estimators.hl1 import SAMPLED_NOTE, finer_conditions
-from firmgrid.montecarlo.estimators.risk_target import Goal
+from firmgrid.montecarlo.estimators.risk_target import RiskTarget
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
 
@@ -30,10 +29,10 @@ class UnitNames(tuple[str, ...]):
     """Units that are already chosen, so that one whose name is also a kind stands for itself alone."""
 
 
-class Plant(Goal):
-    """The risk held to is `held_with` times that with the units, plus `held_without` times that without them.
+class Plant(RiskTarget):
+    """The units to be valued, as the risk target that defines their value. Making one finds that value at HLI.
 
-    `hl1_root` is None where the system has no HLI risk without them, or that is not exact.
+    `hl1_root` is None where the system has no HLI risk without them, or where that has to be simulated.
     """
 
     def __init__(self, system: System, of: Names, measure: Measure, options: Sampling, clock: Clock) -> None:
@@ -92,7 +91,7 @@ class Plant(Goal):
 
     @property
     def error(self) -> float:
-        """That of sampling at HLI, as `precision` counts it."""
+        """The sampling error of the HLI value, as `precision` counts it."""
         if not self.is_exact:
             return self.plain_without.se / (self.plain_without.value or 1.0)
         return self.hl1_root.se / self.scale_mw if self.hl1_root else 0.0
@@ -100,17 +99,6 @@ class Plant(Goal):
     @property
     def asked(self) -> dict[str, object]:
         return {"of": self.units, **self.measure.asked}
-
-    def advice(self) -> str:
-        return f"Raise the load with `peak` (the peak is now {format_number(self.system.peak_mw)} MW)."
-
-    def no_base_risk(self, *, is_sampled: bool = False) -> InputError:
-        what = "zero, or too small to resolve" if is_sampled else "zero"
-        more_time = " If `max_seconds` cut the run short, allow more time." if is_sampled else ""
-        return InputError(
-            f"Without {', '.join(self.units)}, the risk of {self.system.name} is {what}, so there is no risk to "
-            f"hold to and no capacity value. {self.advice()}{more_time}"
-        )
 
     def out_of_reach(self, *, too_risky: bool) -> InputError:
         if too_risky:
@@ -129,8 +117,8 @@ class Plant(Goal):
 
     def notes(self) -> tuple[str, ...]:
         if self.hl1_root is None:
-            return (self.no_hl1_value(),) * self.is_exact
-        notes = [SAMPLED_NOTE] * bool(self.risk.conditions.samples)
+            return (self.no_hl1_value(),) if self.is_exact else ()
+        notes = [SAMPLED_NOTE] if self.risk.conditions.samples else []
         lole_h = self.risk_without.index("lole", self.risk.demand_mw)
         if lole_h < _SMALL_LOLE_H:
             notes.append(
@@ -168,6 +156,7 @@ def unit_labels(system: System, of: Names, option: str = "`of`") -> tuple[str, .
 
 
 def chosen_units(system: System, of: Names, option: str = "`of`") -> UnitNames:
+    """Return the units, stores and demand responses that an option gives by name or by kind."""
     if isinstance(of, UnitNames):
         return of
     wanted = set(unit_labels(system, of, option))

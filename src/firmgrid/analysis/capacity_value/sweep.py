@@ -46,11 +46,49 @@ def sweep(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Sweep:
-    """The capacity value of the units in `of`, as `elcc` gives it, at each point of a sweep.
+    """Compute a capacity value, as `elcc` does, at each point of a sweep.
 
-    `over` is "size" (their total nameplate at each of `sizes`), "spread" (all of it at each one's site), "years"
-    (each year of the profiles), "demand" (the loads on each of `shapes`), "companion" (the units in `companion` at
-    each of `sizes`) or "members" (each name or kind in `of` first in and last in).
+    The points share their samples, except over years and over demand, so the differences between them are precise.
+
+    Parameters
+    ----------
+    over : {"size", "spread", "years", "demand", "companion", "members"}
+        What varies: the units' total nameplate; their site, with all of the nameplate at each one's in turn; the year
+        of the profiles; the shape of the loads; the size of the `companion` units; or which of the names or kinds in
+        `of` is added first and last.
+    of : str or list of str
+        The units to value, by name or by kind. Stores are of the kind "storage".
+    sizes : str or list of float, optional
+        Total nameplates in MW, for "size" and "companion". The default is even steps up to twice the present one.
+    companion : str or list of str, optional
+        The other units that grow, by name or by kind. Only for `over="companion"`, which needs it.
+    shapes : str or list of str, optional
+        Profiles or multistate models of the case, for all loads to follow in turn. Only for `over="demand"`, which
+        needs it.
+    level : {1, 2}, optional
+        The highest hierarchical level: 1 for generation alone (HLI), 2 with the network too (HLII). The default is 2 if
+        the case has a network.
+    measure : {"elcc", "efc", "ecc"}
+        ELCC (effective load carrying capability) is the largest growth in peak at which the system with the units has
+        no more risk than it had without them. EFC (equivalent firm capacity) is the least perfectly reliable MW at
+        their buses that leaves no more risk than they do. ECC (equivalent conventional capacity) is the least MW of one
+        unit with `benchmark_outage_rate` that does so.
+    metric : {"eens", "lole", "lole-days"}
+        The risk that is held equal: expected energy not supplied in MWh, or loss of load expectation in hours or in
+        days of daily peaks. The last is computed at HLI only.
+    growth : {"scale", "flat"}
+        How load grows for ELCC: all loads in proportion, or by the same MW in every step, shared as at the peak.
+    benchmark_outage_rate : float, optional
+        The forced outage rate of the benchmark unit, from 0 to below 1. Only for `measure="ecc"`, which needs it.
+    target : str, optional
+        A yearly risk with its unit, such as "10h", "0.1d", "500MWh" or "0.002%" of the energy. The load is first scaled
+        until the system without the units has that risk, at each hierarchical level.
+
+    Returns
+    -------
+    Sweep
+        For each point, the value in MW at HLI and HLII, its share of nameplate, and its change from the point that it
+        is compared with.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,24 +13,33 @@ from firmgrid.model.components import Load
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.system import System
-from firmgrid.montecarlo.estimators.base_risk import HeldRisk
+from firmgrid.montecarlo.choice import method_for
+from firmgrid.montecarlo.estimators.base import Estimator
+from firmgrid.montecarlo.estimators.base_risk import BaseRisk
 from firmgrid.montecarlo.estimators.growth import Growth, GrowthName
 from firmgrid.montecarlo.estimators.hl1 import finer_conditions, hl1_estimate, hl1_run
-from firmgrid.montecarlo.estimators.risk_target import Goal
+from firmgrid.montecarlo.estimators.risk_target import RiskTarget
+from firmgrid.montecarlo.figures import Means
+from firmgrid.montecarlo.method import MonteCarloMethod
 from firmgrid.montecarlo.run.checkpoint import asked_before_search
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.rounds import Sampled, side_run
+from firmgrid.montecarlo.run.rounds import side_run
 from firmgrid.results.run import Run
 
 PEAK_PER_RISK = 0.05  # one more per cent of peak adds about twenty of risk, so precision applies to that risk
 
 
-class Tuning(Goal):
-    """`scale` scales all loads alike. `flat` takes away firm MW, shared among the buses as demand is at the peak."""
+class FixedTarget(RiskTarget):
+    """A risk that the user states, with the growth that reaches it at HLI.
 
-    def __init__(self, system: System, target: Target, options: Sampling, clock: Clock, growth: GrowthName) -> None:
+    `scale` scales all loads alike. `flat` takes away firm MW, shared among the buses as demand is at the peak.
+    """
+
+    def __init__(
+        self, system: System, target: Target, options: Sampling, clock: Clock, growth: GrowthName, near_mw: float = 0.0
+    ) -> None:
+        self.near_mw = near_mw
         shares = _shares_at_peak(system) if growth == "flat" else {}
         system = replace(system, loads=(*system.loads, *map(Load.meter, shares))) if shares else system
         self.system, self.absent, self.metric, self._target = system, (), target.metric, target
@@ -92,28 +101,30 @@ class Tuned(NamedTuple):
 
 
 class Tuner(NamedTuple):
+    """Finds the growth at which a system has the target risk, at either hierarchical level."""
+
     target: Target
     options: Sampling
     clock: Clock
-    sample: Callable[[Question, Sampling, Clock], Sampled] = side_run
+    simulate: Callable[[MonteCarloMethod, Sequence[Estimator], Sampling, Clock], tuple[Means, Run]] = side_run
 
     def at_hl1(self, system: System, growth: GrowthName) -> Tuned:
         if not self.options.has_exact_hl1:
             return self.at_hl2(system.on_one_bus(), growth)
-        return self._convolved(Tuning(system, self.target, self.options, self.clock, growth))
+        return self._convolved(FixedTarget(system, self.target, self.options, self.clock, growth))
 
     def at_hl2(self, system: System, growth: GrowthName, hl1_mw: float = 0.0) -> Tuned:
-        """`hl1_mw` is the growth that HLI allows. Loads far above it shed in most steps, and are slow to solve."""
-        tuning = Tuning(system, self.target, self.options, self.clock, growth)
-        tuning.near_mw = hl1_mw
-        question = Question([tuning.system], self.options, {})
-        if question.first_scenario.network_is_irrelevant and tuning.is_exact:
+        """Search from `hl1_mw`, the growth that HLI allows. Loads far above it shed in most steps, and solve slowly."""
+        tuning = FixedTarget(system, self.target, self.options, self.clock, growth, hl1_mw)
+        method = method_for([tuning.system], self.options)
+        evaluator = method.evaluators[tuning.system]
+        if evaluator.network_is_irrelevant and tuning.is_exact:
             return self._convolved(tuning)
-        search = search_for(question, tuning.system, HeldRisk(tuning), tuning)
-        means, point, run = self.sample(question, self.options, self.clock)
-        return Tuned(search.estimate(means, point), run)
+        search = search_for(evaluator, BaseRisk(evaluator, tuning), tuning)
+        means, run = self.simulate(method, [search], self.options, self.clock)
+        return Tuned(search.estimate(means), run)
 
-    def _convolved(self, tuning: Tuning) -> Tuned:
+    def _convolved(self, tuning: FixedTarget) -> Tuned:
         assert tuning.hl1_root is not None
         run = hl1_run(tuning.risk.conditions.samples, tuning.error, self.options, self.clock)
         return Tuned(hl1_estimate(tuning.hl1_root), run)
@@ -124,7 +135,7 @@ def hl1_peak_mw(system: System, target: Target, options: Sampling, clock: Clock)
 
 
 def hl2_peak_mw(system: System, target: Target, options: Sampling, clock: Clock) -> Estimate:
-    """`system` is best at its HLI peak already, which the HLII one cannot be above."""
+    """Return the peak at which HLII risk meets the target. `system` is best at its HLI peak, which is no lower."""
     return Tuner(target, options, clock).at_hl2(system, "scale").peak_mw(system)
 
 

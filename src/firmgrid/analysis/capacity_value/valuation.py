@@ -1,4 +1,4 @@
-"""The capacity values of several plants, at both levels and on shared states: the engine of `elcc` and `sweep`."""
+"""The capacity values of several plants, at HLI and HLII and on shared samples. `elcc` and `sweep` rest on it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,7 @@ from functools import reduce
 
 from firmgrid.analysis.capacity_value.measure import Measure
 from firmgrid.analysis.capacity_value.plant import Plant
-from firmgrid.analysis.capacity_value.searches import PlantSearch, add_controls, hl1_search, hl1_systems
+from firmgrid.analysis.capacity_value.searches import control_variates, hl1_search, hl1_systems, search_for, with_bases
 from firmgrid.analysis.capacity_value.tuning import PEAK_PER_RISK, as_saved, hl1_peak_mw, hl2_peak_mw
 from firmgrid.analysis.preparing.inputs import Level, wants_network
 from firmgrid.deadline import OutOfTimeError, in_time
@@ -15,17 +15,19 @@ from firmgrid.generation.risk import Bounded
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Bracket, Estimate, format_number
 from firmgrid.model.system import System
-from firmgrid.montecarlo.estimators.causes import BranchProbe
+from firmgrid.montecarlo.choice import method_for
+from firmgrid.montecarlo.estimators.base_risk import BaseRisk
+from firmgrid.montecarlo.estimators.branches import BranchEffects
 from firmgrid.montecarlo.estimators.eens_search import EensSearch, combined
 from firmgrid.montecarlo.estimators.hl1 import hl1_estimate, hl1_run
-from firmgrid.montecarlo.figures import Figure
+from firmgrid.montecarlo.estimators.root_search import RootSearch
+from firmgrid.montecarlo.figures import Figure, Means
 from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.capacity import BranchValue, LevelValue
 
-Subject = tuple[System, tuple[str, ...]]
+Valued = tuple[System, tuple[str, ...]]
 """A system, and the units in it that are to be valued."""
 
 _DAYS_AT_HL1_ONLY = "LOLE in days is computed at HLI only. For HLII, use hours of LOLE, or EENS."
@@ -62,27 +64,28 @@ def levels_for(system: System, level: Level | None, measure: Measure) -> tuple[b
 
 
 class Valuation:
-    """The subjects differ in their units alone. Making it gives exact HLI, and `simulate` whatever else is wanted."""
+    """Values the units of each of some systems, which differ in their units alone.
 
-    def __init__(self, subjects: Sequence[Subject], measure: Measure, options: Sampling, clock: Clock) -> None:
-        self._subjects, self._measure, self._options, self._clock = subjects, measure, options, clock
-        bases = [
-            (x.units, x.stores, x.responses) for x in (system.without(units) for system, units in in_time(subjects))
-        ]
+    Making it gives the exact HLI values. `simulate` adds those that have to be sampled.
+    """
+
+    def __init__(self, valued: Sequence[Valued], measure: Measure, options: Sampling, clock: Clock) -> None:
+        self._valued, self._measure, self._options, self._clock = valued, measure, options, clock
+        bases = [(x.units, x.stores, x.responses) for x in (system.without(units) for system, units in in_time(valued))]
         self._first_alike = [bases.index(base) for base in bases]
         self._peaks_mw: dict[tuple[int, int], Estimate] = {}
-        self.plants = self._plants([system for system, _ in subjects], level=1)
-        self._found: dict[Level, list[PlantSearch]] = {1: [], 2: []}
-        self._causes: BranchProbe | None = None
+        self.plants = self._plants([system for system, _ in valued], level=1)
+        self._found: dict[Level, list[RootSearch]] = {1: [], 2: []}
+        self._branches: BranchEffects | None = None
         self.has_hl2 = False
         self._notes = [note for plant in self.plants for note in plant.notes()]
         samples = max(plant.risk.conditions.samples for plant in self.plants)
         self.run = hl1_run(samples, max(plant.error for plant in self.plants), options, clock)
 
     def _plants(self, systems: list[System], level: Level) -> list[Plant]:
-        """With a target, each base is first tuned to it at this level."""
+        """Make a `Plant` of each system. With a target, its load is first tuned to that at this hierarchical level."""
         plants: list[Plant] = []
-        for index, (system, (_, units)) in enumerate(zip(systems, self._subjects, strict=True)):
+        for index, (system, (_, units)) in enumerate(zip(systems, self._valued, strict=True)):
             if (target := self._measure.target) is not None:
                 tune = hl1_peak_mw if level == 1 else hl2_peak_mw
                 known = self._peaks_mw.get((level, self._first_alike[index]))
@@ -94,7 +97,7 @@ class Valuation:
         return plants
 
     def simulate(self, asked: Mapping[str, object], *, composite: bool, branches: bool = False) -> None:
-        """`composite` adds HLII, and `branches` ranks those behind the first plant's loss.
+        """Run the Monte Carlo. `composite` adds HLII, and `branches` ranks those behind the first plant's loss.
 
         If time runs out before any sample, an exact HLI value stands alone.
         """
@@ -103,7 +106,7 @@ class Valuation:
         except OutOfTimeError:
             if not all(plant.hl1_root for plant in self.plants):
                 raise
-            self.has_hl2, self._found, self._causes = False, {1: [], 2: []}, None
+            self.has_hl2, self._found, self._branches = False, {1: [], 2: []}, None
             self._peaks_mw = {key: peak_mw for key, peak_mw in self._peaks_mw.items() if key[0] == 1}
             self.run = replace(self.run, stop="time")
             self._notes.append(NO_TIME_FOR_HL2)
@@ -114,40 +117,44 @@ class Valuation:
     def _simulate(self, asked: Mapping[str, object], composite: bool, branches: bool) -> None:
         self.has_hl2, plants = composite, self.plants if composite else []
         if composite and self._measure.target is not None:
-            pairs = zip(self._subjects, self.plants, strict=True)
+            pairs = zip(self._valued, self.plants, strict=True)
             plants = self._plants([system.with_peak(x.system.peak_mw) for (system, _), x in pairs], level=2)
         systems = [plant.system for plant in plants] + [x for plant in self.plants for x in hl1_systems(plant)]
         if not systems:
             return
         systems.sort(key=lambda system: -len(system.units))
-        question = Question(systems, self._options, {**asked, "level": None if composite else 1})
-        if plants and question.scenarios[plants[0].system].network_is_irrelevant:
+        method = method_for(systems, self._options)
+        if plants and method.evaluators[plants[0].system].network_is_irrelevant:
             plants = []
-        for index, plant in enumerate(plants):
-            self._found[2].append(PlantSearch.of(question, plant.system, plant, self._alike(2, index)))
         for index, plant in enumerate(self.plants):
-            if found := hl1_search(question, plant, self._alike(1, index)):
-                self._found[1].append(found)
-                (plants or self.plants)[index].yardstick, found.search.is_judged = found.search, not plants
-        if not (top := self._found[2] or self._found[1]):
+            if search := hl1_search(method, plant, self._same_base(1, index), sets_precision=not plants):
+                self._found[1].append(search)
+        for index, plant in enumerate(plants):
+            evaluator, at_hl1 = method.evaluators[plant.system], self._found[1][index] if self._found[1] else None
+            base = BaseRisk(evaluator, plant, same_as=self._same_base(2, index))
+            self._found[2].append(search_for(evaluator, base, plant, hl1_search=at_hl1))
+        if not self._searches(2):
             return
-        plant, base, search = top[0]
+        estimators, search = with_bases(*self._found[2], *self._found[1]), self._searches(2)[0]
         if branches and plants and isinstance(search, EensSearch):
-            self._causes = BranchProbe(question, search.excess, base.terms)
-        add_controls(question, plant.system if plants else plant.on_one_bus, plant, search)
-        self._means, self._point, self.run = sample(question, self._options, self._clock)
+            self._branches = BranchEffects(search.excess, search.base.terms)
+            estimators.append(self._branches)
+        plant = (plants or self.plants)[0]
+        estimators += control_variates(method.evaluators[plant.system if plants else plant.on_one_bus], plant, search)
+        asked = {**asked, "level": None if composite else 1}
+        self._means, self.run = simulate(method, estimators, self._options, self._clock, asked)
 
-    def _alike(self, level: Level, index: int) -> PlantSearch | None:
-        """An earlier search with the same base."""
+    def _same_base(self, level: Level, index: int) -> BaseRisk | None:
+        """Return the base risk of an earlier search whose system is the same without its units."""
         first, found = self._first_alike[index], self._found[level]
-        return found[first] if first < len(found) else None
+        return found[first].base if first < len(found) else None
 
-    def _searches(self, level: Level) -> list[PlantSearch]:
-        """A network that can take nothing away has HLI's."""
+    def _searches(self, level: Level) -> list[RootSearch]:
+        """Return the root searches of a hierarchical level. HLII uses HLI's if no branch can fail or overload."""
         return self._found[level] or self._found[1]
 
     def require_values(self) -> None:
-        """An error for a plant that has no value at any level that was computed."""
+        """Raise if a plant has no risk to hold to at the highest hierarchical level that was computed."""
         for found in self._searches(2):
             found.base.estimate(self._means)
         for plant in () if self._searches(2) else self.plants:
@@ -155,10 +162,11 @@ class Valuation:
                 raise plant.no_base_risk()
 
     def value(self, level: Level, index: int) -> LevelValue | None:
+        """Return one plant's value at a hierarchical level, or None if it has none there."""
         if level == 2 and not self.has_hl2:
             return None
         plant, searches = self.plants[index], self._searches(level)
-        if searches and (capacity_mw := searches[index].capacity_mw(self._means, self._point)):
+        if searches and (capacity_mw := searches[index].capacity_mw(self._means)):
             base_risk = searches[index].base.estimate(self._means)
         elif not searches and plant.hl1_mw is not None:
             capacity_mw, base_risk = hl1_estimate(plant.hl1_mw), hl1_estimate(plant.base_risk)
@@ -175,15 +183,16 @@ class Valuation:
         terms = [value.scaled(factor) for x, factor in factors.items() if (value := self.plants[x].hl1_mw)]
         return hl1_estimate(reduce(Bounded.plus, terms)) if len(terms) == len(factors) else None
 
-    def _sum_mw(self, terms: Sequence[tuple[float, PlantSearch]]) -> Estimate | None:
+    def _sum_mw(self, terms: Sequence[tuple[float, RootSearch]]) -> Estimate | None:
         if any(x.base.is_zero(self._means) for _, x in terms):
             return None
-        searches = [(factor * x.plant.sign, x.search) for factor, x in terms]
+        searches = [(factor * x.target.sign, x) for factor, x in terms]
         if by_eens := [(factor, search) for factor, search in searches if isinstance(search, EensSearch)]:
-            return combined(by_eens, self._means, self._point)
-        return independent_sum([x.estimate(self._means, self._point).scaled(factor) for factor, x in searches])
+            return combined(by_eens, self._means)
+        return independent_sum([x.estimate(self._means).scaled(factor) for factor, x in searches])
 
     def network_loss_mw(self, index: int) -> Estimate | None:
+        """Return one plant's HLI value less its HLII value."""
         if self.value(1, index) is None or (hl2 := self.value(2, index)) is None:
             return None
         if not self._found[2]:
@@ -192,18 +201,19 @@ class Valuation:
             return self._sum_mw([(1.0, self._found[1][index]), (-1.0, self._found[2][index])])
         if isinstance(hl2.capacity_mw, Bracket):
             return hl1_estimate(hl1).plus(hl2.capacity_mw.scaled(-1))
-        search, se = self._found[2][index].search, hl2.capacity_mw.se
+        search, se = self._found[2][index], hl2.capacity_mw.se
         if isinstance(search, EensSearch) and hl1.se:  # the two levels share the error of a sampled HLI
-            se = combined([(-self.plants[index].sign, search)], self._means, self._point, Figure.of(hl1)).se
+            se = combined([(-self.plants[index].sign, search)], self._means, Figure.of(hl1)).se
         return Estimate(hl1.value - hl2.capacity_mw.value, se)
 
     def branches(self) -> tuple[BranchValue, ...] | None:
-        if self._causes is None or not isinstance(search := self._found[2][0].search, EensSearch):
+        """Rank the branches by their effect on the first plant's value. None if the metric has no slope."""
+        if self._branches is None or not isinstance(search := self._found[2][0], EensSearch):
             return () if self.has_hl2 and not self._found[2] else None
-        if not search.is_found(self._means, self._point):
+        if not search.is_found(self._means):
             return ()
         # A change in the gap between the two risks moves their meeting point by that change over the slope.
-        ranked = self._causes.ranked(self._means, self.plants[0].sign / search.tangent(self._means, self._point).slope)
+        ranked = self._branches.ranked(self._means, self.plants[0].sign / search.tangent(self._means).slope)
         return tuple(
             BranchValue(name=x.name, from_bus=x.from_bus, to_bus=x.to_bus, gained_mw_per_mw=gain, outage_loss_mw=loss)
             for x, gain, loss in ranked
@@ -211,19 +221,20 @@ class Valuation:
 
     def notes(self) -> tuple[str, ...]:
         notes = list(self._notes)
-        for plant, base, _ in self._found[1]:
+        for plant, base in zip(self.plants, (x.base for x in self._found[1]), strict=False):
             notes += [plant.no_hl1_value()] if base.is_zero(self._means) else base.notes(self._means, "HLI")
         notes += [note for found in self._found[2] for note in found.base.notes(self._means)]
-        notes += [_NO_RISK_LEFT for level in (1, 2) for x in self._searches(level) if x.is_open_ended(self._means)]
-        notes += [_STRANDED] * any(x.is_stranded(self._means, self._point) for x in self._searches(2))
-        is_stalled = bool(self._searches(2)) and self.run.stop == "stalled"
-        notes += [_LOLE_IS_FLAT] * (is_stalled and self._measure.metric == "lole")
-        if self.run.ac and self.run.ac.failed_states and isinstance(search := self._found[2][0].search, EensSearch):
-            reach_mw = self.run.ac.failed_mwh / search.tangent(self._means, self._point).slope
+        if any(_is_open_ended(search, self._means) for level in (1, 2) for search in self._searches(level)):
+            notes.append(_NO_RISK_LEFT)
+        if any(_is_stranded(search, self._means) for search in self._searches(2)):
+            notes.append(_STRANDED)
+        if self._searches(2) and self.run.stop == "stalled" and self._measure.metric == "lole":
+            notes.append(_LOLE_IS_FLAT)
+        if self.run.ac and self.run.ac.failed_states and isinstance(search := self._found[2][0], EensSearch):
+            reach_mw = self.run.ac.failed_mwh / search.tangent(self._means).slope
             notes.append(f"The AC states that no solver could decide could move the value by about {reach_mw:.2g} MW.")
-        notes += [_NO_YEARS] * (
-            self._options.method == "sequential" and not self._searches(2) and NO_TIME_FOR_HL2 not in notes
-        )
+        if self._options.method == "sequential" and not self._searches(2) and NO_TIME_FOR_HL2 not in notes:
+            notes.append(_NO_YEARS)
         for peak_mw in self._peaks_mw.values():
             if isinstance(peak_mw, Bracket):
                 notes.append(_PEAK_NOT_FOUND.format(format_number(peak_mw.value)))
@@ -232,6 +243,20 @@ class Valuation:
         return tuple(dict.fromkeys(notes))
 
 
+def _is_open_ended(search: RootSearch, means: Means) -> bool:
+    """Whether firm capacity is to match units that left no risk in the sample, but may have left some."""
+    risk, target = search.base.risk(means), search.target
+    return bool(target.held_with and not target.is_exact and not float(risk) and means.error(risk))
+
+
+def _is_stranded(search: RootSearch, means: Means) -> bool:
+    """Whether firm capacity is to match units that made no difference to the sample, but may make some."""
+    if means.exact or not isinstance(search, EensSearch) or search.base.is_zero(means):
+        return False
+    tangent = search.tangent(means)
+    return tangent.is_capped and tangent.is_flat
+
+
 def independent_sum(terms: Sequence[Estimate]) -> Estimate:
-    """For a difference of figures that share their states, this overstates the error."""
+    """Add estimates as if independent. For a difference on shared samples, this overstates the error."""
     return reduce(Estimate.plus, terms)

@@ -16,7 +16,7 @@ _SIZES = 8  # by default, up to twice the nameplate
 
 
 class Variant(NamedTuple):
-    """`against` are the earlier or later variants whose values, added up, this one is compared with."""
+    """One point of a sweep. Its value is compared with the sum of those of the variants numbered in `against`."""
 
     name: str
     system: System
@@ -26,7 +26,7 @@ class Variant(NamedTuple):
 
 
 def by_size(system: System, units: UnitNames, sizes_mw: Sequence[float] | None) -> list[Variant]:
-    """Each against the size before it."""
+    """Make a variant for each total nameplate, each compared with the size before it."""
     sizes_mw = sorted(sizes_mw or _default_sizes(system, units))
     if sizes_mw[0] == 0:
         raise InputError("`sizes` has 0, at which there is nothing to value. Leave it out.")
@@ -107,7 +107,7 @@ def _default_sizes(system: System, units: UnitNames) -> list[float]:
 
 
 def _resized(system: System, units: UnitNames, total_mw: float) -> System:
-    """The units keep their shares of the total, or take equal ones if they have none. Stores keep their hours."""
+    """Resize units to a total. They keep their shares of it, or take equal ones. Stores keep their hours."""
     check_time()
     now_mw = nameplate_mw(system, units)
 

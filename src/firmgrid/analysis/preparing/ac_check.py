@@ -14,7 +14,7 @@ from firmgrid.network.solver import NetworkSolver
 
 
 def require_reactive_data(system: System) -> tuple[str, ...]:
-    """An error if there is none, and notes on whatever else is taken as 0."""
+    """Raise if the case has no reactive data, and return notes on whatever else is taken as 0."""
     require_network(system, "`flow='ac'`")
     if not any(unit.q_min_mvar or unit.q_max_mvar for unit in system.units):
         raise InputError(
@@ -31,7 +31,7 @@ def require_reactive_data(system: System) -> tuple[str, ...]:
 
 
 def require_sound_when_intact(system: System) -> tuple[str, ...]:
-    """An error if the lightest or the heaviest step cannot be energised with nothing out, and a note if it sheds."""
+    """Raise if the lightest or heaviest step cannot be energised with nothing out. Return notes if it sheds."""
     steps, solved, dc_shed_mw = _intact(system)
     notes = []
     for row, step in enumerate(steps):
@@ -54,7 +54,7 @@ def require_sound_when_intact(system: System) -> tuple[str, ...]:
 
 
 def variation_notes(system: System, label: str) -> tuple[str, ...]:
-    """A changed network that cannot be energised is one result among others, and so gets a note and not an error."""
+    """Return a note if a changed network cannot be energised. It is one result among others, and so no error."""
     steps, solved, _ = _intact(system)
     for step, help_mva in zip(steps, solved.help_mva, strict=True):
         if help_mva.any():
@@ -79,7 +79,7 @@ def _is_infeasible(system: System, step: int, help_mva: FloatArray) -> str:
 
 
 def what_lacks(system: System, help_mva: FloatArray) -> str:
-    """From the help that a state needed, at each bus."""
+    """Say which bus lacks what, from the help that an infeasible state needed at each bus."""
     index, kind = divmod(int(np.abs(help_mva).argmax()), 3)
     bus, amount = system.buses[index], f"{abs(help_mva[index, kind]):,.3g}"
     if kind == 0:

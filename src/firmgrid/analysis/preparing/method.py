@@ -12,10 +12,10 @@ from firmgrid.generation.risk import GenerationRisk
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import format_number
+from firmgrid.model.outages import DEFAULT_REPAIR_H, outage_causes
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.montecarlo.sequential.outages import DEFAULT_REPAIR_H, components_of
 
 _RARE_LOLP = 5e-6  # about one shortage in a century, where a comparison needs thousands of them
 _SMALL_SHARE = 0.02  # of the peak
@@ -31,9 +31,10 @@ def with_method(
     may_sample: bool = True,
     level: Level | None = None,
 ) -> tuple[Sampling, System]:
-    """The options with their method settled, and the system as that method sees it.
+    """Return the options with their method settled, and the system as that method sees it.
 
-    `may_sample` is for a comparison at the system's own peak, which years cannot make if shortages are very rare.
+    `may_sample` lets `method='auto'` sample states and leave storage out, where shortages at the system's own peak are
+    too rare for simulated years.
     """
     is_asked = options.method == "sequential" or options.years is not None
     is_needed = not is_asked and options.method == "auto" and system.holds_energy and not uses_days
@@ -59,10 +60,10 @@ def with_method(
         return options, replace(system, notes=(*system.notes, *_assumed(system)))
     if system.holds_energy:
         units = {unit.name for unit in system.units}
-        if of is not None and (holders := [name for name in chosen_units(system, of) if name not in units]):
+        if of is not None and (stores := [name for name in chosen_units(system, of) if name not in units]):
             way_out = "Use hours of LOLE, or EENS" if uses_days else "Use `method='sequential'`, and DC flow"
             raise InputError(
-                f"{holders[0]} holds energy, which state sampling leaves out. {way_out}, or leave it out of `of`."
+                f"{stores[0]} holds energy, which state sampling leaves out. {way_out}, or leave it out of `of`."
             )
     if notes := tuple(_left_out_by_sampling(system, options, is_valuing=of is not None, uses_days=uses_days)):
         system = replace(system, notes=system.notes + notes)
@@ -87,7 +88,7 @@ def _left_out_by_sampling(system: System, options: Sampling, *, is_valuing: bool
         )
 
 
-def holders_only_help(system: System) -> bool:
+def chronology_only_helps(system: System) -> bool:
     """Whether no step sheds more at HLI than it would without chronology, so that the convolution bounds the risk."""
 
     def factor(profile: str | None) -> FloatArray:
@@ -106,7 +107,7 @@ def is_beyond_years(system: System, of: Names | None = None) -> bool:
     """Whether shortages are very rare, while what holds energy is small, can only help, and is not being valued."""
     valued = set() if of is None else set(chosen_units(system, of))
     stored_mw = sum(x.power_mw for x in system.stores) + sum(x.power_mw for x in system.responses)
-    if system.coordinations or stored_mw > _SMALL_SHARE * system.peak_mw or not holders_only_help(system):
+    if system.coordinations or stored_mw > _SMALL_SHARE * system.peak_mw or not chronology_only_helps(system):
         return False
     base = system.without(valued).without_chronology()
     if not valued <= {x.name for x in system.units} or (conditions := listed_conditions(base)) is None:
@@ -116,7 +117,8 @@ def is_beyond_years(system: System, of: Names | None = None) -> bool:
 
 
 def _assumed(system: System) -> Iterator[str]:
-    if untimed := [x.name for x in components_of(system) if 0 < x.outage_rate < 1 and x.repair_h is None]:
+    """Yield a note on each default that simulated years have to assume."""
+    if untimed := [x.name for x in outage_causes(system) if x.outage_rate < 1 and x.repair_h is None]:
         yield (
             f"{listed(untimed)}: there is an outage rate but no repair time, so a default of {DEFAULT_REPAIR_H:g} h "
             "is used. It sets how often and how long load is lost, and what storage is worth. Give mttr_h."

@@ -19,7 +19,7 @@ _DEBT_IN_A_STEP = "A later step can shed more, if demand that was put off is not
 
 
 class Omission(NamedTuple):
-    """`text` has a place for `names`."""
+    """Something that is left out, and which way that moves the risk. `text` has a {} for the `names`."""
 
     text: str
     names: list[str]
@@ -31,14 +31,15 @@ class Omission(NamedTuple):
 
 
 def listed(names: Iterable[str]) -> str:
+    """Join the first few names with commas, and count the rest."""
     names = list(dict.fromkeys(names))
-    more = f" and {len(names) - _SHOWN_NAMES} more" * (len(names) > _SHOWN_NAMES)
+    more = f" and {len(names) - _SHOWN_NAMES} more" if len(names) > _SHOWN_NAMES else ""
     return ", ".join(names[:_SHOWN_NAMES]) + more
 
 
-def no_chronology_note(system: System, subject: str, answer: str = _RISK) -> str:
-    """What `subject` leaves out of this system, and which way that moves `answer`, which rises with the shed."""
-    found, start = omissions(system), f"{subject} has no chronology"
+def no_chronology_note(system: System, what: str, answer: str = _RISK) -> str:
+    """Say what the method `what` leaves out of this system, and which way that moves `answer`."""
+    found, start = omissions(system), f"{what} has no chronology"
     over, under = any(x.overstates for x in found), any(x.understates for x in found)
     if over and under:
         parts = "; ".join(f"{x}, which {_effect(x)}" for x in found)
@@ -61,13 +62,13 @@ def _effect(omission: Omission) -> str:
 
 
 def omissions(system: System) -> list[Omission]:
-    """Those that move the risk. Where none does, those that do not."""
+    """List the omissions that move the risk; or, if none does, those that do not."""
     found = [x for x in (*_of_plants(system), *_of_reservoirs(system)) if x.names]
     return [x for x in found if x.overstates or x.understates] or found
 
 
 def _of_plants(system: System) -> Iterator[Omission]:
-    """They give only to avoid shedding, and take only a surplus. A debt that falls due is no more than was put off."""
+    """Yield the omissions of stores, demand response and coordination. These only lessen the shed."""
     stores = [x.name for x in system.stores if x.power_mw and x.energy_mwh]
     responses = [x.name for x in system.responses if x.power_mw and x.energy_mwh]
     pairs = [x.name for x in system.coordinations if x.capacity_mw]

@@ -7,7 +7,7 @@ from firmgrid.analysis.transmission.comparison import Comparison
 from firmgrid.model.components import Branch, Candidate
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
-from firmgrid.montecarlo.estimators.causes import BranchProbe
+from firmgrid.montecarlo.estimators.branches import BranchEffects
 from firmgrid.montecarlo.run.checkpoint import asked_before_search
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
@@ -18,7 +18,7 @@ _UPRATING = 1.5
 
 
 def propose(system: System, plant: Plant | None, options: Sampling, clock: Clock) -> list[Candidate]:
-    """From a short run of its own, which samples states wherever those tell all, or the years are too few."""
+    """Propose candidates from a short run. It samples states if HLI is exact, or if years show too little."""
     if saved := asked_before_search(options.checkpoint).get("candidates"):
         every = (candidate for branch in system.branches for candidate in _options_for(branch, True, system))
         if len(same := [candidate for candidate in every if repr(candidate.branch) in saved]) == len(saved):
@@ -26,16 +26,16 @@ def propose(system: System, plant: Plant | None, options: Sampling, clock: Clock
     options = replace(options, precision=0.2)
     if options.has_exact_hl1:
         options = replace(options, method="sampling", years=None)
-    study = Comparison(system, [], plant, options, clock, {})
+    study = Comparison(system, [], plant, options, clock)
     risk, value = study.reference
-    probes = [BranchProbe(study.question, risk.excess)]
+    rankings = [BranchEffects(risk.excess)]
     if value is not None:
-        probes.insert(0, BranchProbe(study.question, value.excess, value.base.terms))
-    means, _, run = side_run(study.question, options, clock)
+        rankings.insert(0, BranchEffects(value.excess, value.base.terms))
+    means, run = side_run(study.method, [*study.estimators, *reversed(rankings)], options, clock)
 
     # Take the branches in turn from the ranking by capacity value and from that by risk.
     limiting: dict[Branch, bool] = {}
-    for rows in zip(*(probe.ranked(means) for probe in probes), strict=True):
+    for rows in zip(*(x.ranked(means) for x in rankings), strict=True):
         for branch, rating, outage in rows:
             if branch in limiting or (
                 len(limiting) < _BRANCHES and (rating.is_clearly_positive or outage.is_clearly_positive)

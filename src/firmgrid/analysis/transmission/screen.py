@@ -27,8 +27,7 @@ from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.figures import Figure, Means
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
-from firmgrid.montecarlo.run.question import Point
-from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.screening import Reinforcement, Screening
 
 RankBy = Literal["eens", "capacity", "eens-per-cost", "capacity-per-cost"]
@@ -52,11 +51,31 @@ def screen(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Screening:
-    """Rank reinforcements, each by itself, by the EENS that they save and the ELCC that the units in `of` gain.
+    """Rank reinforcements, each by itself, by the EENS that they save or the ELCC that some units gain.
 
-    `candidates` is a file like branches.csv with an optional `cost`; a row with a branch's name replaces it.
-    Without a file, candidates are proposed. `rank_by` is "capacity" with `of`, and "eens" without. With a file of
-    `assumptions`, or some in `assume`, each cost is capital, and is set against the value of the lost load saved.
+    All the candidates share their samples, so their differences are precise. With `assumptions` or `assume`, each cost
+    is taken as capital, and is set against the value of the lost load that the candidate saves.
+
+    Parameters
+    ----------
+    candidates : path or data frame, optional
+        A table like branches.csv, with an optional `cost`. A row with the name of a branch replaces that branch. By
+        default, second circuits and upratings are proposed for the branches that add most risk.
+    of : str or list of str, optional
+        Units, by name or by kind, whose ELCC is also to be found in each network.
+    rank_by : {"eens", "capacity", "eens-per-cost", "capacity-per-cost"}, optional
+        What to rank by. The default is "capacity" with `of`, and "eens" without.
+    growth : {"scale", "flat"}
+        How load grows for ELCC: all loads in proportion, or by the same MW in every step, shared as at the peak.
+    assumptions : path or data frame, optional
+        Economic assumptions, such as `voll_per_mwh`, `discount_rate` and `life_years`, for benefit-cost ratios.
+    assume : str, list of str or dict
+        Single assumptions, such as "voll_per_mwh=10000". They take the place of those in `assumptions`.
+
+    Returns
+    -------
+    Screening
+        The candidates, best first, with the MWh saved, any MW gained, and whether each is clearly ahead of the next.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -73,7 +92,8 @@ def screen(
         plant = None if of is None else Plant(system, of, Measure(growth=growth), options, clock)
         listed = sorted(given or propose(system, plant, options, clock), key=lambda x: natural_order(x.name))
         study = _comparison(system, listed, plant, options, clock)
-        means, point, run = sample(study.question, options, clock)
+        asked = {"command": "screen", "candidates": [repr(candidate.branch) for candidate in listed], **study.asked}
+        means, run = simulate(study.method, study.estimators, options, clock, asked)
         as_is, study_notes = study.reference, study.notes(means, [candidate.name for candidate in listed])
         if run.search_cut_short and rank_by.startswith("capacity"):
             rank_by = "eens-per-cost" if rank_by.endswith("cost") else "eens"
@@ -83,8 +103,8 @@ def screen(
             units=tuple(plant.units) if plant else None,
             ranked_by=rank_by,
             eens_mwh=as_is.risk.indices(means).eens_mwh,
-            capacity_mw=as_is.value.estimate(means, point) if as_is.value else None,
-            candidates=tuple(_with_ratio(x, stated, system) for x in _ranked(listed, study, rank_by, means, point)),
+            capacity_mw=as_is.value.estimate(means) if as_is.value else None,
+            candidates=tuple(_with_ratio(x, stated, system) for x in _ranked(listed, study, rank_by, means)),
             assumptions=stated,
             notes=case_notes(system, is_priced=bool(stated)) + tuple(findings.notes) + study_notes + run.notes,
             run=replace(run, seconds=clock.seconds),
@@ -140,16 +160,10 @@ def _comparison(
         )
         for candidate, buses in in_time(zip(listed, ends, strict=True))
     ]
-    asked = {"command": "screen", "candidates": [repr(candidate.branch) for candidate in listed]}
-    study = Comparison(watched, variations, plant, options, clock, asked)
-    if stride > 4 and study.question.years is None:
-        study.question.chunk_size *= 4  # so that each candidate's batch is still worth a call
-    return study
+    return Comparison(watched, variations, plant, options, clock)
 
 
-def _ranked(
-    listed: list[Candidate], study: Comparison, rank_by: RankBy, means: Means, point: Point
-) -> tuple[Reinforcement, ...]:
+def _ranked(listed: list[Candidate], study: Comparison, rank_by: RankBy, means: Means) -> tuple[Reinforcement, ...]:
     as_is = study.reference
 
     def saved_mwh(measures: Measures) -> Figure:
@@ -161,12 +175,12 @@ def _ranked(
         if rank_by.startswith("capacity") and measures.value and as_is.value:
             if not measures.valued(means):
                 return None
-            benefit = measures.value.tangent(means, point).root_mw - as_is.value.tangent(means, point).root_mw
+            benefit = measures.value.tangent(means).root_mw - as_is.value.tangent(means).root_mw
         return benefit / candidate.cost if rank_by.endswith("cost") and candidate.cost else benefit
 
     def row(candidate: Candidate, measures: Measures, lead: Figure | None) -> Reinforcement:
         saved, cost, value = means.estimate(saved_mwh(measures)), candidate.cost, measures.valued(means)
-        gained = value.gain_over(as_is.value, means, point) if value and as_is.value else None
+        gained = value.gain_over(as_is.value, means) if value and as_is.value else None
         return Reinforcement(
             name=candidate.name,
             change=candidate.change,
@@ -174,7 +188,7 @@ def _ranked(
             to_bus=candidate.branch.to_bus,
             eens_saved_mwh=saved,
             capacity_gained_mw=gained,
-            capacity_mw=value.estimate(means, point) if value else None,
+            capacity_mw=value.estimate(means) if value else None,
             cost=cost,
             eens_saved_per_cost=saved.scaled(1 / cost) if cost else None,
             capacity_gained_per_cost=gained.scaled(1 / cost) if cost and gained else None,

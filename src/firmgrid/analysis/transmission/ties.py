@@ -25,10 +25,10 @@ from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.excess import Variation
 from firmgrid.montecarlo.estimators.growth import GrowthName
-from firmgrid.montecarlo.estimators.load_points import LoadPointProbe, load_areas
+from firmgrid.montecarlo.estimators.load_points import LoadPoints, load_areas
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
-from firmgrid.montecarlo.run.rounds import sample
+from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.ties import TieCurve, TiePoint
 
 
@@ -45,10 +45,25 @@ def ties(
     load_uncertainty: float | None = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> TieCurve:
-    """HLII risk as the ratings of `branches` are multiplied by each `scale`, and the ELCC of the units in `of`.
+    """Compute the risk with the network (HLII) as the ratings of some branches are scaled.
 
-    A scale changes both directions and leaves reactance alone; 0 opens the branches. Every point also gives its
-    change from the case as it is, and the indices of each area.
+    All the points share their samples, so their changes from the case as it is are precise.
+
+    Parameters
+    ----------
+    branches : str or list of str
+        The names of the branches to scale.
+    scale : str, float or list of float
+        The factors on their ratings, in both directions. Reactance is left alone, and 0 opens the branches.
+    of : str or list of str, optional
+        Units, by name or by kind, whose ELCC is also to be found in each network.
+    growth : {"scale", "flat"}
+        How load grows for ELCC: all loads in proportion, or by the same MW in every step, shared as at the peak.
+
+    Returns
+    -------
+    TieCurve
+        For each scale: EENS in MWh, LOLE in hours, any ELCC in MW, their changes, and the indices of each area.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -63,12 +78,12 @@ def ties(
 
         plant = None if of is None else Plant(system, of, Measure(growth=growth), options, clock)
         changed = [factor for factor in scales if factor != 1]
-        variations = [(_scaled(system, names, factor), Variation(stake=1.0)) for factor in in_time(changed)]
-        asked = {"command": "ties", "branches": sorted(names), "scale": scales}
-        study = Comparison(system, variations, plant, options, clock, asked)
+        variations = [(_scaled(system, names, factor), Variation(importance=1.0)) for factor in in_time(changed)]
+        study = Comparison(system, variations, plant, options, clock)
+        asked = {"command": "ties", "branches": sorted(names), "scale": scales, **study.asked}
         measures = {1.0: study.reference, **dict(zip(changed, study.variations, strict=True))}
-        by_area = {x: LoadPointProbe(study.question, measures[x].risk, [areas]) for x in scales if len(set(areas)) > 1}
-        means, point, run = sample(study.question, options, clock)
+        by_area = {x: LoadPoints(measures[x].risk, [areas]) for x in scales if len(set(areas)) > 1}
+        means, run = simulate(study.method, [*study.estimators, *by_area.values()], options, clock, asked)
 
         study_notes = study.notes(means, [f"Scale {factor:g}" for factor in changed])
         points, as_is = [], study.reference
@@ -82,8 +97,8 @@ def ties(
                     lole_h=totals.lole_h,
                     eens_change_mwh=means.estimate(risk.eens_mwh(means) - as_is.risk.eens_mwh(means)),
                     lole_change_h=means.estimate(risk.lole_h(means) - as_is.risk.lole_h(means)),
-                    capacity_mw=value.estimate(means, point) if value else None,
-                    capacity_change_mw=value.gain_over(as_is.value, means, point) if value and as_is.value else None,
+                    capacity_mw=value.estimate(means) if value else None,
+                    capacity_change_mw=value.gain_over(as_is.value, means) if value and as_is.value else None,
                     areas=by_area[factor].places(means)[0] if by_area else None,
                 )
             )

@@ -1,87 +1,86 @@
-"""The HLII risk that a search holds to."""
+"""The HLII risk that a root search holds the growing system to."""
 
-from firmgrid.analysis.capacity_value.plant import Plant
 from firmgrid.model.estimate import Estimate
-from firmgrid.model.system import System
+from firmgrid.montecarlo.estimators.base import Estimator, Reading
 from firmgrid.montecarlo.estimators.excess import Excess, Variation
 from firmgrid.montecarlo.estimators.hl1 import with_rounding
-from firmgrid.montecarlo.estimators.risk_target import Goal
+from firmgrid.montecarlo.estimators.risk_target import RiskTarget
 from firmgrid.montecarlo.figures import Figure, Means
-from firmgrid.montecarlo.nonsequential.search.subject import Subject
-from firmgrid.montecarlo.run.batch import Trial
-from firmgrid.montecarlo.run.question import Point, Probe, Question, Reading
+from firmgrid.montecarlo.layout import Need
+from firmgrid.montecarlo.method import Evaluator
+from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
+from firmgrid.montecarlo.run.batch import Batch
 
 
-class HeldRisk:
-    """The goal's own level, plus what the network adds in some scenarios, each times a factor."""
+class BaseRisk(Estimator):
+    """The target's HLI risk, plus what the network adds to it without the valued units and with them, in `terms`.
 
-    def __init__(self, goal: Goal) -> None:
-        self._goal = goal
-        self.terms: list[tuple[float, Excess]] = []
-
-    def risk(self, means: Means) -> Figure:
-        return sum((self._added(x, means) * factor for factor, x in self.terms), Figure.of(self._goal.held_risk))
-
-    def is_zero(self, means: Means) -> bool:
-        return False
-
-    def _added(self, excess: Excess, means: Means) -> Figure:
-        return excess.mwh(means) if self._goal.metric == "eens" else excess.loss_h(means)
-
-
-class BaseRiskProbe(Probe, HeldRisk):
-    """For a plant. With `same_as`, the system without the plant is that one's, and is not solved again."""
+    A target that values no units is a fixed risk, and nothing is sampled for it. With `same_as`, the system without
+    the units is that estimator's, and is not solved again.
+    """
 
     def __init__(
         self,
-        question: Question,
-        system: System,
-        plant: Plant,
-        reference: "tuple[BaseRiskProbe, Variation] | None" = None,
-        same_as: "BaseRiskProbe | None" = None,
+        evaluator: Evaluator,
+        target: RiskTarget,
+        reference: "tuple[BaseRisk, Variation] | None" = None,
+        *,
+        same_as: "BaseRisk | None" = None,
+        sets_precision: bool = True,
     ) -> None:
-        Probe.__init__(self, question)
-        HeldRisk.__init__(self, plant)
-        self._plant, self._is_variation = plant, reference is not None
-        scenario, loss_stake = question.scenarios[system], 3.0 * (plant.metric == "lole")
-        paired = reference and (reference[0].excess, reference[1])
-        self.excess: Excess = (
-            same_as.excess
-            if same_as
-            else Excess(question, scenario.without(plant.units), reference=paired, loss_stake=loss_stake)
-        )
-        self._own = [] if same_as else [self.excess]
-        if plant.held_with:
-            self._own.append(Excess(question, scenario, loss_stake=loss_stake))
-            self.terms.append((plant.held_with, self._own[-1]))
-        if plant.held_without:
-            self.terms.append((plant.held_without, self.excess))
+        self._target, self._is_variation, self.sets_precision = target, reference is not None, sets_precision
+        self._own: list[Excess] = []
+        self.terms: list[tuple[float, Excess]] = []
+        if not target.units:
+            return
+        loss_importance = 3.0 if target.metric == "lole" else 0.0
+        if same_as is None:
+            paired = reference and (reference[0].without_units, reference[1])
+            self._own.append(Excess(evaluator.without(target.units), None, paired, loss_importance))
+        self.without_units: Excess = same_as.without_units if same_as else self._own[0]
+        if target.held_with:
+            self._own.append(Excess(evaluator, loss_importance=loss_importance))
+            self.terms.append((target.held_with, self._own[-1]))
+        if target.held_without:
+            self.terms.append((target.held_without, self.without_units))
+        self.columns = [column for excess in self._own for column in excess.columns]
+        self.needs: list[Need] = [need for excess in self._own for need in excess.needs]
 
-    def subjects(self, point: Point) -> list[Subject]:
-        return [excess.subject() for excess in self._own]
+    def searched_systems(self, growths_mw: tuple[float, ...]) -> list[SearchedSystem]:
+        return [excess.searched_system() for excess in self._own]
 
-    def observe(self, trial: Trial, point: Point) -> None:
+    def observe(self, batch: Batch) -> None:
         for excess in self._own:
-            excess.observe(trial)
+            excess.observe(batch)
 
-    def read(self, means: Means, point: Point) -> Reading:
-        return Reading(0.0, self.excess.events(means))
+    def read(self, means: Means) -> Reading:
+        return Reading(0.0, self.without_units.events(means) if self._target.units else 0.0)
+
+    def risk(self, means: Means) -> Figure:
+        """Return the risk to hold to."""
+        return sum((self._added(x, means) * factor for factor, x in self.terms), Figure.of(self._target.held_risk))
 
     def risk_without(self, means: Means) -> Figure:
-        return self._added(self.excess, means) + Figure.of(self._plant.base_risk)
+        """Return the risk without the valued units."""
+        return self._added(self.without_units, means) + Figure.of(self._target.base_risk)
+
+    def _added(self, excess: Excess, means: Means) -> Figure:
+        return excess.mwh(means) if self._target.metric == "eens" else excess.loss_h(means)
 
     def is_zero(self, means: Means) -> bool:
         """Whether no risk has been found. A variation's is a difference of estimates, so it must stand out from 0."""
-        if not self._is_variation or self._plant.hl1_root is not None:
+        if not self._target.units:
+            return False
+        if not self._is_variation or self._target.hl1_root is not None:
             return float(self.risk_without(means)) <= 1e-20
         return not means.estimate(self.risk_without(means)).is_clearly_positive
 
     def estimate(self, means: Means) -> Estimate:
-        """The risk without the plant; an error if there is none, as there is then no capacity value."""
+        """Return the risk without the units. Raise if there is none, as there is then no capacity value."""
         risk = means.estimate(self.risk_without(means))
         if self.is_zero(means):
-            raise self._plant.no_base_risk(is_sampled=bool(risk.se))
-        return with_rounding(risk, self._plant.base_risk)
+            raise self._target.no_base_risk(is_sampled=bool(risk.se))
+        return with_rounding(risk, self._target.base_risk)
 
     def notes(self, means: Means, level: str = "HLII") -> tuple[str, ...]:
         risk = self.estimate(means)
@@ -89,5 +88,5 @@ class BaseRiskProbe(Probe, HeldRisk):
             return ()
         return (
             f"The base {level} risk ({risk}) is too small for this run to resolve, and so is the value. "
-            f"Run for longer. {self._plant.advice()}",
+            f"Run for longer. {self._target.advice()}",
         )

@@ -7,66 +7,76 @@ whatever is known exactly, and frequency times duration is LOLE.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 from scipy import sparse
 
-from firmgrid.analysis.capacity_value.measure import Target
 from firmgrid.generation.conditions import Conditions
+from firmgrid.generation.risk import Metric
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.accumulator import Detail
+from firmgrid.montecarlo.estimators.base import Estimator, Reading
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.estimators.yearly_spread import PERCENTILES, TAIL_PERCENTILE, Spread, histograms
 from firmgrid.montecarlo.figures import Figure, Means
-from firmgrid.montecarlo.run.batch import Trial
-from firmgrid.montecarlo.run.question import Point, Probe, Question, Reading
+from firmgrid.montecarlo.layout import Column, Need
+from firmgrid.montecarlo.run.batch import Batch
+from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.losses import Losses, run_starts
-from firmgrid.montecarlo.tally import Detail
 from firmgrid.results.indices import Indices
 
 _Z = 1.96
 _FEW_YEARS_OF_LOSS = 30
 
 
-class ChronologyProbe(Probe):
-    """Place 0 is the system. `members` has a row for each further place, with a 1 for each of its loads."""
+class Standard(Protocol):
+    """A yearly risk that each simulated year is held against. With `is_share`, it is a share of the energy demanded."""
 
-    def __init__(
-        self, question: Question, risk: RiskProbe, standard: Target, members: sparse.csr_array | None = None
-    ) -> None:
-        super().__init__(question)
-        assert question.years is not None
-        self._years, self._risk, self._standard, self._members = question.years, risk, standard, members
-        risk.excess.is_kept = True
-        self._lost = question.column(unseen=1.0)
-        self._allowed = _allowed(risk.excess.scenario.system, standard, members)
-        self._peak_days = Conditions.of_steps(risk.excess.scenario.system).days * self._years.profiles.years
+    @property
+    def metric(self) -> Metric: ...
+    @property
+    def amount(self) -> float: ...
+    @property
+    def is_share(self) -> bool: ...
 
-    def observe(self, trial: Trial, point: Point) -> None:
-        losses, profiles = trial.kept[self._risk.excess].found, self._years.profiles
-        assert isinstance(losses, Losses)
+
+class FrequencyAndDuration(Estimator):
+    """Estimates frequency, duration, loss days and the spread of the years, at the system and at other places.
+
+    Place 0 is the system. `members` has a row for each further place, with a 1 for each of its loads.
+    """
+
+    def __init__(self, risk: SystemRisk, standard: Standard, members: sparse.csr_array | None = None) -> None:
+        self._years = cast(YearEvaluator, risk.excess.evaluator).years
+        self._risk, self._standard, self._members = risk, standard, members
+        self._lost = Column(unseen=1.0)
+        self.columns, self.needs, self.sets_precision = [self._lost], [Need(risk.excess)], risk.sets_precision
+        self._allowed = _allowed(risk.excess.system, standard, members)
+        self._peak_days = Conditions.of_steps(risk.excess.system).days * self._years.profiles.years
+
+    def observe(self, batch: Batch) -> None:
+        losses, profiles = cast(Losses, self._risk.excess.evaluation(batch)), self._years.profiles
         shed_mw, history = self._shed_by_place(losses), losses.history
         step = history.first[losses.year] + losses.step
         lost, day = is_loss(shed_mw), profiles.day[step]
         steps, events = losses.by_year(lost), losses.by_year(event_starts(losses, lost))
         days = losses.by_year(_first_of_day(losses.year, day, lost)) * max(profiles.step_h / 24, 1)
-        trial.lead[:, self._lost] = steps[:, 0] / losses.mean_steps
+        batch.column(self._lost)[:] = steps[:, 0] / losses.mean_steps
         per_hour = np.full(len(steps), 1 / (losses.mean_steps * profiles.step_h))
-        trial.details[f"events {self.slot}"] = Detail(events, per_hour)
-        trial.details[f"days {self.slot}"] = Detail(days, per_hour)
-        trial.details[f"peaks {self.slot}"] = Detail(
-            losses.by_year(lost[:, :1] * self._peak_days[step, None]), per_hour
-        )
+        batch.details[self, "events"] = Detail(events, per_hour)
+        batch.details[self, "days"] = Detail(days, per_hour)
+        batch.details[self, "peaks"] = Detail(losses.by_year(lost[:, :1] * self._peak_days[step, None]), per_hour)
         hours = steps * profiles.step_h
         products = events, hours, events * events, events * hours, hours * hours
-        trial.sums[f"durations {self.slot}"] = np.sum(products, axis=1).T
+        batch.sums[self, "durations"] = np.sum(products, axis=1).T
 
         mwh, is_whole = losses.by_year(shed_mw) * profiles.step_h, history.first < self._years.end_of_whole_years
         amount = {"eens": mwh, "lole": hours, "lole-days": days}[self._standard.metric]
-        trial.sums[f"spread {self.slot}"] = histograms(mwh[is_whole])
-        trial.sums[f"over {self.slot}"] = (amount[is_whole] > self._allowed * (1 + 1e-9) + 1e-6).sum(axis=0) * 1.0
+        batch.sums[self, "spread"] = histograms(mwh[is_whole])
+        batch.sums[self, "over"] = (amount[is_whole] > self._allowed * (1 + 1e-9) + 1e-6).sum(axis=0) * 1.0
 
     def _shed_by_place(self, losses: Losses) -> FloatArray:
         if self._members is None:
@@ -74,18 +84,18 @@ class ChronologyProbe(Probe):
         by_place = [(self._members @ outcome.load_shed_mw.T).T for *_, outcome in losses.parts()]
         return np.column_stack([losses.shed_mw, np.concatenate(by_place)])
 
-    def read(self, means: Means, point: Point) -> Reading:
+    def read(self, means: Means) -> Reading:
         """Where EENS is known without any years, the precision is that of the frequency."""
-        if not self._risk.excess.is_nil or not float(self._risk.lole_h(means)):
+        if not self._risk.excess.is_always_zero or not float(self._risk.lole_h(means)):
             return Reading(0.0, 0.0)
         frequency = means.estimates(self._count(means, "events"))[0]
         return Reading(frequency.se / frequency.value if frequency.value else math.inf, means.events(self._lost))
 
     def _count(self, means: Means, name: str) -> Figure:
-        count = means.detail(f"{name} {self.slot}", self._lost)
-        if not float(means.lead(self._lost)):
+        count = means.detail(self, name, self._lost)
+        if not float(means.mean(self._lost)):
             return count * self._risk.excess.hours
-        return count / means.lead(self._lost) * self._risk.lole_h(means)
+        return count / means.mean(self._lost) * self._risk.lole_h(means)
 
     def lole_days(self, means: Means) -> Estimate:
         """The system's days on which the step of most demand loses load."""
@@ -93,7 +103,7 @@ class ChronologyProbe(Probe):
 
     def indices(self, means: Means, eens_mwh: Sequence[Estimate]) -> list[dict[str, Any]]:
         """For each place, its fields of `Indices`, given its EENS."""
-        sums = {name: means.tally.sums[f"{name} {self.slot}"] for name in ("durations", "spread", "over")}
+        sums = {name: means.sums(self, name) for name in ("durations", "spread", "over")}
         counts = zip(*(means.estimates(self._count(means, name)) for name in ("events", "days")), strict=True)
         return [
             {
@@ -107,7 +117,7 @@ class ChronologyProbe(Probe):
 
 
 def within_bound(found: Indices, plain: Indices, step_h: float) -> Indices:
-    """Where the risk lies between 0 and the `plain` one, no interval need reach beyond those."""
+    """Narrow the errors of `found`, given that each index lies between 0 and its value without chronology, `plain`."""
     counts = plain.lole_h.scaled(1 / min(step_h, 24))
     bounds = {name: getattr(plain, name) for name in ("lolp", "lole_h", "eens_mwh", "edns_mw", "lole_days")}
     bounds |= {"lolf_per_year": counts, "loss_days": counts, "yearly_mean_mwh": plain.eens_mwh}
@@ -121,7 +131,7 @@ def within_bound(found: Indices, plain: Indices, step_h: float) -> Indices:
 
 
 def event_starts(losses: Losses, lost: BoolArray) -> BoolArray:
-    """Where a loss does not follow one in the step before."""
+    """Mark the steps in which a loss begins: those that do not follow a loss in the step before."""
     follows = (np.diff(losses.year) == 0) & (np.diff(losses.step) == 1)
     starts = lost.copy()
     starts[1:] &= ~(lost[:-1] & follows[:, None])
@@ -136,8 +146,8 @@ def _first_of_day(year: IntArray, day: IntArray, lost: BoolArray) -> BoolArray:
     return any_lost
 
 
-def _allowed(system: System, standard: Target, members: sparse.csr_array | None) -> FloatArray:
-    """The standard at each place. One of energy is shared in proportion to the energy demanded."""
+def _allowed(system: System, standard: Standard, members: sparse.csr_array | None) -> FloatArray:
+    """Return what the standard allows at each place. One of energy is shared in proportion to the energy demanded."""
     if standard.metric != "eens":
         return np.array(standard.amount)
     load_mwh = np.maximum(system.mean_loads_mw(), 0.0) * [not x.is_exchange for x in system.loads]
@@ -149,7 +159,7 @@ def _allowed(system: System, standard: Target, members: sparse.csr_array | None)
 def _duration_h(
     events: float, hours: float, event_squares: float, products: float, hour_squares: float, *, exact: bool
 ) -> Estimate | None:
-    """A ratio of sums over the years. Its error counts two more events, each off by the mean duration."""
+    """Return the mean duration, as total hours over total events. Its error counts two unseen events."""
     if not events:
         return None
     mean = float(hours / events)
@@ -158,7 +168,10 @@ def _duration_h(
 
 
 def _yearly(spread: Spread, over: float, eens_mwh: Estimate) -> dict[str, Estimate | None]:
-    """A few years of loss say little of how large a loss can be. What is known of EENS then sets the least error."""
+    """Return the indices of the spread of yearly unserved energy.
+
+    A few years of loss say little of how large a loss can be. What is known of EENS then sets the least error.
+    """
     if not spread.years:
         return {}
     share, exact = float(over) / spread.years, spread.is_exact

@@ -16,9 +16,10 @@ GrowthName = Literal["scale", "flat"]
 
 
 class Growth:
-    """In MW of peak. `scale` raises all loads alike. `flat` adds the same MW in every step, shared as at the peak.
+    """A pattern of load growth, per MW of peak.
 
-    Given `at`, flat growth is shared among those buses' meters instead. Below 0 it is then firm generation there.
+    `scale` raises all loads alike. `flat` adds the same MW in every step, shared among the loads as at the peak. Given
+    `at`, flat growth is shared among those buses instead, and growth below 0 is then firm generation there.
     """
 
     def __init__(self, system: System, name: GrowthName, at: Mapping[str, float] | None = None) -> None:
@@ -33,7 +34,7 @@ class Growth:
             self._shares = np.array([by_meter.get(load.name, 0.0) for load in system.loads])
 
     def among(self, system: System) -> "Growth":
-        """The same growth, in a system that may have more meters."""
+        """Return the same growth for a system that may have more loads of 0 MW (meters)."""
         place = {name: index for index, name in enumerate(self._names)}
         rows, other = [place.get(load.name, -1) for load in system.loads], copy(self)
         other._names = [load.name for load in system.loads]

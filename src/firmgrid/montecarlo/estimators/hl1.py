@@ -36,6 +36,7 @@ def hl1_estimate(figure: Bounded) -> Estimate:
 
 
 def indices(system: System, eens_mwh: Estimate, lole_h: Estimate, **others: Any) -> Indices:
+    """Complete a set of indices from EENS and LOLE."""
     per_hour = 1 / system.profiles.hours_per_year
     lolp, edns_mw = lole_h.scaled(per_hour), eens_mwh.scaled(per_hour)
     return Indices(lolp=lolp, lole_h=lole_h, eens_mwh=eens_mwh, edns_mw=edns_mw, **others)
@@ -44,7 +45,10 @@ def indices(system: System, eens_mwh: Estimate, lole_h: Estimate, **others: Any)
 def finer_conditions(
     systems: Sequence[System], options: Sampling, clock: Clock, error: Callable[[], float]
 ) -> Iterator[Conditions]:
-    """The full list; or else ever larger samples, until `error` says that the last was enough."""
+    """Yield the conditions that the convolution averages over: all of them, if they can be listed.
+
+    Otherwise yield ever larger samples of them, until `error` says that the last was enough.
+    """
     if (listed := listed_conditions(systems[0])) is not None:
         yield listed
         return
@@ -71,7 +75,11 @@ def hl1_run(samples: int, error: float, options: Sampling, clock: Clock) -> Run:
 
 
 class GenerationIndices:
-    """`eens_mwh` and `lole_h` are what a sample is added to: `plain`, or nothing where that is not the case's HLI."""
+    """A system's HLI indices by convolution.
+
+    `plain` is its EENS and LOLE with no chronology. `eens_mwh` and `lole_h` are what a sampled excess is added to: the
+    same, or 0 where HLI has to be simulated too.
+    """
 
     def __init__(self, system: System, options: Sampling, clock: Clock, table: CapacityTable | None = None) -> None:
         for conditions in finer_conditions([system], options, clock, lambda: self.error):
@@ -83,7 +91,7 @@ class GenerationIndices:
         lole_days = None if system.has_random_demand else hl1_estimate(risk.bounded("lole-days", risk.demand_mw))
         self.indices = indices(system, hl1_estimate(self.eens_mwh), hl1_estimate(self.lole_h), lole_days=lole_days)
         self.plain = self.eens_mwh, self.lole_h
-        self.notes: tuple[str, ...] = (SAMPLED_NOTE,) * bool(self.samples)
+        self.notes: tuple[str, ...] = (SAMPLED_NOTE,) if self.samples else ()
         if not options.has_exact_hl1:
             self.eens_mwh, self.lole_h, self.notes = Bounded.exactly(0.0), Bounded.exactly(0.0), ()
             return
@@ -98,7 +106,7 @@ class GenerationIndices:
 
     @property
     def error(self) -> float:
-        """That of sampling, as a fraction of EENS."""
+        """The sampling error of EENS, as a fraction of it."""
         return self.eens_mwh.se / (self.eens_mwh.value or 1.0)
 
 

@@ -14,12 +14,13 @@ from scipy import sparse
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.quantities import is_loss
 from firmgrid.model.system import System, natural_order
+from firmgrid.montecarlo.accumulator import Detail
+from firmgrid.montecarlo.estimators.base import Estimator
 from firmgrid.montecarlo.estimators.hl1 import indices
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.figures import Figure, Means
-from firmgrid.montecarlo.run.batch import Trial
-from firmgrid.montecarlo.run.question import Point, Probe, Question
-from firmgrid.montecarlo.tally import Detail
+from firmgrid.montecarlo.layout import Column, Need
+from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.network.grid import Outcome, States
 from firmgrid.results.indices import Indices
 
@@ -44,34 +45,31 @@ def _members(names: list[str], places: Sequence[str], loads: int) -> sparse.coo_
     return sparse.coo_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(names), loads))
 
 
-class LoadPointProbe(Probe):
-    """`groupings` give, for each way of dividing the system, the place of each load."""
+class LoadPoints(Estimator):
+    """Estimates the indices of groups of loads. Each of `groupings` names a place, such as a bus, for every load."""
 
-    def __init__(self, question: Question, risk: RiskProbe, groupings: Sequence[Sequence[str]]) -> None:
-        super().__init__(question)
-        self._risk, self._system = risk, risk.excess.scenario.system
-        risk.excess.is_kept = risk.excess.shares = True
+    def __init__(self, risk: SystemRisk, groupings: Sequence[Sequence[str]]) -> None:
+        self._risk, self._system = risk, risk.excess.system
+        self.needs = [Need(risk.excess, shares=True)]
         self._names = [sorted(set(places), key=natural_order) for places in groupings]
         self.members = sparse.vstack(
             [_members(*pair, len(self._system.loads)) for pair in zip(self._names, groupings, strict=True)],
             format="csr",
         )
-        self._shed_mw = question.column(like=risk.excess.columns[0], stake=1.0)
-        self._loss = question.column(like=risk.excess.columns[1], stake=0.5)
+        self._shed_mw = Column(like=risk.excess.columns[0], importance=1.0)
+        self._loss = Column(like=risk.excess.columns[1], importance=0.5)
         voll = self._system.voll_per_mwh
-        self._cost = question.column(unseen=0 if voll is None else risk.excess.unseen_mw * voll.mean())
+        self._cost = Column(unseen=0 if voll is None else risk.excess.unseen_mw * voll.mean())
+        self.columns = self._shed_mw, self._loss, self._cost
 
-    def observe(self, trial: Trial, point: Point) -> None:
-        shed_mw, loss, by_place, lost_at, *costs = trial.kept[self._risk.excess].found.means(self._by_place)
-        trial.lead[:, self._shed_mw], trial.lead[:, self._loss], sheds = (
-            shed_mw,
-            loss,
-            np.sign(np.abs(by_place).sum(axis=1)),
-        )
-        trial.details[f"shed {self.slot}"] = Detail(by_place, sheds)
-        trial.details[f"loss {self.slot}"] = Detail(lost_at, sheds)
+    def observe(self, batch: Batch) -> None:
+        shed_mw, loss, by_place, lost_at, *costs = self._risk.excess.evaluation(batch).means(self._by_place)
+        batch.column(self._shed_mw)[:], batch.column(self._loss)[:] = shed_mw, loss
+        sheds = np.sign(np.abs(by_place).sum(axis=1))
+        batch.details[self, "shed"] = Detail(by_place, sheds)
+        batch.details[self, "loss"] = Detail(lost_at, sheds)
         if costs:
-            trial.lead[:, self._cost], trial.details[f"cost {self.slot}"] = costs[0], Detail(costs[1], sheds)
+            batch.column(self._cost)[:], batch.details[self, "cost"] = costs[0], Detail(costs[1], sheds)
 
     def _by_place(self, _: States, outcome: Outcome) -> list[NDArray[Any]]:
         by_place, voll = (self.members @ outcome.load_shed_mw.T).T, self._system.voll_per_mwh
@@ -83,13 +81,11 @@ class LoadPointProbe(Probe):
 
     def places(self, means: Means) -> list[dict[str, Indices]]:
         """For each grouping, each place's indices."""
-        eens = self._yearly(
-            means, means.detail(f"shed {self.slot}", self._shed_mw), self._shed_mw, self._risk.eens_mwh(means)
-        )
-        lole = self._yearly(means, means.detail(f"loss {self.slot}", self._loss), self._loss, self._risk.lole_h(means))
+        eens = self._yearly(means, means.detail(self, "shed", self._shed_mw), self._shed_mw, self._risk.eens_mwh(means))
+        lole = self._yearly(means, means.detail(self, "loss", self._loss), self._loss, self._risk.lole_h(means))
         costs: Sequence[Estimate | None] = [None] * len(eens.value)
         if self._system.voll_per_mwh is not None:
-            cost = means.detail(f"cost {self.slot}", self._cost)
+            cost = means.detail(self, "cost", self._cost)
             costs = means.estimates(self._yearly(means, cost, self._shed_mw, self._risk.eens_mwh(means)))
         rows = zip(means.estimates(eens), means.estimates(lole), costs, strict=True)
         each = (indices(self._system, eens_mwh, lole_h, interruption_cost=cost) for eens_mwh, lole_h, cost in rows)
@@ -98,9 +94,9 @@ class LoadPointProbe(Probe):
     def interruption_cost(self, means: Means) -> Estimate | None:
         if self._system.voll_per_mwh is None:
             return None
-        return means.estimate(self._yearly(means, means.lead(self._cost), self._shed_mw, self._risk.eens_mwh(means)))
+        return means.estimate(self._yearly(means, means.mean(self._cost), self._shed_mw, self._risk.eens_mwh(means)))
 
-    def _yearly(self, means: Means, part: Figure, whole: int, system_index: Figure) -> Figure:
-        if float(means.lead(whole)) == 0:
+    def _yearly(self, means: Means, part: Figure, whole: Column, system_index: Figure) -> Figure:
+        if float(means.mean(whole)) == 0:
             return part * self._risk.excess.hours
-        return part / means.lead(whole) * system_index
+        return part / means.mean(whole) * system_index

@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 from itertools import permutations
+from typing import cast
 
 import numpy as np
 
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import natural_order
-from firmgrid.montecarlo.estimators.excess import excess_by_level, over_levels
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.accumulator import Detail
+from firmgrid.montecarlo.estimators.base import Estimator
+from firmgrid.montecarlo.estimators.branches import excess_again
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.figures import Means
+from firmgrid.montecarlo.layout import Need
+from firmgrid.montecarlo.nonsequential.evaluator import SolvedStates, StateEvaluator, over_flows
 from firmgrid.montecarlo.nonsequential.space import Sample
-from firmgrid.montecarlo.run.batch import Solved, Trial
-from firmgrid.montecarlo.run.question import Point, Probe, Question
+from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.streams import stream_keys, uniforms
-from firmgrid.montecarlo.tally import Detail
 from firmgrid.results.indices import OutageSetRisk
 
 _MOST_SOLVED_AGAIN = 1 / 16  # of a batch, for one set. Where more count for it, a random part stands for them all
 
 
-class OutageSetProbe(Probe):
+class OutageSetRanking(Estimator):
     """A set's risk is the least that putting any one of its members back would save, while they are all out.
 
     A state in which a larger listed set is out counts for that one alone.
@@ -28,39 +31,40 @@ class OutageSetProbe(Probe):
 
     is_in_pilot = False
 
-    def __init__(self, question: Question, risk: RiskProbe) -> None:
-        super().__init__(question)
-        self._risk, self._excess, self._space = risk, risk.excess, question.space
-        self._excess.is_kept, self._keys = True, stream_keys(question.seed, ["outage sets"])
+    def __init__(self, risk: SystemRisk) -> None:
+        self._risk, self._excess, self._space = risk, risk.excess, cast(StateEvaluator, risk.excess.evaluator).space
+        self.needs, self._keys = [Need(risk.excess)], stream_keys(self._space.seed, ["outage sets"])
 
-    def observe(self, trial: Trial, point: Point) -> None:
-        sample = trial.sample
-        if trial.failures is None or not isinstance(sample, Sample):
+    def table_name(self, name: str, slot: int) -> str:
+        return name  # a run has only one such estimator
+
+    def observe(self, batch: Batch) -> None:
+        if batch.failures is None:
             return
-        listed, always_mw = trial.failures.modes.listed, trial.failures.modes.listed_mw
+        sample, found = batch.sample, cast(SolvedStates, self._excess.evaluation(batch))
+        listed, always_mw = batch.failures.modes.listed, batch.failures.modes.listed_mw
         padded = np.column_stack([sample.draws.happened, np.ones(len(sample.number), dtype=np.bool_)])
         is_out = padded[:, listed[:, 0]]
         for events in listed.T[1 : (listed >= 0).sum(axis=1).max()]:
             is_out &= padded[:, events]
-        before = excess_by_level(trial.kept[self._excess].found)
+        before = found.excess_by_flow()
         counts = is_out & (before.sum(axis=0) != 0)[:, None]
         for smaller, larger in self._nested(listed):
             counts[:, smaller] &= ~is_out[:, larger]
 
         # What a set always sheds is known, and so is its probability. Only the rest has to be sampled.
-        known_mw = is_out * always_mw * sample.level_weights[:, :1]
-        values, found = -known_mw * ~counts, trial.kept[self._excess].found
-        assert isinstance(found, Solved)
+        known_mw = is_out * always_mw * sample.flow_weights[:, :1]
+        values = -known_mw * ~counts
         is_intact = counts[:, 0] & ~found.states.out.any(axis=1)  # the first set is the empty one
-        values[:, 0], counts[is_intact, 0] = over_levels(sample, before * is_intact), False
-        level = (sample.level_weights[:, 1] > 0) * (found.ac is not None)
-        by_level = np.array([counts[level == x].sum(axis=0) for x in (0, 1)])
-        stride = np.maximum(by_level / (_MOST_SOLVED_AGAIN * len(counts)), 1.0)[level * 1]
+        values[:, 0], counts[is_intact, 0] = over_flows(sample, before * is_intact), False
+        flow = (sample.flow_weights[:, 1] > 0) * (found.ac is not None)
+        by_flow = np.array([counts[flow == x].sum(axis=0) for x in (0, 1)])
+        stride = np.maximum(by_flow / (_MOST_SOLVED_AGAIN * len(counts)), 1.0)[flow * 1]
         row, which = np.nonzero(counts & (uniforms(self._keys, sample.number) * stride < 1))
-        saved_mw = over_levels(sample.take(row), self._saved_mw(trial, sample, listed[which], row, before[:, row]))
+        saved_mw = over_flows(sample.take(row), self._saved_mw(batch, sample, listed[which], row, before[:, row]))
         values[row, which] = (saved_mw - known_mw[row, which]) * stride[row, which]
-        trial.details["outage sets"] = Detail(values * (np.abs(values) > 1e-6), np.ones(len(values)))
-        trial.sums["listed sets"] = np.column_stack([listed, always_mw]) * len(values)
+        batch.details[self, "outage sets"] = Detail(values * (np.abs(values) > 1e-6), np.ones(len(values)))
+        batch.sums[self, "listed sets"] = np.column_stack([listed, always_mw]) * len(values)
 
     def _nested(self, listed: IntArray) -> Iterator[tuple[int, int]]:
         """Pairs of a set and a larger one that takes its place. The empty set gives way to those with no branch."""
@@ -69,25 +73,25 @@ class OutageSetProbe(Probe):
             if ours < theirs and (ours or not self._space.is_branch[list(theirs)].any()):
                 yield smaller, larger
 
-    def _saved_mw(self, trial: Trial, sample: Sample, sets: IntArray, rows: IntArray, before: FloatArray) -> FloatArray:
-        """For each set in its state, at each level. The empty set has what is left with every branch back."""
+    def _saved_mw(self, batch: Batch, sample: Sample, sets: IntArray, rows: IntArray, before: FloatArray) -> FloatArray:
+        """Return each set's risk in its state, under each flow model. The empty set has what no branch causes."""
         is_empty = sets[:, 0] < 0
         pair, place = np.nonzero((sets >= 0) | (is_empty[:, None] & (np.arange(sets.shape[1]) == 0)))
         fewer, left_mw = sample.take(rows[pair]), np.zeros(before.shape)
         fewer.draws.happened[np.flatnonzero(~is_empty[pair]), sets[pair, place][~is_empty[pair]]] = False
         fewer.draws.happened[is_empty[pair]] &= ~self._space.is_branch
-        for level, mw in zip(left_mw, self._excess.solved_again(trial, fewer), strict=True):
-            np.maximum.at(level, pair, mw)
+        for of_flow, mw in zip(left_mw, excess_again(self._excess, batch, fewer), strict=True):
+            np.maximum.at(of_flow, pair, mw)
         return np.where(is_empty, np.minimum(before, left_mw), np.maximum(before - left_mw, 0))
 
     def ranked(self, means: Means) -> tuple[OutageSetRisk, ...] | None:
-        """None if the run had no search."""
-        if "outage sets" not in means.tally.sums:
+        """Return the sets that carry risk, the largest first, or None if the run had no contingency search."""
+        if not means.has(self, "outage sets"):
             return None
-        saved = means.tally.sums["listed sets"] / means.tally.states
+        saved = means.sums(self, "listed sets") / means.accumulator.samples
         listed, always_mw = saved[:, :-1].round().astype(np.int64), saved[:, -1]
         probability, hours = np.append(self._space.probability, 1.0)[listed].prod(axis=1), self._excess.hours
-        eens_mwh = (means.detail("outage sets", self._excess.columns[0]) + probability * always_mw) * hours
+        eens_mwh = (means.detail(self, "outage sets", self._excess.columns[0]) + probability * always_mw) * hours
         whole_mwh = self._risk.eens_mwh(means)
         if float(whole_mwh) <= 0:
             return ()

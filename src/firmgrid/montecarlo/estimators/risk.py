@@ -2,15 +2,15 @@
 
 import math
 
-from firmgrid.model.system import System
-from firmgrid.montecarlo.estimators.base_risk import BaseRiskProbe
-from firmgrid.montecarlo.estimators.control import ExactControl
+from firmgrid.montecarlo.estimators.base import Estimator, Reading
+from firmgrid.montecarlo.estimators.base_risk import BaseRisk
+from firmgrid.montecarlo.estimators.control import exact_controls
 from firmgrid.montecarlo.estimators.excess import Excess, Variation
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices, indices, with_rounding
 from firmgrid.montecarlo.figures import Figure, Means
-from firmgrid.montecarlo.nonsequential.search.subject import Subject
-from firmgrid.montecarlo.run.batch import Trial
-from firmgrid.montecarlo.run.question import Point, Probe, Question, Reading
+from firmgrid.montecarlo.method import Evaluator
+from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
+from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.results.indices import Indices
 
 _NO_LOSS = (
@@ -19,37 +19,41 @@ _NO_LOSS = (
 )
 
 
-class RiskProbe(Probe):
-    without_plant: BaseRiskProbe | None = None
-    """Where a plant is valued, the precision is a fraction of no less than the risk without it."""
+class SystemRisk(Estimator):
+    """A system's EENS and LOLE. With a `reference`, the difference from that one's must be precise too.
+
+    Where a plant is valued, the precision is a fraction of no less than the risk `without_plant`.
+    """
 
     def __init__(
         self,
-        question: Question,
-        system: System,
+        evaluator: Evaluator,
         hl1: GenerationIndices,
-        reference: "tuple[RiskProbe, Variation] | None" = None,
+        reference: "tuple[SystemRisk, Variation] | None" = None,
+        *,
+        without_plant: BaseRisk | None = None,
+        sets_precision: bool = True,
     ) -> None:
-        super().__init__(question)
-        self.hl1, self._reference = hl1, reference and reference[0]
+        self.hl1, self._reference, self._without_plant = hl1, reference and reference[0], without_plant
         paired = reference and (reference[0].excess, reference[1])
-        self.excess: Excess = Excess(question, question.scenarios[system], reference=paired, loss_stake=0.5)
+        self.excess: Excess = Excess(evaluator, reference=paired, loss_importance=0.5)
+        self.columns, self.needs, self.sets_precision = self.excess.columns, self.excess.needs, sets_precision
 
-    def subjects(self, point: Point) -> list[Subject]:
-        return [self.excess.subject()]
+    def searched_systems(self, growths_mw: tuple[float, ...]) -> list[SearchedSystem]:
+        return [self.excess.searched_system()]
 
-    def observe(self, trial: Trial, point: Point) -> None:
-        self.excess.observe(trial)
+    def observe(self, batch: Batch) -> None:
+        self.excess.observe(batch)
 
-    def read(self, means: Means, point: Point) -> Reading:
+    def read(self, means: Means) -> Reading:
         eens = self.eens_mwh(means)
         judged = [(eens, float(eens))]
         if self._reference is not None:
             # A change that removes nearly all risk need not be known to a fraction of what little is left.
             before = self._reference.eens_mwh(means)
             judged = [(eens, max(float(eens), float(before) / 10)), (eens - before, max(float(eens), float(before)))]
-        if self.without_plant is not None:
-            least_mwh = float(self.without_plant.risk_without(means))
+        if self._without_plant is not None:
+            least_mwh = float(self._without_plant.risk_without(means))
             judged = [(figure, max(scale, least_mwh)) for figure, scale in judged]
         if judged[0][1] <= 0:
             return Reading(math.inf if means.error(eens) else 0.0, 0.0)
@@ -64,16 +68,16 @@ class RiskProbe(Probe):
     def indices(self, means: Means, *, dc_only: bool = False) -> Indices:
         eens_mwh = with_rounding(means.estimate(self.eens_mwh(means, dc_only=dc_only)), self.hl1.eens_mwh)
         lole_h = with_rounding(means.estimate(self.lole_h(means, dc_only=dc_only)), self.hl1.lole_h)
-        return indices(self.excess.scenario.system, eens_mwh, lole_h)
+        return indices(self.excess.system, eens_mwh, lole_h)
 
-    def add_controls(self, question: Question) -> None:
-        if self.excess.is_whole:
-            ExactControl.add(question, self.excess.scenario.system, (), *self.hl1.plain)
+    def control_variates(self) -> list[Estimator]:
+        """Make the estimators that would lessen this one's variance, to be run beside it."""
+        return exact_controls(self.excess.evaluator, (), *self.hl1.plain) if self.excess.counts_all_shed else []
 
     def notes(self, means: Means) -> tuple[str, ...]:
         if self.excess.events(means) or not means.error(self.eens_mwh(means)):
             return ()
-        if self.excess.is_whole:
+        if self.excess.counts_all_shed:
             return (_NO_LOSS,)
         return (
             "No sampled state shed more with the network than without it. That does not show that none can: "

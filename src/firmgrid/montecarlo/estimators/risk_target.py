@@ -1,30 +1,23 @@
-"""What every search looks for: the largest growth at which a system's risk is within some level."""
+"""What a root search looks for: the largest load growth at which a system's risk is within a target."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Protocol
 
 from scipy.optimize import brentq
 
 from firmgrid.generation.risk import Bounded, GenerationRisk, Metric
 from firmgrid.model.errors import InputError
-from firmgrid.model.estimate import Bracket
+from firmgrid.model.estimate import Bracket, format_number
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
-from firmgrid.montecarlo.figures import Means
-from firmgrid.montecarlo.run.question import Point
 
 CLEAR = 3.0  # standard errors
 
 
-class Search(Protocol):
-    def root_mw(self, means: Means, point: Point) -> float | None: ...
-
-
-class Goal(ABC):
-    """The question, and its answer at HLI. A search with the network starts from there."""
+class RiskTarget(ABC):
+    """A system, a pattern of growth and a risk to hold to, with the answer at HLI. An HLII search starts from that."""
 
     system: System
     absent: tuple[str, ...]  # the units that the growing system is without
@@ -35,23 +28,32 @@ class Goal(ABC):
     floor_mw: float | None = None  # where a search gives up. None if the answer cannot be below 0
     near_mw = 0.0  # where a search on LOLE first looks
     risk: GenerationRisk  # of the growing system
-    held_risk: Bounded
-    hl1_root: Bounded | None
+    held_risk: Bounded  # the HLI risk to hold to
+    hl1_root: Bounded | None  # the growth at which it is reached at HLI
     is_exact: bool  # if not, HLI is simulated too, and the known part of every risk is 0
-    yardstick: "Search | None" = None  # the search for a simulated HLI answer
+    units: tuple[str, ...] = ()  # those that are being valued, if any. The rest of these fields are for them
+    base_risk: Bounded  # at HLI, without the units
+    held_with = held_without = 0.0  # `held_risk` is these times the risks with the units and without them
+    sign = 1.0  # their capacity value is this times the growth
 
     @property
     @abstractmethod
     def scale_mw(self) -> float:
         """What `precision` is a fraction of."""
 
-    def scale_in(self, means: Means, point: Point) -> float:
-        """`scale_mw`, where that has to come from the sample."""
-        root_mw = None if self.yardstick is None else self.yardstick.root_mw(means, point)
-        return self.scale_mw if root_mw is None else min(max(abs(root_mw), 0.01 * self.span_mw), self.span_mw)
+    def advice(self) -> str:
+        return f"Raise the load with `peak` (the peak is now {format_number(self.system.peak_mw)} MW)."
+
+    def no_base_risk(self, *, is_sampled: bool = False) -> InputError:
+        what = "zero, or too small to resolve" if is_sampled else "zero"
+        more_time = " If `max_seconds` cut the run short, allow more time." if is_sampled else ""
+        return InputError(
+            f"Without {', '.join(self.units)}, the risk of {self.system.name} is {what}, so there is no risk to "
+            f"hold to and no capacity value. {self.advice()}{more_time}"
+        )
 
     def bracket(self, low_mw: float, high_mw: float, guess_mw: float) -> Bracket:
-        """What a search has shown of an answer that it did not reach, with what is known of it beforehand."""
+        """Return the range that an unfinished search has shown, narrowed by the target's own floor and ceiling."""
         least_mw = 0.0 if self.floor_mw is None else -math.inf
         most_mw = math.inf if self.ceiling_mw is None else self.ceiling_mw
         low_mw, high_mw = max(low_mw, least_mw), min(high_mw, most_mw)
@@ -61,14 +63,14 @@ class Goal(ABC):
 
     @abstractmethod
     def out_of_reach(self, *, too_risky: bool) -> InputError:
-        """For a risk that stays above the level however far growth falls, or within it however far it rises."""
+        """Make the error for a risk that no growth brings down to the target (`too_risky`), or up to it."""
 
     def hl1_at(self, growth_mw: float) -> tuple[Bounded, float]:
-        """The known part of the risk, and the rise in its EENS for one more MW of growth."""
+        """Return the exactly known part of the risk at this growth, and the rise in its EENS for one more MW."""
         return self.plain_at(growth_mw) if self.is_exact else (Bounded.exactly(0.0), 0.0)
 
     def plain_at(self, growth_mw: float) -> tuple[Bounded, float]:
-        """The same by convolution, in which nothing holds energy."""
+        """Return the risk and its slope by convolution, which leaves out energy-limited resources."""
         if growth_mw not in self._known:
             self._known[growth_mw] = self.risk.index_and_slope(self.metric, self.demand_mw(growth_mw), self._rise)
         return self._known[growth_mw]
@@ -91,7 +93,10 @@ class Goal(ABC):
         return self.hl1_at(growth_mw)[0].plus(self.held_risk.scaled(-1))
 
     def _noise_mw(self, root_mw: float) -> FloatArray:
-        """LOLE has no slope, and can stay near the level over a range. Its error spans that range (Woodruff 1952)."""
+        """Return the root's error from a sampled HLI, by replicate.
+
+        LOLE has no slope, and can stay near the target over a range. Its error spans that range (Woodruff 1952).
+        """
         if self.metric == "eens" and (slope := self.hl1_at(root_mw)[1]) > 0:
             return -self._gap(root_mw).noise / slope
         below_mw = self._doubt_mw(root_mw, -1, root_mw - (self.floor_mw or 0.0))
@@ -100,7 +105,7 @@ class Goal(ABC):
         return -gap.noise / (gap.se or 1.0) * max(below_mw, above_mw) / CLEAR
 
     def _doubt_mw(self, root_mw: float, side: int, most_mw: float) -> float:
-        """How far to one side of the root the risk is first clearly on that side of the level."""
+        """How far to one side of the root the risk is first clearly on that side of the target."""
         near_mw, far_mw = 1e-6 * self.span_mw, most_mw
         while far_mw > 1.05 * near_mw:
             middle_mw = math.sqrt(near_mw * far_mw)
@@ -124,8 +129,9 @@ class Goal(ABC):
             high_mw *= 4
         return root._replace(low=root.value - min(low_mw, room_mw), high=root.value + high_mw)
 
-    def largest_growth(self, risk: Callable[[float], float], level: float) -> float:
-        allowed, close_mw = level * (1 + 1e-11), 1e-9 * self.span_mw
+    def largest_growth(self, risk: Callable[[float], float], held: float) -> float:
+        """Return the largest growth in MW at which `risk`, a rising function of growth, is within `held`."""
+        allowed, close_mw = held * (1 + 1e-11), 1e-9 * self.span_mw
         low_mw, high_mw = 0.0, self.span_mw if self.ceiling_mw is None else self.ceiling_mw
         while self.floor_mw is not None and risk(low_mw) > allowed:
             if low_mw <= self.floor_mw:
@@ -137,9 +143,9 @@ class Goal(ABC):
             low_mw, high_mw = high_mw, 2 * high_mw
             if high_mw > 1e3 * (self.system.peak_mw + self.span_mw):
                 raise self.out_of_reach(too_risky=False)
-        if self.metric == "eens" and risk(low_mw) < level * (1 - 1e-9):
+        if self.metric == "eens" and risk(low_mw) < held * (1 - 1e-9):
             return round(brentq(lambda mw: risk(mw) - allowed, low_mw, high_mw, xtol=close_mw, maxiter=500), 7)
-        while high_mw - low_mw > close_mw:  # LOLE moves in steps, and either risk can equal the level over a range
+        while high_mw - low_mw > close_mw:  # LOLE moves in steps, and either risk can equal the target over a range
             middle_mw = (low_mw + high_mw) / 2
             low_mw, high_mw = (middle_mw, high_mw) if risk(middle_mw) <= allowed else (low_mw, middle_mw)
         return round(low_mw, 9)

@@ -1,54 +1,53 @@
 """When load is lost: the risk by month and hour, and the worst events."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from firmgrid.model.multistate import MONTH_HOURS
 from firmgrid.model.quantities import FloatArray, is_loss
+from firmgrid.montecarlo.accumulator import Detail
+from firmgrid.montecarlo.estimators.base import Estimator
 from firmgrid.montecarlo.estimators.chronology import event_starts
-from firmgrid.montecarlo.estimators.risk import RiskProbe
+from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.figures import Figure, Means
-from firmgrid.montecarlo.run.batch import Trial
-from firmgrid.montecarlo.run.question import Point, Probe, Question
+from firmgrid.montecarlo.layout import Column, Need
+from firmgrid.montecarlo.run.batch import Batch
+from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.losses import Losses
-from firmgrid.montecarlo.sequential.scenario import YearScenario
-from firmgrid.montecarlo.tally import Detail
 from firmgrid.results.indices import LossEvent, PeriodRisk
 
 
-class TimingProbe(Probe):
-    """The periods are the months, the hours of the day, and the pairs of them, of those that the profiles have."""
+class Timing(Estimator):
+    """Estimates the risk by month, by hour of the day and by both, and keeps the worst events."""
 
-    def __init__(self, question: Question, risk: RiskProbe) -> None:
-        super().__init__(question)
-        assert isinstance(risk.excess.scenario, YearScenario)
-        self._risk, self._scenario, risk.excess.is_kept = risk, risk.excess.scenario, True
-        self._profiles = self._scenario.system.profiles
+    def __init__(self, risk: SystemRisk) -> None:
+        self._risk, self._evaluator = risk, cast(YearEvaluator, risk.excess.evaluator)
+        self._profiles = self._evaluator.system.profiles
         month, hour = np.divmod(np.arange(MONTH_HOURS), 24)
         kinds = np.array([month, 12 + hour, 36 + np.arange(MONTH_HOURS)])
         self._periods = np.unique(kinds[:, np.unique(self._profiles.month_hour)])
-        self._columns = np.searchsorted(self._periods, kinds)  # for each month and hour, the three that it adds to
+        self._periods_of = np.searchsorted(self._periods, kinds)  # for each month and hour, the three that it adds to
         self._totals = {
-            "shed": question.column(unseen=self._scenario.average_load_mw),
-            "lost": question.column(unseen=1),
+            "shed": Column(unseen=self._evaluator.average_load_mw),
+            "lost": Column(unseen=1),
         }
+        self.columns, self.needs = list(self._totals.values()), [Need(risk.excess)]
 
-    def observe(self, trial: Trial, point: Point) -> None:
-        losses = trial.kept[self._risk.excess].found
-        assert isinstance(losses, Losses)
-        years, periods, lost = len(trial.lead), len(self._periods), is_loss(losses.shed_mw)
-        columns = self._columns[:, self._profiles.month_hour[losses.history.first[losses.year] + losses.step]]
+    def observe(self, batch: Batch) -> None:
+        losses = cast(Losses, self._risk.excess.evaluation(batch))
+        years, periods, lost = batch.size, len(self._periods), is_loss(losses.shed_mw)
+        columns = self._periods_of[:, self._profiles.month_hour[losses.history.first[losses.year] + losses.step]]
         for (name, total), values in zip(self._totals.items(), (losses.shed_mw, lost), strict=True):
-            trial.lead[:, total] = losses.mean(values)
+            batch.column(total)[:] = losses.mean(values)
             sums = np.bincount((losses.year * periods + columns).ravel(), np.tile(values, 3), years * periods)
-            scale = np.sign(trial.lead[:, total]) / losses.mean_steps
-            trial.details[f"{name} {self.slot}"] = Detail(sums.reshape(years, periods).astype(np.float64), scale)
-        trial.largest[f"events {self.slot}"] = self._events(losses)
+            scale = np.sign(batch.column(total)[:]) / losses.mean_steps
+            batch.details[self, name] = Detail(sums.reshape(years, periods).astype(np.float64), scale)
+        batch.largest[self, "events"] = self._events(losses)
 
     def _events(self, losses: Losses) -> FloatArray:
-        """A row for each: its energy, year, first step, length, largest shed, and the first step that has that."""
+        """Return a row for each loss event: its MWh, year, first step, length, largest shed, and the step of that."""
         rows = np.flatnonzero(lost := is_loss(losses.shed_mw))
         if not len(rows):
             return np.zeros((0, 6))
@@ -60,7 +59,7 @@ class TimingProbe(Probe):
         return np.column_stack([mwh, number, step[rows[starts]], length, largest_mw, step[at_largest]])
 
     def fields(self, means: Means) -> dict[str, Any]:
-        """Those of `Indices`."""
+        """Return the fields of `Indices` that say when load is lost."""
         eens = means.estimates(self._share(means, "shed", self._risk.eens_mwh(means)))
         lole = means.estimates(self._share(means, "lost", self._risk.lole_h(means)))
         fields: dict[str, list[PeriodRisk]] = {"by_month": [], "by_hour": [], "by_month_and_hour": []}
@@ -77,17 +76,17 @@ class TimingProbe(Probe):
 
     def _share(self, means: Means, name: str, index: Figure) -> Figure:
         """Each period's part of the system's index, so that the periods add up to it."""
-        part, whole = means.detail(f"{name} {self.slot}", self._totals[name]), means.lead(self._totals[name])
+        part, whole = means.detail(self, name, self._totals[name]), means.mean(self._totals[name])
         return part / whole * index if float(whole) else part * self._risk.excess.hours
 
     def _worst(self, means: Means) -> Iterator[LossEvent]:
-        for mwh, number, step, length, largest_mw, at_largest in means.tally.largest[f"events {self.slot}"].tolist():
-            history = self._scenario.years.draw(int(number), 1)
+        for mwh, number, step, length, largest_mw, at_largest in means.largest(self, "events").tolist():
+            history = self._evaluator.years.draw(int(number), 1)
             yield LossEvent(
                 year=int(number) + 1,
                 start=f"{self._profiles.times[history.first[0] + int(step)].item():%Y-%m-%d %H:%M}",
                 duration_h=length * self._profiles.step_h,
                 unserved_mwh=mwh,
                 largest_mw=largest_mw,
-                out=self._scenario.out(history, int(at_largest)),
+                out=self._evaluator.out(history, int(at_largest)),
             )

@@ -1,4 +1,4 @@
-"""Fitting modes by cross-entropy to the losses that a pilot found, and sharing a law among its modes."""
+"""Fitting the sampling distribution to the losses that a pilot found, by the cross-entropy method."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.model.quantities import BoolArray, FloatArray
-from firmgrid.montecarlo.nonsequential.distribution import SEARCH_MODE, Contingencies, Law, Modes
+from firmgrid.montecarlo.nonsequential.distribution import SEARCH_MODE, Contingencies, Modes, SamplingDistribution
 from firmgrid.montecarlo.nonsequential.space import Draws, StateSpace
 from firmgrid.montecarlo.nonsequential.stresses import MOST_LIKELY, STANDING_MODES, TRUE_SHARE, Stresses, even_over
 
@@ -23,26 +23,32 @@ class Hits(NamedTuple):
     mass: FloatArray
 
 
-class LawFitter:
+class DistributionFitter:
     def __init__(self, space: StateSpace, stresses: Stresses) -> None:
         self._space, self._stresses = space, stresses
 
-    def fitted_law(self, hits: Hits) -> Law:
-        """The standing modes, and as much again of modes fitted by expectation and maximisation."""
+    def fitted_distribution(self, hits: Hits) -> SamplingDistribution:
+        """Return a mixture that is half the standing modes, and half modes fitted by expectation-maximisation."""
         if not len(hits.mass):
-            return self._stresses.law()
+            return self._stresses.distribution()
         hits = _tempered(hits)
         contingencies = Contingencies.of(self._space, self._stresses.sets + self._heavy_sets(hits))
         standing = self._stresses.modes(contingencies, 0.5 - TRUE_SHARE)
         usual_sets = standing.contingency[SEARCH_MODE + 1 :].mean(axis=0)
         membership = self._first_membership(hits)
-        law = Law(self._space, contingencies, self._blank_modes(contingencies, usual_sets, membership.shape[1]))
+        distribution = SamplingDistribution(
+            self._space, contingencies, self._blank_modes(contingencies, usual_sets, membership.shape[1])
+        )
         for _ in range(_ITERATIONS):
-            law = Law(self._space, contingencies, self._best_modes(law, hits, membership, usual_sets))
-            likelihood = law.likelihoods(hits.draws) + 1e-300
+            distribution = SamplingDistribution(
+                self._space, contingencies, self._best_modes(distribution, hits, membership, usual_sets)
+            )
+            likelihood = distribution.likelihoods(hits.draws) + 1e-300
             membership = likelihood / likelihood.sum(axis=1, keepdims=True)
-        both = zip(standing, law.modes._replace(share=law.modes.share / 2), strict=True)
-        return Law(self._space, contingencies, Modes(*(np.concatenate(pair) for pair in both)), self._stresses.failures)
+        both = zip(standing, distribution.modes._replace(share=distribution.modes.share / 2), strict=True)
+        return SamplingDistribution(
+            self._space, contingencies, Modes(*(np.concatenate(pair) for pair in both)), self._stresses.failures
+        )
 
     def _blank_modes(self, contingencies: Contingencies, usual_sets: FloatArray, count: int) -> Modes:
         forced = (usual_sets + even_over(contingencies, 2) + even_over(contingencies, 3)) / 3
@@ -50,7 +56,7 @@ class LawFitter:
         return Modes(np.full(count, 1 / count), *(np.tile(row, (count, 1)) for row in rows))
 
     def _first_membership(self, hits: Hits) -> FloatArray:
-        """A mode for each of the events that most stand out, and the rest split by MW lost, outage and weather."""
+        """Assign each hit to a first mode: by the events that stand out most, or by MW lost, outage and weather."""
         space = self._space
         lost_mw = np.einsum("ij,j", hits.draws.happened, space.size_mw)
         group = 2 * (hits.draws.happened & space.is_branch).any(axis=1) + (lost_mw > (hits.mass * lost_mw).sum())
@@ -63,7 +69,7 @@ class LawFitter:
         return (group[:, None] == np.unique(group)) * 1.0
 
     def _heavy_sets(self, hits: Hits) -> list[tuple[int, ...]]:
-        """The sets of two or three branches behind the most mass."""
+        """Return the sets of two or three branches that are out in the hits of most weight."""
         out = hits.draws.happened & self._space.is_branch
         rows = np.flatnonzero(np.isin(out.sum(axis=1), (2, 3)))
         mass: Counter[tuple[int, ...]] = Counter()
@@ -71,10 +77,12 @@ class LawFitter:
             mass[tuple(np.flatnonzero(out[row]).tolist())] += hits.mass[row]
         return [members for members, _ in mass.most_common(_LEARNED_SETS)]
 
-    def _best_modes(self, law: Law, hits: Hits, membership: FloatArray, usual_sets: FloatArray) -> Modes:
+    def _best_modes(
+        self, distribution: SamplingDistribution, hits: Hits, membership: FloatArray, usual_sets: FloatArray
+    ) -> Modes:
         """One maximisation step, with every estimate shrunk to what its number of states can support."""
         space, mass = self._space, membership * hits.mass[:, None] + 1e-100
-        counts = law.counts(hits.draws, mass)
+        counts = distribution.counts(hits.draws, mass)
         band, seen, forced, mean = (table / counts.share[:, None] for table in counts[1:])
         states = (counts.share**2 / (mass**2).sum(axis=0))[:, None]
         trust = states / (states + 4)
@@ -89,8 +97,8 @@ class LawFitter:
         larger = np.clip(np.maximum(seen, common), 0, 0.5)
         noise = 2 * np.log(len(space.index) + 1) * larger * (1 - larger) / states
         event = common + (seen - common) * np.maximum(1 - noise / ((seen - common) ** 2 + 1e-100), 0)
-        # A network's worst states may be those with the most wind, so lulls may also be made rarer.
-        least = space.probability * np.where(space.is_lull & (space.probability > 0.1), 0.2, 1)
+        # A network's worst states may be those with the most wind, so deratings may also be made rarer.
+        least = space.probability * np.where(space.is_derating & (space.probability > 0.1), 0.2, 1)
         event = np.maximum(np.minimum(event, MOST_LIKELY) * ~space.is_branch, least)
 
         forced = 0.9 * trust * forced / forced.sum(axis=1, keepdims=True) + (1 - 0.9 * trust) * usual_sets
@@ -103,7 +111,7 @@ class LawFitter:
 
 
 def _one_side(hits: Hits) -> BoolArray:
-    """Which hits lie to one side on the normals' widest axis: where areas fail in different weather, it parts them."""
+    """Split the hits in two along the normals' widest axis, which parts areas that fail in different weather."""
     centred = hits.draws.normals - np.einsum("i,ij", hits.mass, hits.draws.normals)
     if not centred.size:
         return np.zeros(len(centred), dtype=np.bool_)
@@ -111,15 +119,15 @@ def _one_side(hits: Hits) -> BoolArray:
     return np.einsum("ij,j", centred, widest) > 0
 
 
-def reweighted(law: Law, hits: Hits) -> Law:
-    """The same modes, with the shares that give the least variance on states that they were not fitted to.
+def reweighted(distribution: SamplingDistribution, hits: Hits) -> SamplingDistribution:
+    """Return the same modes, with the shares that give the least variance on states that they were not fitted to.
 
-    The `hits` are drawn from `law`. A mode that only learnt the accidents of its own pilot loses its share.
+    The `hits` are drawn from `distribution`. A mode that only learnt the accidents of its own pilot loses its share.
     """
     if not len(hits.mass):
-        return law
-    hits, share = _tempered(hits), law.modes.share
-    likelihood = law.likelihoods(hits.draws)
+        return distribution
+    hits, share = _tempered(hits), distribution.modes.share
+    likelihood = distribution.likelihoods(hits.draws)
     relative = likelihood / likelihood.sum(axis=1, keepdims=True) / share
     least = np.where(np.arange(len(share)) < STANDING_MODES, _LEAST_STANDING_SHARE, _LEAST_FITTED_SHARE)
     least[0], least[SEARCH_MODE] = TRUE_SHARE, _LEAST_SEARCH_SHARE
@@ -127,10 +135,15 @@ def reweighted(law: Law, hits: Hits) -> Law:
     for _ in range(12):
         gain = np.einsum("i,ij", (hits.mass / np.einsum("ij,j", relative, least + spare)) ** 2, relative)
         spare = spare * gain / (spare * gain).sum() * (1 - least.sum())
-    return Law(law.space, law.contingencies, law.modes._replace(share=least + spare), law.failures)
+    return SamplingDistribution(
+        distribution.space,
+        distribution.contingencies,
+        distribution.modes._replace(share=least + spare),
+        distribution.failures,
+    )
 
 
 def _tempered(hits: Hits) -> Hits:
-    """A few heavy states must not own a fit (Ionides 2008). This shapes the law only, and biases nothing."""
+    """Cap the heaviest weights, so that a few states do not decide a fit (Ionides 2008). It biases no estimate."""
     mass = np.minimum(hits.mass, hits.mass.mean() * np.sqrt(len(hits.mass)) / 2)
     return hits._replace(mass=mass / mass.sum())

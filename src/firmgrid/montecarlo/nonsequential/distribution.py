@@ -1,8 +1,9 @@
-"""The law that states are drawn from: a mixture of modes, each a way in which the system might fail.
+"""The sampling distribution of states: a mixture, whose components are called modes. Each is a way to fail.
 
-A mode has its own odds for the bands of steps and for each event, and its own mean for the normals. It may also
-pick one contingency (a set of branches) and force it out, leaving the other branches to chance. Forcing one set at
-a time keeps the weights sound on a grid of any size, where raising every branch's odds at once would not.
+The steps are sorted into bands by how stressed they are. A mode has its own probabilities for the bands and for each
+event, and its own mean for the normals. It may also pick one contingency (a set of branches) and force it out, leaving
+the other branches to chance. Forcing one set at a time keeps the weights sound on a grid of any size, where raising
+every branch's probability at once would not.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ SEARCH_MODE = 1
 
 
 class Modes(NamedTuple):
-    """A row for each mode."""
+    """The mixture's parameters, with a row for each mode."""
 
     share: FloatArray
     band: FloatArray
@@ -60,8 +61,12 @@ class _Ratios(NamedTuple):
     contingency: FloatArray
 
 
-class Law:
-    """With `failures`, the mode `SEARCH_MODE` draws from those. Its own odds must then be the true ones."""
+class SamplingDistribution:
+    """Draws states, and weights each by its true probability over its chance of being drawn.
+
+    With `failures`, the mode `SEARCH_MODE` draws from those. Its own row of `modes` must then be the true
+    probabilities.
+    """
 
     def __init__(
         self, space: StateSpace, contingencies: Contingencies, modes: Modes, failures: ModeSampler | None = None

@@ -1,4 +1,7 @@
-"""The pilot: search for failure modes, fit the law, and bring any root near, on states that no estimate uses."""
+"""The pilot: a short run, on states that no estimate uses, that prepares the main one.
+
+It searches for failure modes, fits the sampling distribution, and brings each root search near its answer.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,118 +9,133 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.model.quantities import FloatArray
-from firmgrid.montecarlo.nonsequential.cross_entropy import Hits, LawFitter, reweighted
-from firmgrid.montecarlo.nonsequential.distribution import Law
-from firmgrid.montecarlo.nonsequential.multilevel import DcOnly, TwoLevels
+from firmgrid.montecarlo.accumulator import Accumulator
+from firmgrid.montecarlo.estimators.base import FAR
+from firmgrid.montecarlo.layout import Growths
+from firmgrid.montecarlo.nonsequential.cross_entropy import DistributionFitter, Hits, reweighted
+from firmgrid.montecarlo.nonsequential.distribution import SamplingDistribution
+from firmgrid.montecarlo.nonsequential.multilevel import DcAndAc, DcOnly
+from firmgrid.montecarlo.nonsequential.search.contingency_search import ContingencySearch
 from firmgrid.montecarlo.nonsequential.search.coverage import Coverage
-from firmgrid.montecarlo.nonsequential.search.question_search import QuestionSearch
-from firmgrid.montecarlo.nonsequential.space import Draws
 from firmgrid.montecarlo.nonsequential.stresses import Stresses
-from firmgrid.montecarlo.run.question import FAR, ChunkResult, Overall, Point, Question
-from firmgrid.montecarlo.run.session import Session
-from firmgrid.montecarlo.tally import Tally
+from firmgrid.montecarlo.rows import stacked, take_rows
+from firmgrid.montecarlo.run.runner import Runner
+from firmgrid.montecarlo.run.simulation import BatchResult, Overall, Simulation
 
 _FIRST_ROUND_STATES, _LARGEST_ROUND_BATCHES = 2048, 32
 _FITTING_ROUNDS, _MOST_ROUNDS = 2, 14
 _SHARE_OF_RUN = 0.05  # the pilot grows until it is this much of the run that it foresees
-_SHARE_FOR_STAKES = 0.3
-_TIME_FOR_AC = 0.75  # of a pilot's, so that a slow AC level does not leave the DC level with no law
+_SHARE_FOR_ALL_COLUMNS = 0.3
+_TIME_FOR_AC = 0.75  # of a pilot's, so that slow AC solves leave some time to fit the DC distribution
 
 
 class Pilot(NamedTuple):
-    law: Law | TwoLevels
-    point: Point
+    distribution: SamplingDistribution | DcAndAc
+    growths: Growths
     states: int
     is_whole: bool  # False if the clock cut it short
     coverage: Coverage | None
 
 
 class _Fitted(NamedTuple):
-    law: Law
-    point: Point
+    distribution: SamplingDistribution
+    growths: Growths
     states: int
     is_whole: bool
-    weighted: FloatArray  # the last round's lead columns, of those that the law was fitted to
+    weighted: FloatArray  # the last round's columns, of those that the distribution was fitted to
     reading: Overall | None
-    search: QuestionSearch
+    search: ContingencySearch
 
 
-def run_pilot(session: Session) -> Pilot:
-    question = session.question
-    if question.flow == "dc":
-        dc = _fit_law(session, question.first_point, is_ac=False)
-        return Pilot(dc.law, dc.point, dc.states, dc.is_whole, dc.search.coverage())
-    with session.pilot_share(_TIME_FOR_AC):
-        ac = _fit_law(session, question.first_point, is_ac=True)
-    dc = _fit_law(session, ac.point, is_ac=False, ac_reading=ac.reading)
-    slopes = _slopes_of_worst(ac.reading) if ac.reading and ac.reading.figures else question.stakes
-    law = TwoLevels.balanced(dc.law, ac.law, _effects(dc.weighted, slopes), _effects(ac.weighted, slopes))
-    return Pilot(law, ac.point, dc.states + ac.states, dc.is_whole and ac.is_whole, ac.search.coverage(dc.search))
+def run_pilot(runner: Runner) -> Pilot:
+    simulation = runner.simulation
+    if runner.options.flow == "dc":
+        dc = _fit_distribution(runner, simulation.first_growths, is_ac=False)
+        return Pilot(dc.distribution, dc.growths, dc.states, dc.is_whole, dc.search.coverage())
+    with runner.pilot_share(_TIME_FOR_AC):
+        ac = _fit_distribution(runner, simulation.first_growths, is_ac=True)
+    dc = _fit_distribution(runner, ac.growths, is_ac=False, ac_reading=ac.reading)
+    slopes = _slopes_of_worst(ac.reading) if ac.reading and ac.reading.figures else simulation.layout.importance
+    distribution = DcAndAc.balanced(
+        dc.distribution, ac.distribution, _effects(dc.weighted, slopes), _effects(ac.weighted, slopes)
+    )
+    return Pilot(
+        distribution, ac.growths, dc.states + ac.states, dc.is_whole and ac.is_whole, ac.search.coverage(dc.search)
+    )
 
 
-def _run(session: Session, source: Law, point: Point, first: int, size: int, is_ac: bool) -> Iterator[ChunkResult]:
-    at_level = source if is_ac or session.question.flow == "dc" else DcOnly(source)
-    return session.run(at_level, point, first, size, is_pilot=True)
+def _run(
+    runner: Runner, source: SamplingDistribution, growths: Growths, first: int, size: int, is_ac: bool
+) -> Iterator[BatchResult]:
+    sampler = source if is_ac or runner.options.flow == "dc" else DcOnly(source)
+    return runner.run(sampler, growths, first, size, is_pilot=True)
 
 
-def _fit_law(session: Session, point: Point, *, is_ac: bool, ac_reading: Overall | None = None) -> _Fitted:
-    """To the columns of one level. Under AC flow the DC level alone says nothing of where a search should go.
+def _fit_distribution(runner: Runner, growths: Growths, *, is_ac: bool, ac_reading: Overall | None = None) -> _Fitted:
+    """Fit a sampling distribution to the columns of one flow model, in rounds.
 
-    Nor does it know the whole risk, which precision is a share of. That comes from the `ac_reading`.
+    In an AC run, the DC columns alone cannot say where a root search should go, nor what the whole risk is that
+    precision is a share of. That comes from the `ac_reading`.
     """
-    question, reading = session.question, None
-    of_level = np.array([column.is_ac == is_ac for column in question.columns])
-    weighted = np.zeros((0, len(of_level)))
-    search = QuestionSearch(session, is_ac=is_ac)
-    search.update(point)
-    stresses, states = Stresses(question.space, search.sampler()), 0
-    fitter, law, size = LawFitter(question.space, stresses), stresses.law(), _first_round_states(question)
+    simulation, reading = runner.simulation, None
+    of_flow = np.array([column.is_ac == is_ac for column in simulation.layout.columns])
+    weighted = np.zeros((0, len(of_flow)))
+    search = ContingencySearch(runner, is_ac=is_ac)
+    search.update(growths)
+    stresses, states = Stresses(simulation.method.space, search.sampler()), 0
+    fitter, distribution, size = (
+        DistributionFitter(simulation.method.space, stresses),
+        stresses.distribution(),
+        _first_round_states(simulation),
+    )
     found: list[Hits] = []
     needs: list[float] = []
-    largest = min(_LARGEST_ROUND_BATCHES * question.first_scenario.grid.batch_size, 2**23 // len(question.columns))
+    largest = min(_LARGEST_ROUND_BATCHES * _solver_batch_size(simulation), 2**23 // len(simulation.layout.columns))
     for number in range(1, _MOST_ROUNDS + 1):
-        if session.must_stop(is_pilot=True):
+        if runner.must_stop(is_pilot=True):
             break
         # Each round takes its states from far along the random streams, where the estimate never reaches.
-        results = list(_run(session, law, point, number << 48, size, is_ac))
-        means = session.means(sum((result.tally for result in results), Tally()), point)
-        reading = question.read(means, point)
-        weight, lead = map(np.concatenate, zip(*((x.sample.weight, x.lead) for x in results if x.sample), strict=True))
-        lead = lead * of_level
-        if question.flow == "ac" and not is_ac:
-            reading = reading._replace(next_point=point, miss=0.0)
-        mass, weighted = weight * _importance(question, lead, weight, reading), lead * weight[:, None]
-        hits = Hits(Draws.joined(x.sample.draws for x in results if x.sample).take(mass > 0), mass[mass > 0])
+        results = list(_run(runner, distribution, growths, number << 48, size, is_ac))
+        means = simulation.means(sum((result.accumulator for result in results), Accumulator()), growths)
+        reading = simulation.read(means)
+        weight, values = map(
+            np.concatenate, zip(*((x.sample.weight, x.values) for x in results if x.sample), strict=True)
+        )
+        values = values * of_flow
+        if runner.options.flow == "ac" and not is_ac:
+            reading = reading._replace(next_growths=growths, miss=0.0)
+        mass, weighted = weight * _importance(simulation, values, weight, reading), values * weight[:, None]
+        hits = Hits(take_rows(stacked(x.sample.draws for x in results if x.sample), mass > 0), mass[mass > 0])
         # The search goes on if the risk proves far less than it took it to be, or a root has moved.
-        if is_new := reading.miss < FAR and number < _MOST_ROUNDS - 1 and search.update(point, means):
-            fitter = LawFitter(question.space, Stresses(question.space, search.sampler()))
-        point, states = reading.next_point, states + len(mass)
+        if is_new := reading.miss < FAR and number < _MOST_ROUNDS - 1 and search.update(growths, means):
+            fitter = DistributionFitter(simulation.method.space, Stresses(simulation.method.space, search.sampler()))
+        growths, states = reading.next_growths, states + len(mass)
 
-        # A round that meets no heavy state flatters the law, so the one before it counts too.
-        error = reading.error if question.flow == "dc" else _error_of_level(ac_reading or reading, weighted)
-        needs = [*needs[-1:], size * min(error / session.options.precision, 1e3) ** 2]
+        # A round that meets no heavy state flatters the distribution, so the one before it counts too.
+        error = reading.error if runner.options.flow == "dc" else _error_of_flow(ac_reading or reading, weighted)
+        needs = [*needs[-1:], size * min(error / runner.options.precision, 1e3) ** 2]
         foreseen = max(needs) if number > _FITTING_ROUNDS else needs[-1]
-        foreseen = min(foreseen, session.options.most_samples or foreseen)
+        foreseen = min(foreseen, runner.options.most_samples or foreseen)
         wants_more = states < _SHARE_OF_RUN * foreseen and 2 * size <= largest
         if number == _MOST_ROUNDS or (number > _FITTING_ROUNDS and reading.miss < FAR and not (wants_more or is_new)):
-            is_whole = not session.must_stop(is_pilot=True)
-            return _Fitted(reweighted(law, hits), point, states, is_whole, weighted, reading, search)
+            is_whole = not runner.must_stop(is_pilot=True)
+            return _Fitted(reweighted(distribution, hits), growths, states, is_whole, weighted, reading, search)
         found = [*found[-3:], hits._replace(mass=hits.mass * len(mass))]
-        law = fitter.fitted_law(Hits(Draws.joined(x.draws for x in found), np.concatenate([x.mass for x in found])))
+        distribution = fitter.fitted_distribution(stacked(found))
         size *= 2 if wants_more and number > 1 else 1
-    return _Fitted(law, point, states, False, weighted, reading, search)
+    return _Fitted(distribution, growths, states, False, weighted, reading, search)
 
 
-def _error_of_level(reading: Overall, weighted: FloatArray) -> float:
-    """A law is poor for the other level's columns, and the pilot need not grow for them."""
+def _error_of_flow(reading: Overall, weighted: FloatArray) -> float:
+    """Return the error that comes from one flow model's columns. The pilot need not grow for the other's."""
     if not reading.figures:
         return reading.error
     return float(_effects(weighted, _slopes_of_worst(reading)).std()) / len(weighted) ** 0.5
 
 
 def _slopes_of_worst(reading: Overall) -> FloatArray:
-    """Of the figure that is furthest from its precision, against the lead columns."""
-    return max(reading.figures, key=lambda pair: pair[0])[1].by_lead
+    """Return the slopes, against the columns, of the figure that is furthest from its precision."""
+    return max(reading.figures, key=lambda pair: pair[0])[1].by_column
 
 
 def _effects(weighted: FloatArray, slopes: FloatArray) -> FloatArray:
@@ -125,27 +143,29 @@ def _effects(weighted: FloatArray, slopes: FloatArray) -> FloatArray:
     return np.einsum("ij,j", weighted, np.broadcast_to(slopes, weighted.shape[1]))
 
 
-def _first_round_states(question: Question) -> int:
+def _solver_batch_size(simulation: Simulation) -> int:
+    return simulation.method.evaluators[simulation.method.systems[0]].grid.batch_size
+
+
+def _first_round_states(simulation: Simulation) -> int:
     """A system with more ways to fail needs more states to show them."""
-    doublings = np.clip(np.log2(max(len(question.space.index), 1) / 64), 0, 1)
-    return min(
-        _FIRST_ROUND_STATES << round(doublings), _LARGEST_ROUND_BATCHES * question.first_scenario.grid.batch_size
-    )
+    doublings = np.clip(np.log2(max(len(simulation.method.space.index), 1) / 64), 0, 1)
+    return min(_FIRST_ROUND_STATES << round(doublings), _LARGEST_ROUND_BATCHES * _solver_batch_size(simulation))
 
 
-def _importance(question: Question, lead: FloatArray, weight: FloatArray, reading: Overall) -> FloatArray:
+def _importance(simulation: Simulation, values: FloatArray, weight: FloatArray, reading: Overall) -> FloatArray:
     """How much each state matters: mostly for the figures furthest from their precision, partly for all."""
-    importance = _SHARE_FOR_STAKES * _shares(lead, weight, question.stakes)
+    importance = _SHARE_FOR_ALL_COLUMNS * _shares(values, weight, simulation.layout.importance)
     furthest = sorted(reading.figures, key=lambda pair: -pair[0])[:8]
     if furthest and furthest[0][0] > 0:
         errors = np.array([error / furthest[0][0] for error, _ in furthest])
-        effects = np.einsum("ij,kj->ik", lead, np.array([figure.by_lead for _, figure in furthest]))
-        importance += (1 - _SHARE_FOR_STAKES) * _shares(effects, weight, errors)
+        effects = np.einsum("ij,kj->ik", values, np.array([figure.by_column for _, figure in furthest]))
+        importance += (1 - _SHARE_FOR_ALL_COLUMNS) * _shares(effects, weight, errors)
     return importance
 
 
-def _shares(values: FloatArray, weight: FloatArray, stakes: FloatArray) -> FloatArray:
-    """Each state's size in each column, as a share of that column's total, averaged by the columns' stakes."""
+def _shares(values: FloatArray, weight: FloatArray, emphasis: FloatArray) -> FloatArray:
+    """Return each state's size in each column as a share of that column's total, averaged with this `emphasis`."""
     sizes = np.abs(values)
     totals = np.einsum("i,ij", weight, sizes)
-    return np.einsum("ij,j", sizes, stakes / stakes.sum() / np.where(totals > 0, totals, np.inf))
+    return np.einsum("ij,j", sizes, emphasis / emphasis.sum() / np.where(totals > 0, totals, np.inf))

@@ -1,37 +1,32 @@
-"""What is random in a study: the step, independent yes-or-no events, and the normals behind shared models.
+"""What is random in a run: the step, independent yes-or-no events, and the normals behind shared models.
 
-An event is a unit's outage, a branch's or a group's outage, or a lull (a multistate unit in the low part of its range).
-Systems that are compared share one space, so that the same draw means the same thing in each.
+An event is an outage cause being down, or a derating (a multistate unit in the low part of its range). Systems that are
+compared share one space, so that the same draw means the same thing in each.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from firmgrid.deadline import in_time
 from firmgrid.generation.joint import JointModels
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
-from firmgrid.montecarlo.nonsequential.events import Event, common_mode_event, events_of
+from firmgrid.montecarlo.nonsequential.events import Event, event_name, events_of
 from firmgrid.montecarlo.nonsequential.tilting import UnitLosses
+from firmgrid.montecarlo.rows import stacked, take_rows
 from firmgrid.montecarlo.streams import stream_keys
 
 
 class Draws(NamedTuple):
-    """All that a law's odds depend on, a row for each state."""
+    """All that a state's probability depends on, with a row for each state."""
 
     step: IntArray
     happened: BoolArray
-    normals: FloatArray  # independent under the true law
-
-    def take(self, rows: IntArray | BoolArray) -> "Draws":
-        return Draws._make(table[rows] for table in self)
-
-    @classmethod
-    def joined(cls, parts: Iterable["Draws"]) -> "Draws":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+    normals: FloatArray  # independent under the true distribution
 
 
 class Sample(NamedTuple):
@@ -42,25 +37,29 @@ class Sample(NamedTuple):
     shared_level: FloatArray  # a column for each of StateSpace.shared_models
     weight: FloatArray
     is_complete: bool = False  # part of a list of every state, and no random draw
-    counts_as: FloatArray | None = None  # under AC flow, each state's further weight for DC and for AC less DC
+    given_weights: FloatArray | None = None  # under AC flow, each state's further weight for DC and for AC less DC
 
     def take(self, rows: IntArray) -> "Sample":
-        tables = self.number[rows], self.draws.take(rows), self.shared_level[rows], self.weight[rows]
-        return Sample(*tables, self.is_complete, None if self.counts_as is None else self.counts_as[rows])
+        tables = self.number[rows], take_rows(self.draws, rows), self.shared_level[rows], self.weight[rows]
+        return Sample(*tables, self.is_complete, None if self.given_weights is None else self.given_weights[rows])
 
     @classmethod
     def joined(cls, one: "Sample", other: "Sample") -> "Sample":
         number, weight = np.append(one.number, other.number), np.append(one.weight, other.weight)
         level = np.vstack([one.shared_level, other.shared_level])
-        return cls(number, Draws.joined([one.draws, other.draws]), level, weight)
+        return cls(number, stacked([one.draws, other.draws]), level, weight)
 
     @property
-    def level_weights(self) -> FloatArray:
-        return np.ones((len(self.number), 2)) if self.counts_as is None else self.counts_as
+    def flow_weights(self) -> FloatArray:
+        """Each state's further weight in the DC estimate, and in that of AC less DC."""
+        return np.ones((len(self.number), 2)) if self.given_weights is None else self.given_weights
 
 
 class StateSpace:
-    """The first system orders the steps, and has every shared model that the others have."""
+    """The events of some systems, in order of name, and the steps in bands of stress.
+
+    The first system orders the steps, and has every shared model that the others have.
+    """
 
     def __init__(self, systems: Sequence[System], seed: int, flow: str = "dc") -> None:
         events, self._nested = _nested_events(systems, flow)
@@ -70,7 +69,7 @@ class StateSpace:
         self.probability = np.array([events[name].probability for name in names], dtype=np.float64)
         self.size_mw = np.array([events[name].size_mw for name in names], dtype=np.float64)
         self.is_branch = np.array([name.startswith("branch/") for name in names], dtype=np.bool_)
-        self.is_lull = np.array([name.startswith("lull/0/") for name in names], dtype=np.bool_)
+        self.is_derating = np.array([name.startswith("lull/0/") for name in names], dtype=np.bool_)
         self.events = [events[name] for name in names]
         self.keys = stream_keys(seed, [*names, "mode", "band", "step", "contingency"])
         self.depth_keys = stream_keys(seed, (f"depth/{name}" for name in names))
@@ -100,17 +99,14 @@ class StateSpace:
         nothing = np.zeros((1, len(self.index)), dtype=np.bool_), np.zeros((1, len(self.shared_models)))
         return self.sample(np.zeros(1, dtype=np.int64), Draws(self.middling_and_worst_step[:1], *nothing), np.ones(1))
 
-    def events_behind(self, name: str, probability: float) -> list[int]:
-        """The events of which any one makes this outage happen, in a system where it has this probability."""
-        return [self.index[part] for up_to, part in self._nested.get(name, ()) if up_to <= probability]
-
-    def branch_events(self, system: System) -> dict[str, list[int]]:
-        """For each branch, the events that take it out."""
-        events = {x.name: self.events_behind(f"branch/{x.name}", x.outage_rate) for x in system.branches}
-        for mode in system.common_modes:
-            for name in events.keys() & mode.branches:
-                events[name] += self.events_behind(common_mode_event(mode.name), mode.outage_rate)
-        return events
+    def events_taking_out(self, system: System, table: Literal["units", "branches"]) -> list[list[int]]:
+        """List, for each unit or each branch of a system, the events of which any one takes it out."""
+        events: dict[str, list[int]] = {component.name: [] for component in getattr(system, table)}
+        for cause in outage_causes(system):
+            for name in getattr(cause, table):
+                parts = self._nested.get(event_name(cause), ())
+                events[name] += [self.index[part] for up_to, part in parts if up_to <= cause.outage_rate]
+        return list(events.values())
 
 
 def _nested_events(systems: Sequence[System], flow: str) -> tuple[dict[str, Event], dict[str, list[tuple[float, str]]]]:
@@ -145,6 +141,7 @@ def _unit_losses(events: Sequence[Event], is_branch: BoolArray) -> tuple[dict[st
 
 
 def mean_capacity_mw(system: System) -> FloatArray:
+    """Return the expected available capacity in each step."""
     profiles, total = system.profiles, np.zeros(system.profiles.steps)
     alike: dict[tuple[str | None, str | None], float] = {}
     for unit in system.units:

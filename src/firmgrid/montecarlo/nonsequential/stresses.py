@@ -1,16 +1,16 @@
-"""The standing modes of every law: the true one, and stresses that need no pilot."""
+"""The standing modes of every sampling distribution: the true probabilities, and stresses that need no pilot."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
-from firmgrid.montecarlo.nonsequential.distribution import Contingencies, Law, Modes
+from firmgrid.montecarlo.nonsequential.distribution import Contingencies, Modes, SamplingDistribution
 from firmgrid.montecarlo.nonsequential.failure_modes import ModeSampler
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 
 TRUE_SHARE = 0.05
-"""The true law's share of every mixture. No weight can exceed its inverse."""
+"""The true distribution's share of every mixture. No weight can exceed its inverse."""
 _STRESS_SHARES = np.array([0.45, 0.11, 0.11, 0.11, 0.11, 0.11])
 STANDING_MODES = 1 + len(_STRESS_SHARES)
 _MORE_BRANCHES = 2.5  # that are out in a state of the last stress
@@ -25,16 +25,18 @@ class Stresses:
     def __init__(self, space: StateSpace, failures: ModeSampler) -> None:
         self._space, self.failures = space, failures
         self.sets: list[tuple[int, ...]] = [(event,) for event in np.flatnonzero(space.is_branch).tolist()]
-        # The best law for a shortage multiplies each event's odds by exp(tilt × its MW). Tabulate it.
+        # The best distribution for a shortage multiplies each event's odds by exp(tilt × its MW). Tabulate it.
         self._tilts = np.append(0, np.geomspace(0.01, 40, 48)) / max(space.size_mw.max(initial=0), 1e-9)
         self._lost_mw = (self._tilted(self._tilts) * space.size_mw).sum(axis=1)
 
-    def law(self) -> Law:
+    def distribution(self) -> SamplingDistribution:
         contingencies = Contingencies.of(self._space, self.sets)
-        return Law(self._space, contingencies, self.modes(contingencies, 1 - TRUE_SHARE), self.failures)
+        return SamplingDistribution(
+            self._space, contingencies, self.modes(contingencies, 1 - TRUE_SHARE), self.failures
+        )
 
     def modes(self, contingencies: Contingencies, total_share: float) -> Modes:
-        """The true law, then the search's mode and the stresses, which have `total_share` between them."""
+        """The true distribution, then the search's mode and the stresses, which have `total_share` between them."""
         space = self._space
         true, usual = space.probability, space.band_share
         peaks = 0.3 * usual + 0.7 / len(usual)
@@ -71,17 +73,17 @@ class Stresses:
 
 
 def chance_of_meeting(space: StateSpace) -> Callable[[IntArray], FloatArray]:
-    """For rows of branch events, about the least that any law draws each set by, over its true probability."""
+    """Make a function from rows of branch events to about the least factor by which sampling favours each set."""
     true = space.probability
     raised = np.maximum(true, np.minimum(true + _MORE_BRANCHES / max(space.is_branch.sum(), 1), 0.4))
     boost, quiet = np.append(raised / true, 1.0), np.prod(((1 - raised) / (1 - true))[space.is_branch])
     return lambda members: _AT_TRUE_ODDS + _FOR_MANY_BRANCHES * quiet * boost[members].prod(axis=1)
 
 
-def true_law(space: StateSpace) -> Law:
-    """Plain sampling, in which every weight is 1: the baseline that a fitted law is checked against."""
+def true_distribution(space: StateSpace) -> SamplingDistribution:
+    """Plain sampling, in which every weight is 1: the baseline that a fitted distribution is checked against."""
     modes = Modes(np.ones(1), space.band_share[None], space.probability[None], np.ones((1, 1)), 0 * space.stress[None])
-    return Law(space, Contingencies.of(space, []), modes)
+    return SamplingDistribution(space, Contingencies.of(space, []), modes)
 
 
 def even_over(contingencies: Contingencies, size: int) -> FloatArray:

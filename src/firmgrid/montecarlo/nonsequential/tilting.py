@@ -1,4 +1,4 @@
-"""The MW that a group of units loses by its outages and lulls, and exponential tilts of that loss.
+"""The MW that a group of units loses by its outages and deratings, and exponential tilts of that loss.
 
 Each unit's loss has a weight in MW. Tilting by θ multiplies the probability of a total of X MW by exp(θ X), which
 is the way that the group is likeliest to lose that much.
@@ -19,7 +19,7 @@ _NORMAL_CHANCES = np.exp(-(_NORMAL_VALUES**2) / 2) / np.exp(-(_NORMAL_VALUES**2)
 
 
 class UnitLosses(NamedTuple):
-    """Each unit's events, from its mildest lull to its outage. The last that happens sets its loss."""
+    """Each unit's events, from its mildest derating to its outage. The last that happens sets its loss."""
 
     start: IntArray
     event: IntArray
@@ -45,12 +45,12 @@ class Weights(NamedTuple):
         start = np.searchsorted(row, np.arange(len(mw) + 1))
         return cls(start, np.ascontiguousarray(unit), mw[row, unit], np.ascontiguousarray(deviation_mw))
 
-    def take(self, rows: IntArray) -> "Weights":
+    def take_rows(self, rows: IntArray) -> "Weights":
         start, entries = ranges(self.start[rows], self.start[rows + 1])
         return Weights(start, self.unit[entries], self.mw[entries], self.deviation_mw[rows])
 
     @classmethod
-    def joined(cls, parts: "list[Weights]") -> "Weights":
+    def stacked(cls, parts: "list[Weights]") -> "Weights":
         start = np.append(0, np.concatenate([np.diff(x.start) for x in parts]).cumsum())
         return cls(start, *map(np.concatenate, list(zip(*parts, strict=True))[1:]))
 

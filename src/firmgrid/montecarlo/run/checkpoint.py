@@ -1,10 +1,11 @@
-"""A run's position in a file: NumPy's .npz, with one JSON header and plain arrays. It holds no pickle."""
+"""A run's state in a file: NumPy's .npz, with one JSON header and plain arrays. It holds no pickle."""
 
 import hashlib
 import json
 import logging
 import os
 import zipfile
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -15,22 +16,16 @@ import numpy as np
 from firmgrid.io.atomic import whole_file
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
-from firmgrid.montecarlo.nonsequential.distribution import Contingencies, Law, Modes
-from firmgrid.montecarlo.nonsequential.failure_modes import FailureModes, ModeSampler
-from firmgrid.montecarlo.nonsequential.multilevel import TwoLevels
-from firmgrid.montecarlo.nonsequential.search.coverage import Coverage
-from firmgrid.montecarlo.run.question import Question
-from firmgrid.montecarlo.run.sources import Census
-from firmgrid.montecarlo.run.state import Position
-from firmgrid.montecarlo.sequential.years import Years
-from firmgrid.montecarlo.tally import Tally
+from firmgrid.montecarlo.accumulator import Accumulator
+from firmgrid.montecarlo.method import MonteCarloMethod
+from firmgrid.montecarlo.run.state import RunState
 from firmgrid.results.run import version
 
 FORMAT = 2
-"""Raise this when a saved position would mean something else: a new layout, law or random stream.
+"""Raise this when a saved state would mean something else: a new layout, distribution or stream.
 
-Format 1 has no contingency search. Its law has a mode that stressed groups of units, which resumes without that stress:
-each state is weighted by the law that drew it, so the two kinds add up without bias.
+Format 1 has no contingency search. Its distribution has a mode that stressed groups of units, which resumes without
+that stress. Each state is weighted by the distribution that drew it, so the two kinds add up without bias.
 """
 _KIND = "firmgrid checkpoint"
 _OF_TIME_ALONE = ("repair_h", "persistence_h", "maintenance_weeks")  # no sampled state depends on these
@@ -44,62 +39,67 @@ _log = logging.getLogger("firmgrid")
 
 
 class Checkpoint:
-    def __init__(self, file: str | os.PathLike[str], question: Question) -> None:
-        self._path, self._question = Path(file), question
-        system = question.first_scenario.system
-        # Through JSON and back, so that this compares equal to what is read.
-        load = {"peak": f"{system.peak_mw:.10g} MW", "load_uncertainty": system.load_uncertainty or None}
-        self._asked = json.loads(json.dumps({**question.asked, **load}))
-        self._case = {
-            "name": system.name,
-            "digest": _digest(system, is_sequential=question.years is not None, is_ac=question.flow == "ac"),
+    """A file that one run saves its state to, and that only a run of the same case and options may resume from."""
+
+    def __init__(self, file: str | os.PathLike[str], method: MonteCarloMethod, asked: Mapping[str, object]) -> None:
+        self._path, self._method, system, options = Path(file), method, method.systems[0], method.options
+        asked = {
+            **asked,
+            "seed": method.seed,
+            "solver": options.solver,
+            "flow": options.flow,
+            "method": options.method if method.is_chronological else None,
+            "peak": f"{system.peak_mw:.10g} MW",
+            "load_uncertainty": system.load_uncertainty or None,
         }
+        self._asked = json.loads(json.dumps(asked))  # through JSON and back, so that it equals what is read
+        digest = _digest(system, is_sequential=method.is_chronological, is_ac=options.flow == "ac")
+        self._case = {"name": system.name, "digest": digest}
         if not (self._path.parent.is_dir() and os.access(self._path.parent, os.W_OK)):
             raise InputError(f"`checkpoint`: {self._path.parent} is not a folder that can be written to.")
 
-    def save(self, position: Position) -> None:
-        tallies = {"tally": position.tally, **({"former": position.former[0]} if position.former else {})}
+    def save(self, state: RunState) -> None:
+        accumulators = {"tally": state.accumulator, **({"former": state.former[0]} if state.former else {})}
         header = {
             "kind": _KIND,
             "format": FORMAT,
             "version": version(),
             "asked": self._asked,
             "case": self._case,
-            **{name: getattr(position, name) for name in ("point", "wanted", "pilot_states", "repeats", "errors")},
-            "former_point": position.former and position.former[1],
-            "predates_search": position.predates_search,
-            "counts": {name: tally.counts for name, tally in tallies.items()},
+            "point": state.growths,
+            **{name: getattr(state, name) for name in ("wanted", "pilot_states", "repeats", "errors")},
+            "former_point": state.former and state.former[1],
+            "predates_search": state.predates_search,
+            "counts": {name: accumulator.counts for name, accumulator in accumulators.items()},
         }
-        arrays: dict[str, Any] = {f"{name}/{key}": sums for name, x in tallies.items() for key, sums in x.sums.items()}
-        arrays |= {f"{name} largest/{key}": rows for name, x in tallies.items() for key, rows in x.largest.items()}
-        if isinstance(position.law, TwoLevels):
-            arrays |= _arrays_of(position.law.dc, "") | _arrays_of(position.law.ac, "ac ")
-            header["ac_share"] = position.law.ac_share
-        elif isinstance(position.law, Law):
-            arrays |= _arrays_of(position.law, "")
-        if position.coverage is not None and self._question.years is None:  # years are searched afresh
-            header["coverage"] = position.coverage.to_dict()
+        arrays: dict[str, Any] = {
+            f"{name}/{key}": sums for name, x in accumulators.items() for key, sums in x.sums.items()
+        }
+        arrays |= {f"{name} largest/{key}": rows for name, x in accumulators.items() for key, rows in x.largest.items()}
+        of_method, its_arrays = self._method.saved(state)
+        header, arrays = header | of_method, arrays | its_arrays
         with whole_file(self._path) as file:
             np.savez(file, header=np.frombuffer(json.dumps(header).encode(), dtype=np.uint8), **arrays)
 
-    def load(self, source: Census | Years | None, most: int | None) -> Position | None:
-        """The saved position, or None if there is no file yet. Without a `source`, the law is the saved one."""
+    def load(self) -> RunState | None:
+        """Return the saved state, or None if there is no file yet."""
         if not self._path.exists() or (self._path.is_file() and not self._path.stat().st_size):
             return None
         try:
             header, arrays = _read(self._path)
             self._check(header)
-            position = self._position(header, arrays, source)
+            state = self._state(header, arrays)
         except InputError:
             raise
         except _DAMAGE:
             raise self._refusal("it is not a firmgrid checkpoint, or it is damaged.") from None
-        if most is not None and position.wanted > most:
-            if position.tally.states > most:
-                raise self._refusal(f"it holds {position.tally.states:,} years, which is more than `years`.")
-            position = replace(position, wanted=most, former=None)
-        _log.info("Resuming from %s, with %s samples in hand.", self._path, f"{position.tally.states:,}")
-        return position
+        most = self._method.rules.fixed_samples
+        if most is not None and state.wanted > most:
+            if state.accumulator.samples > most:
+                raise self._refusal(f"it holds {state.accumulator.samples:,} years, which is more than `years`.")
+            state = replace(state, wanted=most, former=None)
+        _log.info("Resuming from %s, with %s samples in hand.", self._path, f"{state.accumulator.samples:,}")
+        return state
 
     def _check(self, header: dict[str, Any]) -> None:
         if header["kind"] != _KIND:
@@ -125,33 +125,26 @@ class Checkpoint:
         if differing:
             raise self._refusal("it is from a run with other candidates.")
 
-    def _position(self, header: dict[str, Any], arrays: dict[str, Any], source: Census | Years | None) -> Position:
-        def group(name: str) -> dict[str, Any]:
-            return {key.removeprefix(f"{name}/"): x for key, x in arrays.items() if key.startswith(f"{name}/")}
+    def _state(self, header: dict[str, Any], arrays: dict[str, Any]) -> RunState:
+        def accumulator(name: str) -> Accumulator:
+            return Accumulator(
+                header["counts"][name], arrays_under(name, arrays), arrays_under(f"{name} largest", arrays)
+            )
 
-        def tally(name: str) -> Tally:
-            return Tally(header["counts"][name], group(name), group(f"{name} largest"))
-
-        def law(prefix: str) -> Law:
-            space, modes = self._question.space, group(f"{prefix}modes")
-            sets = Contingencies.from_members(space, arrays[f"{prefix}contingencies"])
-            found = group(f"{prefix}failures")
-            failures = ModeSampler(space, FailureModes.from_arrays(found)) if found else None
-            return Law(space, sets, Modes(**{"shift": np.zeros((len(modes["share"]), 0)), **modes}), failures)
-
+        sampler, coverage = self._method.restored(header, arrays)
         former = None
         if header["former_point"] is not None:
-            former = tally("former"), tuple(map(tuple, header["former_point"]))
-        return Position(
-            law=source or (TwoLevels(law(""), law("ac "), header["ac_share"]) if "ac_share" in header else law("")),
-            point=tuple(map(tuple, header["point"])),
+            former = accumulator("former"), tuple(map(tuple, header["former_point"]))
+        return RunState(
+            sampler=sampler,
+            growths=tuple(map(tuple, header["point"])),
             wanted=header["wanted"],
             pilot_states=header["pilot_states"],
-            tally=tally("tally"),
+            accumulator=accumulator("tally"),
             repeats=header["repeats"],
             errors=tuple(map(tuple, header["errors"])),
             former=former,
-            coverage=Coverage.from_dict(header["coverage"]) if "coverage" in header else None,
+            coverage=coverage,
             predates_search=_predates_search(header),
         )
 
@@ -173,9 +166,9 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def asked_before_search(file: str | os.PathLike[str] | None) -> dict[str, Any]:
-    """The options of a saved run that predates the search for rare outages; or none, for any other file.
+    """Return the options of a saved run that predates the search for rare outages, or none for any other file.
 
-    A side run may have chosen its candidates or its peak, and would choose otherwise now.
+    A side run may have chosen its candidates or its peak, and would choose otherwise with the search.
     """
     with suppress(*_DAMAGE):
         header = _read(Path(file or ""))[0]
@@ -188,12 +181,9 @@ def _predates_search(header: dict[str, Any]) -> bool:
     return bool(header["format"] == 1 or header["predates_search"])
 
 
-def _arrays_of(law: Law, prefix: str) -> dict[str, Any]:
-    modes = {f"{prefix}modes/{name}": table for name, table in law.modes._asdict().items()}
-    failures = (
-        {f"{prefix}failures/{name}": x for name, x in law.failures.modes.arrays().items()} if law.failures else {}
-    )
-    return {**modes, **failures, f"{prefix}contingencies": law.contingencies.members}
+def arrays_under(name: str, arrays: dict[str, Any]) -> dict[str, Any]:
+    """Return the arrays that were saved as `name`/key, by key."""
+    return {key.removeprefix(f"{name}/"): x for key, x in arrays.items() if key.startswith(f"{name}/")}
 
 
 def _shown(value: object) -> str:
@@ -201,7 +191,7 @@ def _shown(value: object) -> str:
 
 
 def _digest(system: System, *, is_sequential: bool = False, is_ac: bool = False) -> str:
-    """Of everything that a result depends on. The order of rows is no part of that."""
+    """Hash all of a system that a result depends on. The order of rows is no part of that."""
     profiles, digest = system.profiles, hashlib.sha256()
     loads = [load for load in system.loads if not load.is_meter]
     parts = system.units, loads, system.buses, system.branches, system.state_models
@@ -211,7 +201,11 @@ def _digest(system: System, *, is_sequential: bool = False, is_ac: bool = False)
         digest.update(model.levels.tobytes() + model.probabilities.tobytes())
     # What a repr leaves out counts only where it is set, so the digests in earlier releases' files still match.
     rows: list[Any] = [*system.units, *loads, *system.branches, *system.buses]
-    unused = _OF_TIME_ALONE * (not is_sequential) + _OF_AC_ALONE * (not is_ac) + _OF_COST_ALONE + _OF_MAPS_ALONE
+    unused = [*_OF_COST_ALONE, *_OF_MAPS_ALONE]
+    if not is_sequential:
+        unused += _OF_TIME_ALONE
+    if not is_ac:
+        unused += _OF_AC_ALONE
     for row in rows:
         hidden = {x.name: getattr(row, x.name) for x in fields(row) if not x.repr and getattr(row, x.name) != x.default}
         hidden = {name: value for name, value in hidden.items() if name not in unused}
@@ -220,6 +214,6 @@ def _digest(system: System, *, is_sequential: bool = False, is_ac: bool = False)
     digest.update(repr(system.common_modes).encode() if system.common_modes else b"")
     if is_sequential:
         rates = [x.rates_per_h.tolist() for x in system.state_models if x.rates_per_h is not None]
-        holders = system.stores, system.reservoirs, system.responses, system.coordinations
-        digest.update(repr((holders, rates, system.weather and system.weather.names)).encode())
+        resources = system.stores, system.reservoirs, system.responses, system.coordinations
+        digest.update(repr((resources, rates, system.weather and system.weather.names)).encode())
     return digest.hexdigest()

@@ -23,12 +23,12 @@ _running: ContextVar["Clock | None"] = ContextVar("running", default=None)
 
 
 def grace_s(max_seconds: float) -> float:
-    """How long after its limit a command must have ended."""
+    """Return how long after its limit a command must have ended."""
     return max(_LEAST_GRACE_S, _GRACE_SHARE * max_seconds)
 
 
 def seconds_to_sample() -> float:
-    """Until the running clock, if any, allows no more sampling. For a step that cannot be cut once it has begun."""
+    """Return the seconds in which the running clock still allows sampling, for work that cannot be cut short."""
     clock = _running.get()
     return math.inf if clock is None else clock._sampling_ends_s - clock.seconds
 
@@ -78,7 +78,7 @@ class Clock(event.Listener):
 
     @contextmanager
     def share(self, part: float) -> Iterator[None]:
-        """Within this, the limit is that part of the time that is left, and so is the grace. The deadline stays."""
+        """Within this block, only that part of the remaining time and grace may be used. The deadline stays."""
         whole, now = (self._limit_s, self._share_ends_s), self.seconds
         self._limit_s, self._share_ends_s = (now + part * max(end_s - now, 1e-9) for end_s in whole)
         try:
@@ -93,7 +93,7 @@ class Clock(event.Listener):
         return fits
 
     def out_of_time(self) -> OutOfTimeError:
-        """It names the limit that the user gave."""
+        """Make the error for running out of time. It names the limit that the user gave."""
         if self._outer is not None and self._outer._max_seconds < math.inf:
             return self._outer.out_of_time()
         return OutOfTimeError(
@@ -123,7 +123,7 @@ class Clock(event.Listener):
 
     @contextmanager
     def running(self) -> Iterator["Clock"]:
-        """Around all of a verb's work."""
+        """Make this the clock that `check_time` and Ctrl-C act on. A verb does all its work within this block."""
         token = _running.set(self)
         try:
             with (
@@ -137,6 +137,7 @@ class Clock(event.Listener):
 
     @contextmanager
     def paused(self) -> Iterator[None]:
+        """Leave the time in this block uncounted."""
         self.on_start(None)
         try:
             with self._outer.paused() if self._outer else nullcontext():

@@ -1,4 +1,4 @@
-"""Running chunks on a Dask cluster. Results come back in order, so they merge just as a local run's do."""
+"""Running batches on a Dask cluster. Results come back in order, so they merge just as a local run's do."""
 
 import asyncio
 import logging
@@ -13,12 +13,13 @@ from typing import Any
 
 from firmgrid.deadline import check_time
 from firmgrid.model.errors import FirmgridError, InputError, SolverError, needing_extra
+from firmgrid.montecarlo.layout import Growths
+from firmgrid.montecarlo.method import Sampler
 from firmgrid.montecarlo.run.clock import Clock
-from firmgrid.montecarlo.run.question import Chunk, ChunkResult, Point, Question, run_chunk
-from firmgrid.montecarlo.run.sources import Source
+from firmgrid.montecarlo.run.simulation import BatchOrder, BatchResult, Simulation, run_batch
 from firmgrid.source_code import all_digests, imported_digests
 
-_TASK_S, _MOST_CHUNKS_PER_TASK = 0.5, 256
+_TASK_S, _MOST_BATCHES_PER_TASK = 0.5, 256
 _CONNECT_S = 10
 _SHOWN_MODULES = 3
 
@@ -74,7 +75,10 @@ def _require_same_dask(who: str, versions: Mapping[str, Any]) -> None:
 
 
 def _code_reader() -> Callable[[], dict[str, str] | None]:
-    """A local function travels as its own code, so it also runs where firmgrid is missing or of another release."""
+    """Make a function that gives a machine's source digests.
+
+    A local function travels as its own code, so it also runs where firmgrid is missing or of another release.
+    """
 
     def read() -> dict[str, str] | None:
         from importlib.util import find_spec
@@ -101,7 +105,7 @@ def _require_same_code(who: str, theirs: object, ours: Mapping[str, str]) -> Non
         fault = "runs another release of firmgrid"
     else:
         differing = sorted(x for x in theirs.keys() | ours.keys() if theirs.get(x) != ours.get(x))
-        more = f" and {len(differing) - _SHOWN_MODULES} more" * (len(differing) > _SHOWN_MODULES)
+        more = f" and {len(differing) - _SHOWN_MODULES} more" if len(differing) > _SHOWN_MODULES else ""
         fault = f"runs other code than this program, in {', '.join(differing[:_SHOWN_MODULES])}{more}"
     raise InputError(
         f"`scheduler`: {who} {fault}. Install the same firmgrid on every machine, and restart whatever was running "
@@ -110,7 +114,9 @@ def _require_same_code(who: str, theirs: object, ours: Mapping[str, str]) -> Non
 
 
 class Cluster:
-    def __init__(self, client: Any, question: Question, clock: Clock) -> None:
+    """Sends a simulation to the workers of a Dask cluster once, and then runs its batches there."""
+
+    def __init__(self, client: Any, simulation: Simulation, clock: Clock) -> None:
         self._client, self._clock = client, clock
         try:
             client.wait_for_workers(1, timeout=_CONNECT_S)
@@ -121,9 +127,9 @@ class Cluster:
         self._digests = all_digests()
         with clock.paused():  # while each worker reads its files
             self._check_machines()
-        self._code, self._question = self._shared(self._digests), self._shared(question)
-        self._chunks_per_task = 1
-        self._law: tuple[Source, Any] | None = None
+        self._code, self._simulation = self._shared(self._digests), self._shared(simulation)
+        self._batches_per_task = 1
+        self._sampler: tuple[Sampler, Any] | None = None
 
     def _check_machines(self) -> None:
         versions = self._client.get_versions()
@@ -140,11 +146,13 @@ class Cluster:
         """A future that, unlike scattered data, Dask can make again when the workers that hold it die."""
         return self._client.submit(pickle.loads, pickle.dumps(value), pure=False)
 
-    def run(self, law: Source, point: Point, chunks: Sequence[Chunk]) -> Generator[ChunkResult, None, None]:
-        is_first = self._law is None
-        if self._law is None or self._law[0] is not law:
-            self._law = law, self._shared(law)
-        job = _run_chunks, self._code, self._question, self._law[1], point
+    def run(
+        self, sampler: Sampler, growths: Growths, batches: Sequence[BatchOrder]
+    ) -> Generator[BatchResult, None, None]:
+        is_first = self._sampler is None
+        if self._sampler is None or self._sampler[0] is not sampler:
+            self._sampler = sampler, self._shared(sampler)
+        job = _run_batches, self._code, self._simulation, self._sampler[1], growths
         if is_first:
             with self._clock.paused():  # while each worker imports and compiles
                 places = ({"workers": [worker], "allow_other_workers": True} for worker in self._client.nthreads())
@@ -152,21 +160,21 @@ class Cluster:
                     self._result(warming)
 
         threads = max(sum(self._client.nthreads().values()), 1)
-        unsent, fair_share = deque(map(tuple, chunks)), math.ceil(len(chunks) / threads)
+        unsent, fair_share = deque(map(tuple, batches)), math.ceil(len(batches) / threads)
         waiting: deque[Any] = deque()
         try:
             while unsent or waiting:
                 while unsent and len(waiting) < 3 * threads:
-                    task = [unsent.popleft() for _ in range(min(self._chunks_per_task, fair_share, len(unsent)))]
+                    task = [unsent.popleft() for _ in range(min(self._batches_per_task, fair_share, len(unsent)))]
                     waiting.append(self._client.submit(*job, task, pure=False))
                 results, seconds = self._result(waiting.popleft())
-                self._chunks_per_task = chunks_per_task(seconds / len(results))
+                self._batches_per_task = batches_per_task(seconds / len(results))
                 yield from results
         finally:
             if waiting and self._client.status == "running":
                 self._client.cancel(list(waiting))
 
-    def _result(self, future: Any) -> tuple[list[ChunkResult], float]:
+    def _result(self, future: Any) -> tuple[list[BatchResult], float]:
         from distributed import KilledWorker
         from distributed.client import FutureCancelledError
         from distributed.comm import CommClosedError
@@ -193,18 +201,18 @@ class Cluster:
             raise
 
 
-def chunks_per_task(chunk_s: float) -> int:
-    """Enough to hide the scheduler's own time. Results come back chunk by chunk, so this changes none."""
-    return min(math.ceil(_TASK_S / max(chunk_s, 1e-6)), _MOST_CHUNKS_PER_TASK)
+def batches_per_task(batch_s: float) -> int:
+    """Return enough batches to hide the scheduler's own time. The number changes no result."""
+    return min(math.ceil(_TASK_S / max(batch_s, 1e-6)), _MOST_BATCHES_PER_TASK)
 
 
-def _run_chunks(
-    code: Mapping[str, str], question: Question, law: Source, point: Point, chunks: list[tuple[Any, ...]]
-) -> tuple[list[ChunkResult], float]:
+def _run_batches(
+    code: Mapping[str, str], simulation: Simulation, sampler: Sampler, growths: Growths, batches: list[tuple[Any, ...]]
+) -> tuple[list[BatchResult], float]:
     """Each task checks its own worker, which may have joined or restarted since the run began."""
     from distributed import get_worker
 
     started = time.perf_counter()
-    results = [run_chunk(question, law, point, Chunk(*chunk)) for chunk in chunks]
+    results = [run_batch(simulation, sampler, growths, BatchOrder(*batch)) for batch in batches]
     _require_same_code(f"the worker at {get_worker().address}", {**code, **imported_digests()}, code)
     return results, time.perf_counter() - started

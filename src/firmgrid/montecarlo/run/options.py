@@ -16,6 +16,8 @@ MOST_YEARS = 10**9
 
 
 class Progress(NamedTuple):
+    """How far a run has come, as it is passed to the `progress` callback."""
+
     samples: int
     error: float  # as a fraction, like `precision`; infinite until there is a first reading
     precision: float
@@ -39,6 +41,8 @@ class SamplingKeywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Sampling:
+    """The checked options of a run: those of `SamplingKeywords`, and two that only the library sets."""
+
     seed: int = 1
     jobs: int | None = None
     precision: float = 0.01

@@ -1,8 +1,8 @@
-"""What the network lets the holders of energy do.
+"""What the network lets the energy-limited resources do.
 
-Each holder is one more load of the grid, its port: above 0 while it takes, and below 0 while it gives. The least shed
-is convex and piecewise linear in a port's demand, with the port's price as its slope. So Newton's method finds the
-least that a holder need give, and the most that it can take, exactly and in a few solves.
+Each resource is one more load of the grid, called its port: above 0 while it takes, and below 0 while it gives. The
+least shed is convex and piecewise linear in a port's demand, with the port's price as its slope. So Newton's method
+finds the least that a resource need give, and the most that it can take, exactly and in a few solves.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _TRICKLE_MW = 1e-7  # a port's price is that of generation only while its demand
 
 
 class Delivery:
-    """For the `years` of a plan that wait, whose states these are."""
+    """Checks one step of a plan against the network, for the `years` that wait there in these `states`."""
 
     def __init__(self, solve: Callable[[States], Outcome], states: States, plan: Plan, years: IntArray) -> None:
         self._solve, self._states, self._plan, self._years = solve, states, plan, years
@@ -28,7 +28,7 @@ class Delivery:
         self._spilling_mw, self._order = plan.spilling_mw[years], plan.order[years]
 
     def correct_plan(self, is_need: BoolArray) -> None:
-        """A plan that the network can carry out is the best there is. Any other is made again."""
+        """Keep each plan that the network can carry out, as none is better, and make the others again."""
         rows = np.flatnonzero(self._try(np.arange(len(self._years)))[0] > self._shed_mw + _CLOSE_MW)
         if not len(rows):
             return
@@ -39,13 +39,13 @@ class Delivery:
             room_mw[needy] *= self._output_mw[needy] == 0
         if len(shedding := needy[(self._shed_mw[needy] > 0) & room_mw[needy].any(axis=1)]):
             room_mw[shedding] *= np.abs(self._try(shedding)[1]) <= TIE  # elsewhere, more load would move the shed
-        for holder in self._order[rows].T[::-1]:
-            wants = room_mw[rows, holder] > 0
-            self._take(rows[wants], holder[wants], room_mw[rows, holder][wants])
+        for resource in self._order[rows].T[::-1]:
+            wants = room_mw[rows, resource] > 0
+            self._take(rows[wants], resource[wants], room_mw[rows, resource][wants])
         self._plan.output_mw[self._years], self._plan.shed_mw[self._years] = self._output_mw, self._shed_mw
 
     def _try(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
-        """The shed, and each port's price."""
+        """Solve these rows at their present outputs, and return the shed and each port's price."""
         states, ports = self._states.take(rows), self._output_mw.shape[1]
         states.demand_mw[:, -ports:] = -self._spilling_mw[rows] - self._output_mw[rows]
         outcome = self._solve(states)
@@ -56,30 +56,30 @@ class Delivery:
         most_mw = self._output_mw[rows] = self._plan.can_give_mw[self._years[rows]]
         self._shed_mw[rows], price = self._try(rows)
         each = np.arange(len(rows))
-        for holder in self._order[rows].T[::-1]:
-            has_slack = (most_mw[each, holder] > 0) & (price[each, holder] <= TIE)
-            self._give_least(rows[has_slack], holder[has_slack], most_mw[each, holder][has_slack])
+        for resource in self._order[rows].T[::-1]:
+            has_slack = (most_mw[each, resource] > 0) & (price[each, resource] <= TIE)
+            self._give_least(rows[has_slack], resource[has_slack], most_mw[each, resource][has_slack])
 
-    def _give_least(self, rows: IntArray, holder: IntArray, most_mw: FloatArray) -> None:
-        self._output_mw[rows, holder] = _TRICKLE_MW
-        self._approach(rows, holder, most_mw)
-        self._output_mw[rows, holder] *= self._output_mw[rows, holder] > _TRICKLE_MW
+    def _give_least(self, rows: IntArray, resource: IntArray, most_mw: FloatArray) -> None:
+        self._output_mw[rows, resource] = _TRICKLE_MW
+        self._approach(rows, resource, most_mw)
+        self._output_mw[rows, resource] *= self._output_mw[rows, resource] > _TRICKLE_MW
 
-    def _take(self, rows: IntArray, holder: IntArray, most_mw: FloatArray) -> None:
-        self._output_mw[rows, holder] = -most_mw
-        self._approach(rows, holder, np.zeros(len(rows)))
+    def _take(self, rows: IntArray, resource: IntArray, most_mw: FloatArray) -> None:
+        self._output_mw[rows, resource] = -most_mw
+        self._approach(rows, resource, np.zeros(len(rows)))
 
-    def _approach(self, rows: IntArray, holder: IntArray, safe_mw: FloatArray) -> None:
-        """Raise one holder's output in each row until no more than the least is shed, which is so at `safe_mw`."""
+    def _approach(self, rows: IntArray, resource: IntArray, safe_mw: FloatArray) -> None:
+        """Raise one resource's output in each row until no more than the least is shed, which is so at `safe_mw`."""
         for _ in range(_MOST_STEPS):
             if not len(rows):
                 return
             shed_mw, price = self._try(rows)
-            extra_mw, slope = shed_mw - self._shed_mw[rows], np.maximum(price[np.arange(len(rows)), holder], TIE)
+            extra_mw, slope = shed_mw - self._shed_mw[rows], np.maximum(price[np.arange(len(rows)), resource], TIE)
             is_over = extra_mw > _CLOSE_MW
-            raised_mw = self._output_mw[rows, holder] + is_over * extra_mw / slope
+            raised_mw = self._output_mw[rows, resource] + is_over * extra_mw / slope
             is_safe = is_over & (raised_mw >= safe_mw - _CLOSE_MW)
-            self._output_mw[rows, holder] = np.where(is_safe, safe_mw, raised_mw)
+            self._output_mw[rows, resource] = np.where(is_safe, safe_mw, raised_mw)
             is_open = is_over & ~is_safe
-            rows, holder, safe_mw = rows[is_open], holder[is_open], safe_mw[is_open]
-        self._output_mw[rows, holder] = safe_mw
+            rows, resource, safe_mw = rows[is_open], resource[is_open], safe_mw[is_open]
+        self._output_mw[rows, resource] = safe_mw

@@ -1,4 +1,4 @@
-"""Stores, reservoirs, demand response and wind-hydro coordination, all as one kind of thing: a holder of energy."""
+"""Stores, reservoirs, demand response and wind-hydro coordination, all in one form: an energy-limited resource."""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -21,8 +21,8 @@ _ALL_DAY = tuple(range(24))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Holder:
-    """Holders give in order of `tier`, and take in the reverse order."""
+class EnergyLimited:
+    """One energy-limited resource. They give in order of `tier`, and take in the reverse order."""
 
     bus: str | None
     machines: list[_Row]  # what it gives through
@@ -43,8 +43,8 @@ class Holder:
     tier: int = 1
 
 
-class Holders(NamedTuple):
-    """The fields of `Holder`, as arrays."""
+class EnergyLimitedTable(NamedTuple):
+    """The fields of `EnergyLimited`, as arrays."""
 
     machines: Series
     first_machine: IntArray
@@ -62,7 +62,7 @@ class Holders(NamedTuple):
     inflow_h: FloatArray  # a profile's sum over the hours before each step
     period_row: IntArray
     period_start: IntArray  # of the period that each step lies in
-    gives_at: BoolArray  # [holder, hour]
+    gives_at: BoolArray  # [resource, hour]
     hour: IntArray  # of each step
     load: IntArray
     due_steps: IntArray
@@ -70,26 +70,26 @@ class Holders(NamedTuple):
     step_h: float
 
     @classmethod
-    def of(cls, years: Years, holders: list[Holder]) -> "Holders":
+    def of(cls, years: Years, resources: list[EnergyLimited]) -> "EnergyLimitedTable":
         def column(name: str, kind: type = np.float64) -> Any:
-            return np.array([getattr(holder, name) for holder in holders], dtype=kind)
+            return np.array([getattr(resource, name) for resource in resources], dtype=kind)
 
         profiles = years.profiles
-        inflows, inflow_row = _distinct([x.inflow_profile for x in holders])
-        periods, period_row = _distinct([x.period for x in holders])
+        inflows, inflow_row = _distinct([x.inflow_profile for x in resources])
+        periods, period_row = _distinct([x.period for x in resources])
         inflow_h = np.cumsum(years.factors[profiles.columns(inflows)], axis=1) * profiles.step_h
         return cls(
-            machines=Series.of(years, [row for x in holders for row in x.machines]),
-            first_machine=np.cumsum([0, *(len(x.machines) for x in holders)]),
-            rated_mw=np.array([sum(row[0] for row in x.machines) for x in holders], dtype=np.float64),
-            watched=Series.of(years, [row for x in holders for row in x.watched]),
-            first_watched=np.cumsum([0, *(len(x.watched) for x in holders)]),
-            charging=Series.of(years, [(x.charge_mw, x.charge_profile, NO_LEVEL, 0) for x in holders]),
+            machines=Series.of(years, [row for x in resources for row in x.machines]),
+            first_machine=np.cumsum([0, *(len(x.machines) for x in resources)]),
+            rated_mw=np.array([sum(row[0] for row in x.machines) for x in resources], dtype=np.float64),
+            watched=Series.of(years, [row for x in resources for row in x.watched]),
+            first_watched=np.cumsum([0, *(len(x.watched) for x in resources)]),
+            charging=Series.of(years, [(x.charge_mw, x.charge_profile, NO_LEVEL, 0) for x in resources]),
             inflow_row=inflow_row,
             inflow_h=np.pad(inflow_h, ((0, 0), (1, 0))),
             period_row=period_row,
             period_start=np.array([_period_starts(profiles, period) for period in periods]),
-            gives_at=np.array([np.isin(_ALL_DAY, x.giving_hours) for x in holders]),
+            gives_at=np.array([np.isin(_ALL_DAY, x.giving_hours) for x in resources]),
             hour=profiles.month_hour % 24,
             step_h=float(profiles.step_h),
             **{name: column(name, np.int64) for name in ("load", "due_steps", "tier")},
@@ -98,7 +98,7 @@ class Holders(NamedTuple):
         )
 
 
-def holders_of(years: Years, system: System) -> Iterator[Holder]:
+def energy_limited_of(years: Years, system: System) -> Iterator[EnergyLimited]:
     yield from (_store(years, system, x) for x in system.stores)
     in_use = {unit.reservoir for unit in system.units}
     yield from (_reservoir(years, system, x) for x in system.reservoirs if x.name in in_use)
@@ -106,8 +106,8 @@ def holders_of(years: Years, system: System) -> Iterator[Holder]:
     yield from (_coordination(years, system, x) for x in system.coordinations)
 
 
-def _store(years: Years, system: System, store: Store) -> Holder:
-    return Holder(
+def _store(years: Years, system: System, store: Store) -> EnergyLimited:
+    return EnergyLimited(
         bus=store.bus,
         machines=[(store.power_mw, store.profile, NO_LEVEL, years.outages.column(system, store))],
         energy_mwh=store.energy_mwh,
@@ -119,9 +119,9 @@ def _store(years: Years, system: System, store: Store) -> Holder:
     )
 
 
-def _reservoir(years: Years, system: System, reservoir: Reservoir) -> Holder:
+def _reservoir(years: Years, system: System, reservoir: Reservoir) -> EnergyLimited:
     units = [unit for unit in system.units if unit.reservoir == reservoir.name]
-    return Holder(
+    return EnergyLimited(
         bus=units[0].bus,
         machines=[unit_row(years, system, reservoir.machine(unit)) for unit in units],
         energy_mwh=reservoir.energy_mwh,
@@ -135,11 +135,11 @@ def _reservoir(years: Years, system: System, reservoir: Reservoir) -> Holder:
     )
 
 
-def _response(years: Years, system: System, response: DemandResponse) -> Holder:
-    """It holds what it could still put off, so its debt is what it lacks of being full. It is called on last."""
+def _response(years: Years, system: System, response: DemandResponse) -> EnergyLimited:
+    """Model demand response as a store of what it could still put off. What it lacks of being full is its debt."""
     load = [x.name for x in system.loads].index(response.load)
     payback_mw = response.power_mw if response.payback_mw is None else response.payback_mw
-    return Holder(
+    return EnergyLimited(
         bus=system.loads[load].bus,
         machines=[(response.power_mw, response.profile, NO_LEVEL, years.outages.column(system, response))],
         energy_mwh=response.energy_mwh,
@@ -156,12 +156,12 @@ def _response(years: Years, system: System, response: DemandResponse) -> Holder:
     )
 
 
-def _coordination(years: Years, system: System, pair: Coordination) -> Holder:
-    """Holding back is the same as drawing that much at the hydro unit's bus. Its water lapses, so it goes first."""
+def _coordination(years: Years, system: System, pair: Coordination) -> EnergyLimited:
+    """Model coordination as a store at the hydro unit's bus. The water that it saves lapses, so it gives first."""
     wind, hydro = (next(x for x in system.units if x.name == name) for name in (pair.wind, pair.hydro))
     watched = [unit_row(years, system, unit) for unit in (wind, hydro)]
     last_peak = max(hour for hour in pair.peak_hours if (hour + 1) % 24 not in pair.peak_hours)
-    return Holder(
+    return EnergyLimited(
         bus=hydro.bus,
         machines=[(pair.capacity_mw if pair.release_mw is None else pair.release_mw, *watched[1][1:])],
         energy_mwh=math.inf,
@@ -181,7 +181,7 @@ def _distinct(values: list[Any]) -> tuple[list[Any], IntArray]:
 
 
 def _period_starts(profiles: Profiles, period: str | int | None) -> IntArray:
-    """For each step, and one past the last. Weeks count from the first day of each weather year."""
+    """Return the first step of the period of each step, and of one past the last. Weeks restart with each year."""
     label: Any = np.zeros(profiles.steps)
     if isinstance(period, int):
         label = (profiles.times - np.timedelta64(period, "h")).astype("datetime64[D]")

@@ -16,7 +16,7 @@ from firmgrid.network.grid import NO_SHORTAGE_MW
 
 
 class Series(NamedTuple):
-    """Each row stands at `mw` times its profile and its level, and at 0 during its outage."""
+    """Components as rows. Each is at `mw` times its profile and its output level, and at 0 during its outage."""
 
     mw: FloatArray
     profile: IntArray  # a row of `factors`, whose last is all ones
@@ -32,6 +32,7 @@ class Series(NamedTuple):
 
 
 def unit_row(years: Years, system: System, unit: Unit) -> tuple[float, str | None, int, int]:
+    """Return a unit's row of a `Series`: its MW, its profile, and its columns of output levels and of outages."""
     levels = years.levels
     return unit.capacity_mw, levels.stored_profile(unit), levels.column(unit), years.outages.column(system, unit)
 
@@ -61,6 +62,8 @@ class Demand(NamedTuple):
 
 
 class Loads:
+    """Sorts a system's loads into groups that rise and fall together."""
+
     def __init__(self, years: Years, system: System) -> None:
         def kind(load: Load) -> tuple[str | None, int, float, bool]:
             shape = years.levels.stored_profile(load), years.levels.column(load)
@@ -73,7 +76,7 @@ class Loads:
         self._may_turn = (self._shapes.level != NO_LEVEL) | (years.factors.min(axis=1)[self._shapes.profile] < 0)
 
     def demand(self, scale: FloatArray | float = 1.0, flat_mw: FloatArray | float = 0.0) -> Demand:
-        """Each load scaled and then raised. Within a group, the two must be in proportion to the loads' sizes."""
+        """Return the demand with each load scaled and then raised, in proportion to its size within its group."""
         peak_mw, flat_mw = self._peak_mw * scale, np.broadcast_to(flat_mw, self._peak_mw.shape)
         size_mw = np.abs(peak_mw) + np.abs(flat_mw)
         peaks, flats, sizes = (
@@ -96,7 +99,7 @@ class _Supply(NamedTuple):
 
 
 class Fleet:
-    """The units that give whatever they have. Those on a reservoir are not among them."""
+    """The units that give whatever they have available, which are all but those on a reservoir."""
 
     def __init__(self, years: Years, system: System) -> None:
         self.is_member = np.array([unit.reservoir is None for unit in system.units], dtype=np.bool_)

@@ -1,9 +1,9 @@
-"""Multistate levels and drawn weather, step by step through a year.
+"""The output levels of multistate models, and drawn weather, step by step through a year.
 
 A model with transition rates is a Markov chain. Any other stands where a standard normal puts it, and that normal
 forgets its past in `persistence_h`. Correlated models mix their normals by the symmetric root of their matrix, which
-keeps every step's joint law exactly, whatever their memories. Each then has a little of its neighbours' memory.
-The error of the load forecast forgets nothing within a year.
+keeps every step's joint distribution exactly, whatever their memories. Each then has a little of its neighbours'
+memory. The error of the load forecast forgets nothing within a year.
 """
 
 import math
@@ -38,8 +38,8 @@ class _Chain(NamedTuple):
     cumulative: FloatArray  # from each level to the others, and in a last row from the steady state
 
 
-class Levels:
-    """Columns: the shared models, each unit's own model, the drawn profiles, and products of these."""
+class OutputLevels:
+    """Draws `History.level`, whose columns are shared models, units' own models, drawn profiles, and their products."""
 
     def __init__(self, systems: Sequence[System], seed: int) -> None:
         first = systems[0]
@@ -57,7 +57,7 @@ class Levels:
                 processes[self._stream(user)] = known._replace(persistence_h=longest_h)
         self._keys, step_h = stream_keys(seed, processes), self._profiles.step_h
         self._memory = np.array([math.exp(-step_h / h) if h else 0.0 for _, h in processes.values()])
-        self._laws = [_edges(x) if x.rates_per_h is None else _chain(x, step_h) for x, _ in processes.values()]
+        self._distributions = [_edges(x) if x.rates_per_h is None else _chain(x, step_h) for x, _ in processes.values()]
         self._mixing = _symmetric_root(first.shared_correlations())
 
         self._drawn = self._weather.names if self._weather else ()
@@ -68,17 +68,18 @@ class Levels:
         self.columns = len(self._column) - 1
 
     def column(self, user: Unit | Load) -> int:
+        """Return a unit's or a load's column of `History.level`, or `NO_LEVEL`."""
         return self._column[self._parts(user)]
 
     def stored_profile(self, user: Unit | Load) -> str | None:
-        """Its profile, unless that is drawn, and so is part of its level."""
+        """Return a unit's or a load's profile, or None if that is drawn, and so is part of its output level."""
         return None if user.profile in self._drawn else user.profile
 
     def _stream(self, user: Unit | Load) -> str:
         return f"levels/{user.states}" if user.states in self._shared else f"own levels/{user.name}"
 
     def _parts(self, user: Unit | Load) -> tuple[str, ...]:
-        """What its level is the product of."""
+        """Name the processes whose product is a unit's or a load's output level."""
         applies = {
             self._stream(user): bool(user.states),
             f"weather/{user.profile}": user.profile in self._drawn,
@@ -90,16 +91,16 @@ class Levels:
         """Fill in `history.level`."""
         if not self.columns:
             return
-        for column, law in enumerate(self._laws):
-            if not isinstance(law, _Chain):
+        for column, distribution in enumerate(self._distributions):
+            if not isinstance(distribution, _Chain):
                 _draw_normals(history, column, self._keys, self._memory[column])
         if np.count_nonzero(self._mixing) > len(self._mixing):
             _mix(history.level, self._mixing, np.empty_like(history.level[0, : len(self._mixing)]))
-        for column, law in enumerate(self._laws):
-            if isinstance(law, _Chain):
-                _walk(history, column, self._keys, law)
+        for column, distribution in enumerate(self._distributions):
+            if isinstance(distribution, _Chain):
+                _walk(history, column, self._keys, distribution)
             else:
-                _climb(history, column, self._profiles.month_hour, *law)
+                _climb(history, column, self._profiles.month_hour, *distribution)
         self._draw_weather(history)
         for parts, column in self._column.items():
             if len(parts) > 1:

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
+from firmgrid.montecarlo.method import Tabulate
 from firmgrid.montecarlo.sequential.history import History
 from firmgrid.network.grid import Outcome, States
-
-Measure = Callable[[States, Outcome], Sequence[NDArray[Any]]]
-"""Some tables, with a row for each state."""
 
 
 def run_starts(labels: IntArray) -> IntArray:
@@ -24,7 +22,7 @@ def run_starts(labels: IntArray) -> IntArray:
 
 @dataclass(eq=False)
 class Losses:
-    """A row for each such step, in order of year and step."""
+    """The `Evaluation` of simulated years. It has a row for each step that sheds, in order of year and step."""
 
     history: History
     mean_steps: float
@@ -54,11 +52,23 @@ class Losses:
         return sums
 
     def mean(self, values: NDArray[Any]) -> FloatArray:
-        """Each year's sum over the steps of an average year, which compares with one sampled state's value."""
+        """Return each year's sum over the number of steps in an average year, which compares with a state's value."""
         return self.by_year(values) / self.mean_steps
 
-    def means(self, measure: Measure) -> Sequence[FloatArray]:
-        sums = [[self.by_year(x, rows) for x in measure(states, outcome)] for rows, states, outcome in self.parts()]
+    def means(self, tabulate: Tabulate) -> Sequence[FloatArray]:
+        sums = [[self.by_year(x, rows) for x in tabulate(states, outcome)] for rows, states, outcome in self.parts()]
         return [np.sum(parts, axis=0) / self.mean_steps for parts in zip(*sums, strict=True)]
 
-    dc_means = means
+    def dc_means(self, tabulate: Tabulate) -> Sequence[FloatArray]:
+        return self.means(tabulate)
+
+    def loss_of_load(self) -> FloatArray:
+        return self.mean(is_loss(self.shed_mw))
+
+    @property
+    def rounding(self) -> float:
+        return 1e-3 / self.mean_steps
+
+    @property
+    def single_solve(self) -> None:
+        return None

@@ -6,6 +6,7 @@ spells are drawn here directly. That is exact, and costs nothing for an outage t
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +14,18 @@ import numpy as np
 from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.components import Branch, Unit
 from firmgrid.model.energy_limited import DemandResponse, Store
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.sequential.history import BLOCK, Bits, draw_number
 from firmgrid.montecarlo.streams import Keys, stream_keys, uniform
 
-DEFAULT_REPAIR_H = 50.0
-"""For what has only an outage rate. It is the median of the units of the IEEE RTS."""
-
 Component = Unit | Branch | Store | DemandResponse
 
 
 class _Cause(NamedTuple):
+    """What decides an outage cause's history. Systems in which these are equal share that history."""
+
     stream: str
     rate: float
     repair_h: float
@@ -40,11 +41,13 @@ class _Chains(NamedTuple):
 
 
 class Outages:
+    """Draws `History.down`. Components that have the same outage causes share a column, in all the systems."""
+
     def __init__(self, systems: Iterable[System], seed: int, step_h: float) -> None:
         self._column: dict[tuple[_Cause, ...], int] = {(): 0}
         for system in systems:
-            for component in components_of(system):
-                self._column.setdefault(_causes(system, component), len(self._column))
+            for causes in _causes_by_component(system).values():
+                self._column.setdefault(causes, len(self._column))
         pairs = [(column, cause) for causes, column in self._column.items() for cause in causes]
         self._chains = _Chains(
             outage=np.array([column for column, _ in pairs], dtype=np.int64),
@@ -58,7 +61,8 @@ class Outages:
         return bool((self._chains.rate < 1).any())
 
     def column(self, system: System, component: Component) -> int:
-        return self._column[_causes(system, component)]
+        """Return a component's column of `History.down`."""
+        return self._column[_causes_by_component(system)[_table_of(component), component.name]]
 
     def draw(self, number: IntArray, steps: IntArray, blocks: int) -> Bits:
         down = np.zeros((len(number), blocks, len(self._column)), dtype=np.uint64)
@@ -67,20 +71,27 @@ class Outages:
 
 
 def components_of(system: System) -> Iterator[Component]:
-    """Whatever can be out."""
+    """Yield every component that can be out."""
     yield from system.units
     yield from system.stores
     yield from system.responses
     yield from system.branches
 
 
-def _causes(system: System, component: Component) -> tuple[_Cause, ...]:
-    repair_h = DEFAULT_REPAIR_H if component.repair_h is None else component.repair_h
-    causes = [_Cause(f"spells/{component.name}", component.outage_rate, repair_h)]
-    if isinstance(component, Branch):
-        modes = (mode for mode in system.common_modes if component.name in mode.branches)
-        causes += [_Cause(f"common spells/{mode.name}", mode.outage_rate, mode.repair_h) for mode in modes]
-    return tuple(cause for cause in causes if cause.rate > 0)
+def _table_of(component: Component) -> str:
+    """Name the field of `OutageCause` that would list this component."""
+    return "units" if isinstance(component, Unit) else "branches" if isinstance(component, Branch) else "stores"
+
+
+@lru_cache(maxsize=1)  # a system's components are looked up one after another
+def _causes_by_component(system: System) -> dict[tuple[str, str], tuple[_Cause, ...]]:
+    causes: dict[tuple[str, str], tuple[_Cause, ...]] = {(_table_of(x), x.name): () for x in components_of(system)}
+    for cause in outage_causes(system):
+        stream = f"spells/{cause.name}" if cause.is_own_failure else f"{cause.kind} spells/{cause.name}"
+        for table in ("units", "stores", "branches"):
+            for name in getattr(cause, table):
+                causes[table, name] += (_Cause(stream, cause.outage_rate, cause.mean_repair_h),)
+    return causes
 
 
 def _spell_scales(cause: _Cause, step_h: float) -> list[float]:

@@ -51,7 +51,7 @@ class Spans(NamedTuple):
 
 
 class Wiring(NamedTuple):
-    """How a history reaches a grid."""
+    """The tables that turn a history into states of one grid."""
 
     units: Series
     source: Indices  # of each unit
@@ -60,13 +60,13 @@ class Wiring(NamedTuple):
 
 
 def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, corners: int) -> Spans:
-    """All the steps that are not short of generation."""
+    """Group all the steps that are not short of generation into spans."""
     spans = Spans.blank(margin_mw.size)
     return spans.take(slice(_part_by_branches(history, wiring.branch_outage, margin_mw, corners, spans)))
 
 
 def halved(spans: Spans, margin_mw: FloatArray, corners: int) -> Spans:
-    """Each span's tighter steps, and its easier ones."""
+    """Split each span into its steps of less margin and those of more."""
     halves = Spans.blank(spans.size * min(BLOCK, 2 * corners + 2))
     return halves.take(slice(_halve(spans, margin_mw, corners, np.empty(BLOCK, np.int64), halves)))
 

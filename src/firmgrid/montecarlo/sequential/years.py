@@ -6,21 +6,23 @@ import numpy as np
 
 from firmgrid.model.system import System
 from firmgrid.montecarlo.sequential.history import BLOCK, History
-from firmgrid.montecarlo.sequential.levels import Levels
+from firmgrid.montecarlo.sequential.levels import OutputLevels
 from firmgrid.montecarlo.sequential.outages import Outages
 from firmgrid.montecarlo.streams import stream_keys, uniforms
 
 
 class Years:
-    """The first system has the profiles, and every shared model that the others have.
+    """The sampler of simulated years. The first system has the profiles, and every shared model of the others.
 
     A simulated year is one pass through a weather year. What the profiles hold beyond whole years is a short pass of
     its own. The passes are taken in turn, each round of them from a random start, so that any number is a fair sample.
     """
 
+    failures = None  # years are drawn without the contingency search's help
+
     def __init__(self, systems: Sequence[System], seed: int) -> None:
         self.profiles = profiles = systems[0].profiles
-        self.outages, self.levels = Outages(systems, seed, profiles.step_h), Levels(systems, seed)
+        self.outages, self.levels = Outages(systems, seed, profiles.step_h), OutputLevels(systems, seed)
         self.factors = np.array(profiles.factors.T, order="C")
         self._key = stream_keys(seed, ["weather year"])
         whole = profiles.whole_years
@@ -32,7 +34,7 @@ class Years:
         # Enough years to hide the cost of a call, and few enough for their levels and their lost steps to fit.
         steps, size = self._blocks * BLOCK, max(len(x.buses) + len(x.branches) + len(x.units) for x in systems)
         fitting = min(2**21 / steps, 2**23 / steps / (1 + self.levels.columns), 2**28 / steps / size)
-        self.chunk_size = 2 ** int(np.clip(np.log2(fitting), 1, 12))
+        self.batch_size = 2 ** int(np.clip(np.log2(fitting), 1, 12))
 
     @property
     def are_random(self) -> bool:

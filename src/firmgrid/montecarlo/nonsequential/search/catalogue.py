@@ -10,6 +10,7 @@ from firmgrid.montecarlo.nonsequential.search.injections import Injections
 from firmgrid.montecarlo.nonsequential.search.risks import Found, Risk, RiskModel
 from firmgrid.montecarlo.nonsequential.search.stress_tests import LimitStates, Prices
 from firmgrid.montecarlo.nonsequential.search.testing import Shedding
+from firmgrid.montecarlo.rows import stacked, take_rows
 
 _SEVERITY_TO_SPARE = 16.0  # a test is about this many times rarer than its rarity says
 _MOSTLY_NEW = 0.9  # of its shed. A set that adds less is drawn well enough as one of its parts, with the rest by chance
@@ -18,7 +19,10 @@ _NO_RISK = 1e-11  # a system with no risk is searched as if it had this LOLP
 
 
 class Catalogue:
-    """`shortage` is the risk at HLI, roughly. `meeting` is `stresses.chance_of_meeting`."""
+    """Collects failure modes, and drops those that repeat another.
+
+    `shortage` is the risk at HLI, roughly. `meeting` is what `stresses.chance_of_meeting` returns.
+    """
 
     def __init__(
         self, injections: Injections, model: RiskModel, events: BranchEvents, meeting: Callable[[IntArray], FloatArray]
@@ -27,7 +31,7 @@ class Catalogue:
         self._load_mw = np.abs(injections.demand_mw(injections.series.mean))
         shortage = self._when_intact(_one_price(injections), np.full(1, np.inf))
         self.shortage = Risk(float(shortage.edns_mw[0]), float(shortage.lolp[0]))
-        self._intact = shortage.take(np.zeros(0, dtype=np.int64))
+        self._intact = take_rows(shortage, np.zeros(0, dtype=np.int64))
         self._intact_load_mw = np.zeros((0, len(self._load_mw)))
         self._with_outages: list[tuple[Found, OutageSets, BoolArray]] = []
         self._total = np.zeros(2)
@@ -35,7 +39,7 @@ class Catalogue:
 
     @property
     def found(self) -> Found:
-        return Found.joined([self._intact, *(found for found, *_ in self._with_outages)])
+        return stacked([self._intact, *(found for found, *_ in self._with_outages)])
 
     @property
     def risk(self) -> Risk:
@@ -44,32 +48,34 @@ class Catalogue:
         return Risk._make(np.maximum(self._total + self.shortage + intact, self._least).tolist())
 
     def add_with_outages(self, sets: OutageSets, shedding: Shedding, risk: Risk) -> None:
+        """Add the modes that some tested outage sets showed."""
         if not len(shedding.row):
             return
         members = sets.members[shedding.row]
         found = self.model.found(shedding.limits, shedding.most_mw, members, self._events.probability(members))
         load_mw = shedding.limits.prices.load.clip(0) * self._load_mw
         kept = self.model.distinct(found, shedding.row, load_mw, risk.share(found.edns_mw, found.lolp))
-        found, rows = found.take(kept), shedding.row[kept]
+        found, rows = take_rows(found, kept), shedding.row[kept]
         is_new = shedding.limits.gain_mw[kept] > _MOSTLY_NEW * shedding.limits.prices.shed_mw[kept]
-        self._with_outages.append((found, sets.take(rows), is_new))
+        self._with_outages.append((found, take_rows(sets, rows), is_new))
         largest = np.unique(rows, return_index=True)[1]  # a set's modes overlap
         self._total += found.edns_mw[largest].sum(), found.lolp[largest].sum()
 
     def add_intact(self, parts: list[Shedding], risk: Risk, least_share: float) -> None:
+        """Add the modes that need no branch outage, if they carry more than `least_share` of the risk."""
         if not sum(len(part.row) for part in parts):
             return
-        shedding = Shedding.joined(parts)
+        shedding = stacked(parts)
         # Many tests come on the same cause.
         load_mw = shedding.limits.prices.load.clip(0) * self._load_mw
         causes = np.column_stack([load_mw, shedding.limits.constant_mw]).round(2) + 0.0
         rows = np.argsort(shedding.most_mw.round(6), kind="stable")
         rows = np.array(list(dict(zip(map(np.ndarray.tobytes, causes[rows]), rows, strict=True)).values()))
-        _, limits, most_mw = shedding.take(rows)
-        found = Found.joined([self._intact, self._when_intact(limits, most_mw)])
+        _, limits, most_mw = take_rows(shedding, rows)
+        found = stacked([self._intact, self._when_intact(limits, most_mw)])
         load_mw, share = np.concatenate([self._intact_load_mw, load_mw[rows]]), risk.share(found.edns_mw, found.lolp)
         kept = self.model.distinct(found, np.zeros(len(share), dtype=np.int64), load_mw, share * (share > least_share))
-        self._intact, self._intact_load_mw = found.take(kept), load_mw[kept]
+        self._intact, self._intact_load_mw = take_rows(found, kept), load_mw[kept]
 
     def beyond(self, risk: Risk, reached: float) -> Risk:
         """The risk in sets whose rank is below `reached`, and that a sample would seldom meet by itself.

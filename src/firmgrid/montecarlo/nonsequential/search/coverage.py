@@ -17,7 +17,7 @@ _WORTH_A_NOTE, _NAMED_SETS = 0.002, 3
 class RareModes(NamedTuple):
     """One system's failure modes, those that shed most energy at a time first."""
 
-    places: IntArray  # rows of 0 for MW or 1 for losses, a row of `Coverage.unmet`, and a lead column
+    places: IntArray  # rows of 0 for MW or 1 for losses, a row of `Coverage.unmet`, and a column
     risk: FloatArray  # a row of each mode's EDNS, and a row of its LOLP
     per_year: FloatArray  # how often each comes about
     names: list[str]
@@ -29,7 +29,7 @@ class RareModes(NamedTuple):
 
 @dataclass(frozen=True)
 class Coverage:
-    """`beyond` has one row: what each lead column may lack for the sets that were not tested."""
+    """What a run's contingency search covered. `beyond` has one row: what each column may lack for untested sets."""
 
     search: OutageSearch
     share: float  # of the risk, that is estimated to lie in untested sets
@@ -40,13 +40,13 @@ class Coverage:
     rare: tuple[RareModes, ...] = ()  # for simulated years
 
     def suffices(self, precision: float) -> bool:
-        """A run that resumes may ask for more precision than its search was made for."""
+        """Whether the search went far enough. A run that resumes may ask for more precision than it was made for."""
         return self.search.is_whole and self.share <= MOST_BEYOND * precision
 
-    def unmet(self, precision: float, years: int | None) -> FloatArray:
+    def unmet(self, precision: float, years: int) -> FloatArray:
         """What the errors must include, for `Means.allowing_for`. Each variation has a row, after the first."""
         unmet = self.beyond * (not self.suffices(precision))
-        if years is None:
+        if not self.rare:
             return unmet
         unmet = np.pad(unmet, ((0, max((x.places[:, 1].max(initial=0) for x in self.rare), default=0)), (0, 0)))
         for modes in self.rare:
@@ -54,9 +54,9 @@ class Coverage:
             np.add.at(unmet, (row, column), modes.unmet(years).sum(axis=1)[kind])
         return unmet
 
-    def summary(self, precision: float, years: int | None) -> OutageSearch:
+    def summary(self, precision: float, years: int) -> OutageSearch:
         search = replace(self.search, is_whole=self.suffices(precision))
-        if years is None or not self.rare:
+        if not self.rare:
             return search
         modes = max(self.rare, key=lambda x: x.unmet(years)[0].sum())
         unmet_mwh = modes.unmet(years)[0] * self.hours

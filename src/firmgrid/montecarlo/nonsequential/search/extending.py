@@ -12,6 +12,7 @@ from firmgrid.montecarlo.nonsequential.search.overloads import MOST_BRANCHES, Ov
 from firmgrid.montecarlo.nonsequential.search.placing import Loaded
 from firmgrid.montecarlo.nonsequential.search.risks import Risk
 from firmgrid.montecarlo.nonsequential.tilting import ranges
+from firmgrid.montecarlo.rows import take_rows
 
 MILD_RARITY = 2.5
 _LEAST_PICKUP, _FULL_PICKUP = 0.01, 0.2  # between these, a branch's priority rises with the share that it picks up
@@ -22,14 +23,11 @@ _LOSS_FOR_SHED = 10.0  # a set that may shed a tenth of its last branch's flow m
 
 
 class Flows(NamedTuple):
-    """Those of the states in which some sets were solved."""
+    """The branch flows of the states in which some outage sets were solved."""
 
     row: IntArray  # among the sets
     mw: FloatArray
     is_severe: BoolArray  # rarer than `MILD_RARITY`
-
-    def beside(self, other: "Flows") -> "Flows":
-        return Flows._make(map(np.concatenate, zip(self, other, strict=True)))
 
     def of_sets(self, rows: IntArray) -> tuple[IntArray, IntArray]:
         """Pairs of a place in `rows`, and a state of that set."""
@@ -45,7 +43,7 @@ class Flows(NamedTuple):
 
 
 class Extender:
-    """Under AC flow a dispatch can fail with no overload, so sets are not screened by their overloads."""
+    """Proposes larger sets. Under AC flow a dispatch can fail with no overload, so overloads do not screen them."""
 
     def __init__(self, events: BranchEvents, geometry: Geometry, injections: Injections, *, is_ac: bool) -> None:
         self._geometry, self._is_ac = geometry, is_ac
@@ -80,7 +78,7 @@ class Extender:
             of_shed, of_loss = (np.clip(factor * share, onward + 1e-300, 1.0) for factor in (1.0, _LOSS_FOR_SHED))
             seldom = np.maximum(of_shed[0] / of_shed.max(axis=0), np.exp(-MILD_RARITY))
             further = further.scaled(of_shed.max(axis=0)[which], of_loss.max(axis=0)[which], seldom[which])
-        return further.take(further.rank(risk) >= threshold / KEPT_BELOW)
+        return take_rows(further, further.rank(risk) >= threshold / KEPT_BELOW)
 
     def _pickup(self, transfers: Transfers, loaded: Loaded | None) -> FloatArray:
         """How far each branch bears on each set.

@@ -5,16 +5,17 @@ down to a threshold. So every set above the threshold is tested, and a known par
 can be estimated (priority sampling: Duffield, Lund and Thorup 2005).
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.outages import branch_unavailability
+from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.nonsequential.search.risks import Risk
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 from firmgrid.montecarlo.nonsequential.tilting import ranges
+from firmgrid.montecarlo.rows import stacked, take_rows
 from firmgrid.montecarlo.streams import Keys
 
 MOST_MEMBERS = 12
@@ -23,19 +24,14 @@ KEPT_BELOW = 16.0
 
 
 class OutageSets(NamedTuple):
+    """Outage sets to be tested, with a row for each."""
+
     members: IntArray  # branch events in rising order, padded with -1
     branch: IntArray  # the one that was added last, around which the set is tested
     edns_mw: FloatArray  # the most that it is likely to carry
     lolp: FloatArray
     key: Keys  # random, and the same however the set was reached
     seldom: FloatArray  # the most of its time out in which it can shed, which its risks allow for
-
-    def take(self, rows: IntArray | BoolArray | slice) -> "OutageSets":
-        return OutageSets._make(table[rows] for table in self)
-
-    @classmethod
-    def joined(cls, parts: Sequence["OutageSets"]) -> "OutageSets":
-        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
 
     @classmethod
     def intact(cls, branches: IntArray) -> "OutageSets":
@@ -51,10 +47,11 @@ class OutageSets(NamedTuple):
 
     @property
     def luck(self) -> FloatArray:
-        """One over a uniform random number. The intact network has none."""
+        """One over a set's uniform random number, and 1 for the intact network."""
         return np.where(self.key > 0, 2.0**64 / (self.key + 1.0), 1.0)
 
     def rank(self, risk: Risk) -> FloatArray:
+        """Return the order of testing: the share of the risk that each set could carry, times its `luck`."""
         return self.priority(risk) * self.luck
 
 
@@ -62,11 +59,11 @@ class BranchEvents:
     """Which events take out which branches of one system."""
 
     def __init__(self, system: System, space: StateSpace) -> None:
-        by_branch = list(space.branch_events(system).values())
+        by_branch = space.events_taking_out(system, "branches")
         self._start = np.append(0, np.cumsum([len(events) for events in by_branch], dtype=np.int64))
         self._event = np.array([event for events in by_branch for event in events], dtype=np.int64)
         self.can_fail = np.diff(self._start) > 0
-        self.outage_rate = system.branch_outage_rates
+        self.outage_rate = branch_unavailability(system)
         order = np.argsort(self._event, kind="stable")
         self._branch = np.repeat(np.arange(len(by_branch)), np.diff(self._start))[order]
         first = np.searchsorted(self._event[order], np.arange(len(space.index) + 1))
@@ -117,6 +114,8 @@ class BranchEvents:
 
 
 class Frontier:
+    """The queue of outage sets. It gives out each set once."""
+
     def __init__(self, first: OutageSets) -> None:
         self._waiting, self._taken = [first], np.zeros(0, dtype=np.uint64)
 
@@ -125,16 +124,16 @@ class Frontier:
 
     def take(self, risk: Risk, threshold: float, count: int) -> OutageSets:
         """Up to `count` of the sets whose rank reaches the threshold, the highest first."""
-        waiting = OutageSets.joined(self._waiting)
+        waiting = stacked(self._waiting)
         rank = waiting.rank(risk)
         rows = np.flatnonzero(rank >= threshold)
         rows = rows[np.argsort(-np.log(rank[rows]).astype(np.float32), kind="stable")]
         rows = rows[~np.isin(waiting.key[rows], self._taken)]
         rows = rows[np.sort(np.unique(waiting.key[rows], return_index=True)[1])][:count]
         self._taken = np.append(self._taken, waiting.key[rows])
-        self._waiting = [waiting.take(~np.isin(waiting.key, self._taken))]
-        return waiting.take(rows)
+        self._waiting = [take_rows(waiting, ~np.isin(waiting.key, self._taken))]
+        return take_rows(waiting, rows)
 
     def highest_rank(self, risk: Risk) -> float:
-        waiting = OutageSets.joined(self._waiting)
+        waiting = stacked(self._waiting)
         return float(waiting.rank(risk)[~np.isin(waiting.key, self._taken)].max(initial=0.0))

@@ -1,4 +1,4 @@
-"""A subject's loads, units and ratings as linear functions of the series, the units' losses and the normals."""
+"""A system's loads, units and ratings as linear functions of the series, the units' losses and the normals."""
 
 from collections.abc import Iterable
 
@@ -8,17 +8,18 @@ from scipy.special import ndtri
 
 from firmgrid.generation.joint import JointModels
 from firmgrid.model.forecast import FORECAST
+from firmgrid.model.outages import units_never_up
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
+from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
 from firmgrid.montecarlo.nonsequential.search.series import SeriesCache
-from firmgrid.montecarlo.nonsequential.search.subject import Subject
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 
 _FOLLOWS_DEMAND = 0.7  # a series with this correlation is not low while the system's demand is high
 _NORMAL_REACH = 2.0, 3.5
 
 
-class Sums:
+class GroupSums:
     """Adds up the columns of a table by group. A column of group -1 is left out."""
 
     def __init__(self, group: IntArray, groups: int) -> None:
@@ -38,8 +39,12 @@ class Injections:
     less its loss. A shared model multiplies its users' MW by a further factor.
     """
 
-    def __init__(self, subject: Subject, space: StateSpace, cache: SeriesCache) -> None:
-        system, grid, absent = subject.scenario.system, subject.scenario.grid, set(subject.scenario.absent)
+    def __init__(self, searched: SearchedSystem, space: StateSpace, cache: SeriesCache) -> None:
+        system, grid, absent = (
+            searched.evaluator.system,
+            searched.evaluator.grid,
+            {*searched.evaluator.absent, *units_never_up(searched.evaluator.system)},
+        )
         loads, units, self.grid = system.loads, system.units, grid
         followed = [[(x.profile, x.states) for x in rows] for rows in (loads, units)]
         followed.append([(x.rating_profile, None) for x in system.branches if x.rating_profile])
@@ -49,8 +54,8 @@ class Injections:
 
         self.profile_columns = system.profiles.factors.shape[1]
         self.load_bus, self.unit_bus = grid.load_bus[: len(loads)], grid.source_bus[grid.units.source]
-        self.load_mw, self.added_mw = grid.load_peak_mw * subject.load_factor, np.zeros(len(loads)) + subject.added_mw
-        self.can_run = np.array([x.outage_rate < 1 and x.name not in absent for x in units], dtype=np.bool_)
+        self.load_mw, self.added_mw = grid.load_peak_mw * searched.load_factor, np.zeros(len(loads)) + searched.added_mw
+        self.can_run = np.array([x.name not in absent for x in units], dtype=np.bool_)
         self.unit_mw = grid.units.capacity_mw * self.can_run
         self.random_unit = _places((x.name for x in units), space.unit_index)
         self.usual, self.mean_loss = _usual_and_mean_loss(space)[:, self.random_unit]
@@ -61,11 +66,13 @@ class Injections:
         self.load_forecast = np.where(is_forecast, models.get(FORECAST, -1), -1)
         self._lower, self._slopes, self._range = _linear_models(system, space)
 
-        self.at_sources = Sums(grid.units.source.astype(np.int64), len(grid.source_bus))
-        self.by_random_unit = Sums(self.random_unit, len(space.unit_index))
-        self.by_series = Sums(np.concatenate([self.load_series, self.unit_series, self.rating_series]), len(column))
+        self.at_sources = GroupSums(grid.units.source.astype(np.int64), len(grid.source_bus))
+        self.by_random_unit = GroupSums(self.random_unit, len(space.unit_index))
+        self.by_series = GroupSums(
+            np.concatenate([self.load_series, self.unit_series, self.rating_series]), len(column)
+        )
         users = np.concatenate([self.load_model, self.load_forecast, self.unit_model])
-        self._by_model = Sums(users, len(space.shared_models))
+        self._by_model = GroupSums(users, len(space.shared_models))
 
         mean_mw = np.concatenate([self.load_mw, -self.unit_mw * (self.usual - self.mean_loss), 0 * self.rating_series])
         self.net_demand_mw = np.einsum("ij,j", self.series.values, self.by_series(mean_mw[None].astype(float))[0])
@@ -109,7 +116,7 @@ def _places(keys: Iterable[object], place: dict) -> IntArray:
 
 
 def _usual_and_mean_loss(space: StateSpace) -> FloatArray:
-    """A column for each unit that has events, and a last one for any other."""
+    """Return rows of usual output and of mean loss, with a column for each unit with events and a last for others."""
     units, found = space.unit_losses, np.zeros((2, len(space.unit_index) + 1))
     found[0] = 1.0
     for unit in range(len(space.unit_index)):
@@ -117,16 +124,17 @@ def _usual_and_mean_loss(space: StateSpace) -> FloatArray:
         for place in range(units.start[unit], units.start[unit + 1]):
             mean_loss += units.probability[place] * (units.loss[place] - mean_loss)
             if space.events[units.event[place]].name.startswith("lull/"):
-                found[0, unit] = 1 + mean_loss  # the lulls bring it down to its mean level
+                found[0, unit] = 1 + mean_loss  # the deratings bring it down to its mean level
         found[1, unit] = mean_loss
     return found
 
 
 def _linear_models(system: System, space: StateSpace) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The Cholesky factor; and over each model's mean, its rise and fall for one more of its normal, and its range.
+    """Approximate the shared multistate models as linear in their normals.
 
-    A slope is the steepest chord to any level, which is placed at its own normal, kept within `_NORMAL_REACH`.
-    So a test can reach a deep level however rare it is.
+    Return their Cholesky factor; each model's rise and fall for one more of its normal; and its range. The last two are
+    over its mean. A slope is the steepest chord to any output level, which is placed at its own normal, kept within
+    `_NORMAL_REACH`. So a test can reach a low output however rare it is.
     """
     count = len(space.shared_models)
     lower, slopes, reach = np.zeros((count, count)), np.zeros((2, count)), np.ones((2, count))

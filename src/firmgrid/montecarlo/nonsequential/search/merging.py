@@ -11,6 +11,7 @@ from firmgrid.montecarlo.nonsequential.search.risks import Found, Risk
 from firmgrid.montecarlo.nonsequential.search.system_search import SystemSearch
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 from firmgrid.montecarlo.nonsequential.tilting import Weights
+from firmgrid.montecarlo.rows import stacked, take_rows
 
 _MOST_MODES = 2**14
 _EARLIER = 0.25  # the say of a search that was redone at another load
@@ -19,7 +20,7 @@ _LISTED, _NEEDED = 20, 0.8
 
 
 def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, steps: int) -> FailureModes:
-    """`searches` has those of each system, the latest last."""
+    """Merge the modes that carry most risk into one table. `searches` has those of each system, the latest last."""
     band_share = np.diff(band_edges(steps)) / steps
     rankings: dict[bytes, int] = {}
     found, say, band_mw = [], [], []
@@ -37,9 +38,9 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
 
     share = np.concatenate(say)
     kept = np.argsort(-share.astype(np.float32), kind="stable")[:_MOST_MODES]
-    modes = Found.joined(found)
+    modes = stacked(found)
     kept = kept[np.argsort(modes.members[kept, 0], kind="stable")]
-    modes, by_band = modes.take(kept), np.concatenate(band_mw)[kept] * band_share
+    modes, by_band = take_rows(modes, kept), np.concatenate(band_mw)[kept] * band_share
     used, ranking = np.unique(modes.ranking, return_inverse=True)
     bands = list(rankings)
     listed, listed_mw = _listed(searches[0][-1], space, band_share)
@@ -59,15 +60,15 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
 
 
 def _flattened(rows: FloatArray) -> FloatArray:
-    """Odds that mostly follow the risks. Those are estimates, so the lesser ones get more than their due."""
+    """Turn rows of risks into probabilities. The risks are estimates, so the lesser get more than their share."""
     root = np.sqrt(rows)
     return 0.7 * rows / rows.sum(axis=1, keepdims=True) + 0.3 * root / root.sum(axis=1, keepdims=True)
 
 
 def _weighted(searches: Sequence[Sequence[SystemSearch]]) -> list[tuple[SystemSearch, float]]:
-    variations = sum(bool(x[-1].subject.reference) for x in searches)
+    variations = sum(bool(x[-1].searched.reference) for x in searches)
     return [
-        (search, (variations**-0.5 if search.subject.reference else 1.0) * (1.0 if search is done[-1] else _EARLIER))
+        (search, (variations**-0.5 if search.searched.reference else 1.0) * (1.0 if search is done[-1] else _EARLIER))
         for done in searches
         for search in done
     ]
@@ -76,14 +77,14 @@ def _weighted(searches: Sequence[Sequence[SystemSearch]]) -> list[tuple[SystemSe
 def _own_modes(search: SystemSearch, latest: Sequence[SystemSearch]) -> Found:
     """A variation's modes, less those that its reference has as well."""
     modes = search.modes.found
-    reference = next((x.modes.found for x in latest if x.subject.scenario is search.subject.reference), None)
+    reference = next((x.modes.found for x in latest if x.searched.evaluator is search.searched.reference), None)
     if reference is None:
         return modes
     known: dict[bytes, float] = {}
     for members, edns_mw in zip(reference.members, reference.edns_mw, strict=True):
         known[members.tobytes()] = max(known.get(members.tobytes(), 0.0), edns_mw)
     before_mw = np.array([known.get(members.tobytes(), 0.0) for members in modes.members])
-    return modes.take(np.flatnonzero((modes.edns_mw > _WORSE * before_mw) | (modes.members[:, 0] < 0)))
+    return take_rows(modes, np.flatnonzero((modes.edns_mw > _WORSE * before_mw) | (modes.members[:, 0] < 0)))
 
 
 def _true_mode(space: StateSpace, band_share: FloatArray, steps: int) -> FailureModes:
@@ -113,7 +114,7 @@ def _listed(search: SystemSearch, space: StateSpace, band_share: FloatArray) -> 
 
 def _needed_units(found: Found, row: int, band: int, space: StateSpace) -> list[int]:
     """The outage events that the mode's tilt makes nearly certain."""
-    weights, units = found.weights.take(np.array([row])), space.unit_losses
+    weights, units = take_rows(found.weights, np.array([row])), space.unit_losses
     last = units.start[weights.unit + 1] - 1
     odds = units.probability[last] / (1 - units.probability[last])
     odds *= np.exp(found.tilt[row, band] * weights.mw * units.loss[last])

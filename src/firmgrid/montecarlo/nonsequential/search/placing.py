@@ -8,6 +8,7 @@ from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.search.geometry import Geometry, Transfers
 from firmgrid.montecarlo.nonsequential.search.injections import Injections
 from firmgrid.montecarlo.nonsequential.search.stress_tests import LOCAL, Regions
+from firmgrid.montecarlo.rows import stacked, take_rows
 
 TWO_SHAPES_FROM = 3.0
 """With a rarity this high it matters which units are out, and a side is tested as a broad region and a narrow one."""
@@ -17,6 +18,8 @@ _SAME_PLACE = 0.97  # the correlation of two transfers' angles
 
 
 class Tests(NamedTuple):
+    """Stress tests, with a row for each: the set, the region to stress, and how hard."""
+
     row: IntArray  # among the sets
     regions: Regions
     rarity: FloatArray  # of the units' losses
@@ -25,9 +28,6 @@ class Tests(NamedTuple):
     @property
     def is_narrow(self) -> BoolArray:
         return self.step_rarity < self.rarity
-
-    def take(self, rows: IntArray) -> "Tests":
-        return Tests(self.row[rows], self.regions.take(rows), self.rarity[rows], self.step_rarity[rows])
 
 
 class Loaded(NamedTuple):
@@ -40,6 +40,8 @@ class Loaded(NamedTuple):
 
 
 class Placer:
+    """Chooses the regions to stress for each outage set."""
+
     def __init__(self, injections: Injections, geometry: Geometry) -> None:
         self._injections, self._geometry, x = injections, geometry, injections
         self._rating_mw = np.maximum(np.minimum(*x.grid.ratings_mw(x.series.lowest[x.rating_series])), 1e-3)
@@ -53,11 +55,11 @@ class Placer:
         return Regions(loads, units, np.maximum(*ends), far_loads)
 
     def on_both_sides(self, transfers: Transfers, rarity: FloatArray) -> Tests:
-        """What needs both very rare steps and very rare losses is rarer than can matter."""
+        """Make tests on each side of each transfer. Very rare steps and very rare losses are not tried together."""
         rows, broad = self._sides(transfers.side)
         twice = np.flatnonzero((rarity[rows] >= TWO_SHAPES_FROM) & (broad.unit > 1e-6).any(axis=1))
-        narrow = (np.square(np.square(table)) for table in broad.take(twice))
-        regions, rows = Regions._make(map(np.vstack, zip(broad, narrow, strict=True))), np.append(rows, rows[twice])
+        narrow = (np.square(np.square(table)) for table in take_rows(broad, twice))
+        regions, rows = stacked([broad, Regions._make(narrow)]), np.append(rows, rows[twice])
         part = np.where(np.arange(len(rows)) < len(broad.load), 1.0, _NARROW_STEPS)
         return Tests(rows, regions, rarity[rows], rarity[rows] * part)
 
@@ -68,7 +70,7 @@ class Placer:
         return Tests(rows, Regions._make(map(np.square, broad)), rarity[rows], rarity[rows])
 
     def _sides(self, side: FloatArray) -> tuple[IntArray, Regions]:
-        """A side can be short if it has load, and the other side has anything to send."""
+        """Return the sides that can be short: those with load, whose other side has something to send."""
         both, geometry = np.maximum(np.concatenate([side, -side]), 0.0), self._geometry
         both /= both.max(axis=1, initial=1e-12)[:, None]
         load_mw, capacity_mw = (np.einsum("ij,j", both, mw) for mw in (geometry.load_mw, geometry.capacity_mw))
@@ -78,25 +80,25 @@ class Placer:
         return sides % len(side), self.regions(both[sides], both[far] * is_local[:, None])
 
     def distinct(self, tests: Tests, is_intact: BoolArray) -> Tests:
-        """Tests of the intact network are alike if they stress the same units and series, wherever they aim."""
+        """Drop tests of the intact network that stress the same units and series as an earlier one."""
         if not is_intact.any():
             return tests
         x, rows = self._injections, np.flatnonzero(is_intact)
-        load, unit, rating, far_load = tests.regions.take(rows)
+        load, unit, rating, far_load = take_rows(tests.regions, rows)
         unit = unit * (x.unit_mw > 0)
         raised = x.by_series(np.hstack([load, unit, rating]) > 0.3) * x.series.varies
         lowered = x.by_series(np.hstack([far_load, 0 * unit, 0 * rating]) > 0.3) * x.is_independent
         is_lost = unit > 0.3 * unit.max(axis=1, initial=0.0)[:, None]
         marks = np.packbits(np.hstack([is_lost, raised > 0, lowered > 0]), axis=1)
         first = dict(zip(map(np.ndarray.tobytes, marks[::-1]), rows[::-1].tolist(), strict=True))
-        return tests.take(np.sort(np.append(np.flatnonzero(~is_intact), list(first.values()))).astype(np.int64))
+        return take_rows(tests, np.sort(np.append(np.flatnonzero(~is_intact), list(first.values()))).astype(np.int64))
 
     def most_loaded(
         self, transfers: Transfers, rows: IntArray, lost: IntArray, lost_mw: FloatArray, flow_mw: FloatArray
     ) -> Loaded | None:
-        """For those rows of sets, whose last branch is `lost` and carried up to `lost_mw`, and their largest flows.
+        """Find the branches that these `rows` of sets load most, given their largest flows.
 
-        A branch that stands where the lost one did has been tested with it.
+        Each set's last branch is `lost`, and carried up to `lost_mw`. One in parallel with it has been tested with it.
         """
         rise = np.minimum(transfers.pickup[rows] * lost_mw[:, None] / self._rating_mw, 1.0)
         is_parallel = (self._ends[0] == self._ends[0, lost, None]) & (self._ends[1] == self._ends[1, lost, None])

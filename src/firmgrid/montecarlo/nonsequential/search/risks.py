@@ -1,6 +1,5 @@
 """The risk behind each limit state, over all steps and all losses of its units, and the best way to sample it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,27 +32,21 @@ class Found(NamedTuple):
     edns_mw: FloatArray
     weights: Weights
 
-    def take(self, rows: IntArray) -> "Found":
-        return Found._make([*(table[rows] for table in self[:-1]), self.weights.take(rows)])
-
-    @classmethod
-    def joined(cls, parts: Sequence["Found"]) -> "Found":
-        *tables, weights = zip(*parts, strict=True)
-        return cls._make([*map(np.concatenate, tables), Weights.joined(list(weights))])
-
 
 class Risk(NamedTuple):
-    """What a mode's risk is measured against."""
+    """A system's whole risk, which each mode's is measured against."""
 
     edns_mw: float
     lolp: float
 
     def share(self, edns_mw: FloatArray, lolp: FloatArray) -> FloatArray:
-        """A mode matters if it is a part of either index."""
+        """Return each mode's share of EDNS or of LOLP, whichever is larger."""
         return np.maximum(edns_mw / self.edns_mw, lolp / self.lolp)
 
 
 class RiskModel:
+    """Turns limit states into failure modes, by ranking the steps and convolving the units' losses."""
+
     def __init__(self, injections: Injections, units: UnitLosses) -> None:
         self._injections, self._units = injections, units
         steps = injections.series.steps
@@ -69,7 +62,7 @@ class RiskModel:
         self.step_band: list[NDArray[np.uint8]] = []
 
     def found(self, limits: LimitStates, most_mw: FloatArray, members: IntArray, probability: FloatArray) -> Found:
-        """`most_mw` is the most that a mode is taken to add to what would be shed without it."""
+        """Return the modes of these limit states. Each is taken to add at most `most_mw` to the shed without it."""
         x, prices, ranking = self._injections, limits.prices, self._rankings(limits.by_series)
         steps = np.array([self._end_steps[row] for row in ranking], dtype=np.int64).reshape(-1, len(self._ends))
         deficit_mw = limits.constant_mw[:, None] + np.einsum("kbj,kj->kb", x.series.values[steps], limits.by_series)
@@ -96,7 +89,7 @@ class RiskModel:
         return rankings
 
     def _new_ranking(self, by_series: FloatArray, direction: FloatArray) -> int:
-        """When there is no room for another, the one that is most like it."""
+        """Rank the steps by this sum of the series. If there is no room for another ranking, use the most alike."""
         series = self._injections.series.values
         if len(self.step_band) >= max(_MOST_RANKED_STEPS // len(series), 64):
             return int(np.argmax(np.einsum("ij,j", self._directions, direction)))

@@ -53,7 +53,7 @@ class Series:
 
 
 class SeriesCache:
-    """The systems of one question mostly follow the same series."""
+    """The systems of one simulation mostly follow the same series."""
 
     def __init__(self) -> None:
         self._known: dict[object, Series] = {}

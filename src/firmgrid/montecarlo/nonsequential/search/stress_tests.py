@@ -12,6 +12,7 @@ from firmgrid.deadline import check_time
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.search.injections import Injections
 from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, stressed_losses
+from firmgrid.montecarlo.rows import take_rows
 from firmgrid.network.ac.grid import by_bus
 from firmgrid.network.ac.solver import AcSolver
 from firmgrid.network.grid import States
@@ -34,23 +35,14 @@ class Regions(NamedTuple):
     rating: FloatArray
     far_load: FloatArray  # how far each load lies on the other side, where it may hold back a flow into the region
 
-    def take(self, rows: IntArray) -> "Regions":
-        return Regions._make(table[rows] for table in self)
-
 
 class Stressed(NamedTuple):
-    """States, but for their branch outages."""
+    """Stressed states, complete except for their branch outages."""
 
     demand_mw: FloatArray
     output_mw: FloatArray  # of each unit
     rating_scale: FloatArray
     loss: FloatArray  # each unit's, as a share
-
-    def take(self, rows: IntArray | BoolArray) -> "Stressed":
-        return Stressed._make(table[rows] for table in self)
-
-    def after(self, other: "Stressed") -> "Stressed":
-        return Stressed._make(map(np.concatenate, zip(other, self, strict=True)))
 
 
 class Prices(NamedTuple):
@@ -63,9 +55,6 @@ class Prices(NamedTuple):
     rating: FloatArray  # MW saved by one more of its scale
     reactive_mw: FloatArray  # under AC flow, what each unit's reactive range saves
 
-    def take(self, rows: IntArray | BoolArray) -> "Prices":
-        return Prices._make(table[rows] for table in self)
-
 
 class LimitStates(NamedTuple):
     """The shed as `constant_mw`, plus the series times `by_series`, plus the units' losses at their prices."""
@@ -77,7 +66,7 @@ class LimitStates(NamedTuple):
 
 
 class StressTester:
-    """`ac` is given for a search under AC flow."""
+    """Builds and solves the stressed states of one system. `ac` is given for a search under AC flow."""
 
     def __init__(self, injections: Injections, units: UnitLosses, solver: NetworkSolver, ac: AcSolver | None) -> None:
         self.injections, self._units, self._solver, self._ac = injections, units, solver, ac
@@ -95,7 +84,9 @@ class StressTester:
         self._base_demand_mw = self._relieved()
 
     def at_steps(self, steps: IntArray) -> Stressed:
-        """Each unit at its mean, or as much more as meets the demand; and all flows a little larger than they are."""
+        """Build a state for each step, with each unit at its mean or as much more as meets demand, all scaled up a
+        little.
+        """
         x, values = self.injections, self.injections.series.values[steps]
         demand_mw, output_mw = _NEARLY * x.demand_mw(values), _NEARLY * x.output_mw(values) * (x.usual - x.mean_loss)
         short = (1 + self._spare) * demand_mw.sum(axis=1) / np.maximum(output_mw.sum(axis=1), 1e-9)
@@ -161,7 +152,7 @@ class StressTester:
         scale = np.maximum(self._base[:, x.rating_series], _LEAST_RATING)
         states = Stressed(demand_mw, output_mw, scale, np.broadcast_to(x.mean_loss, output_mw.shape))
         for _ in range(_MOST_RELIEFS):
-            found = self.solve(states.take(rows), self.none_out(len(rows)))
+            found = self.solve(take_rows(states, rows), self.none_out(len(rows)))
             yielding_mw = found.load.clip(0) * demand_mw[rows].clip(0)
             relieved_mw = np.einsum("ij,ij->i", found.load, yielding_mw)
             sheds = (found.shed_mw > LOSS_THRESHOLD_MW) & (relieved_mw > 0)
@@ -175,7 +166,7 @@ class StressTester:
         return np.zeros((count, self.injections.grid.branches), dtype=np.bool_)
 
     def solve(self, stressed: Stressed, out: BoolArray, flow_mw: FloatArray | None = None) -> Prices:
-        """The flows are written into `flow_mw`, if that is given."""
+        """Return the sheds and prices of these states. Their flows are written into `flow_mw`, if that is given."""
         check_time()
         x, grid = self.injections, self.injections.grid
         demand_mw = np.zeros((len(out), len(grid.load_bus)))  # a grid for simulated years has further, idle loads
@@ -216,7 +207,7 @@ class StressTester:
         rows = np.flatnonzero((without.excess_mw > LOSS_THRESHOLD_MW) & (added_mw > 2 * overlap_mw))
         if not len(rows):
             return
-        relieved = stressed.take(rows)
+        relieved = take_rows(stressed, rows)
         relieved.demand_mw[:] -= relieved.demand_mw.clip(0) * (without.load[rows].clip(0, 1) * ~is_added[rows]) / 2
         again = self.solve(relieved, out[rows])
         sheds = again.excess_mw > LOSS_THRESHOLD_MW

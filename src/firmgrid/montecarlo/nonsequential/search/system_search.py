@@ -20,12 +20,13 @@ from firmgrid.montecarlo.nonsequential.search.frontier import (
 )
 from firmgrid.montecarlo.nonsequential.search.injections import Injections
 from firmgrid.montecarlo.nonsequential.search.risks import Risk, RiskModel
+from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
 from firmgrid.montecarlo.nonsequential.search.series import SeriesCache
 from firmgrid.montecarlo.nonsequential.search.stress_tests import StressTester
-from firmgrid.montecarlo.nonsequential.search.subject import Subject
-from firmgrid.montecarlo.nonsequential.search.testing import SetTester, Shedding, Tested
+from firmgrid.montecarlo.nonsequential.search.testing import SetTester, Tested
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 from firmgrid.montecarlo.nonsequential.stresses import chance_of_meeting
+from firmgrid.montecarlo.rows import stacked, take_rows
 from firmgrid.montecarlo.run.workers import in_order
 from firmgrid.network.cuts import small_cuts
 
@@ -46,6 +47,8 @@ _NEAR = 0.05  # a branch that carries this much of a transfer between the buses 
 
 
 class Effort(NamedTuple):
+    """How finely to search, and with what."""
+
     precision: float
     jobs: int | None
     after_batch: Callable[[], None]  # to show progress
@@ -59,22 +62,22 @@ class SystemSearch:
     """
 
     def __init__(
-        self, subject: Subject, space: StateSpace, effort: Effort, cache: SeriesCache, finer: float = 1.0
+        self, searched: SearchedSystem, space: StateSpace, effort: Effort, cache: SeriesCache, finer: float = 1.0
     ) -> None:
-        scenario, self.subject, self._effort = subject.scenario, subject, effort
-        self._injections = injections = Injections(subject, space, cache)
-        ac = scenario.ac.kernel_only() if effort.is_ac and scenario.ac else None
-        stress_tester = StressTester(injections, space.unit_losses, scenario.solver.with_kernel(), ac)
-        self._events = BranchEvents(scenario.system, space)
+        evaluator, self.searched, self._effort = searched.evaluator, searched, effort
+        self._injections = injections = Injections(searched, space, cache)
+        ac = evaluator.ac.kernel_only() if effort.is_ac and evaluator.ac else None
+        stress_tester = StressTester(injections, space.unit_losses, evaluator.solver.with_kernel(), ac)
+        self._events = BranchEvents(evaluator.system, space)
         self._tester = SetTester(stress_tester, self._events)
         self.modes = Catalogue(
             injections, RiskModel(injections, space.unit_losses), self._events, chance_of_meeting(space)
         )
-        size = scenario.grid.buses + scenario.grid.branches
+        size = evaluator.grid.buses + evaluator.grid.branches
         self._batch = int(np.clip(2**19 // size, 32, 512)) // (_AC_COST if ac else 1)
-        self._usual_sets = _USUAL_WORK // max(size, _LARGE) // (_AC_COST if ac else 1) + 2 * scenario.grid.branches
+        self._usual_sets = _USUAL_WORK // max(size, _LARGE) // (_AC_COST if ac else 1) + 2 * evaluator.grid.branches
         self._coarser, self.is_stopped = _AC_THRESHOLD if ac else 1.0, False
-        threshold = _LATE_THRESHOLD if subject.reference else min(_THRESHOLD * max(size / _LARGE, 1), _LATE_THRESHOLD)
+        threshold = _LATE_THRESHOLD if searched.reference else min(_THRESHOLD * max(size / _LARGE, 1), _LATE_THRESHOLD)
         self._threshold = threshold * effort.precision * self._coarser / finer
 
         self._most, self._is_fixed = Risk(np.inf, np.inf), False
@@ -87,7 +90,7 @@ class SystemSearch:
         return self._most if self._is_fixed else Risk._make(map(min, self.modes.risk, self._most))
 
     def run(self, risk: Risk | None, *, is_fixed: bool) -> None:
-        """The system is measured against this `risk`, or unless that `is_fixed` against its own, if that is less."""
+        """Search, measuring modes against `risk`; or, unless that `is_fixed`, against the system's own if less."""
         self._most, self._is_fixed = risk or self._most, is_fixed
         near = self._near()
         self._search_steps()
@@ -115,20 +118,20 @@ class SystemSearch:
 
     def _near(self) -> BoolArray:
         """The branches to start from: all, or for a variation of another system those around what differs."""
-        system = self.subject.scenario.system
-        if self.subject.reference is None:
+        system = self.searched.evaluator.system
+        if self.searched.reference is None:
             return np.ones(len(system.branches), dtype=np.bool_)
-        pairs = np.array(self.subject.changes(), dtype=np.int64).reshape(-1, 2)
+        pairs = np.array(self.searched.changes(), dtype=np.int64).reshape(-1, 2)
         at_ends = np.isin(self._injections.grid.from_bus, pairs) | np.isin(self._injections.grid.to_bus, pairs)
         return at_ends | (self._tester.geometry.carried(*pairs.T) > _NEAR)
 
     def _search_steps(self) -> None:
         """The intact network in every distinct step, and with each of its islands short of generation."""
         x, tester = self._injections, self._tester
-        is_every = self.subject.reference is None and not self._effort.is_ac
+        is_every = self.searched.reference is None and not self._effort.is_ac
         steps, size = x.series.distinct_steps() if is_every else x.series.key_steps, 8 * self._batch
         shedding = []
-        if self.subject.reference is None or tester.geometry.island.any():
+        if self.searched.reference is None or tester.geometry.island.any():
             shedding = tester.of_islands(self.risk, self._threshold).shedding
         batches = [steps[first : first + size] for first in range(0, len(steps), size)]
         for batch, tested in self._each(tester.at_steps, batches):
@@ -149,7 +152,7 @@ class SystemSearch:
         singles = events.of_branches(
             alone[:, None], np.minimum(tester.rating_mw[alone], tester.total_mw), _FIRST_PRIORITY
         )
-        first = OutageSets.joined([singles, events.of_branches(listed, cut_mw, _FIRST_PRIORITY)])
+        first = stacked([singles, events.of_branches(listed, cut_mw, _FIRST_PRIORITY)])
         return Frontier(first), len(cuts.branches) == cuts.total
 
     def _search_sets(self, frontier: Frontier, intact: OutageSets) -> float:
@@ -158,7 +161,7 @@ class SystemSearch:
         while True:
             sets = frontier.take(self.risk, threshold, count)
             if len(intact.key) and (len(sets.key) < count or frontier.highest_rank(self.risk) < _INTACT_FROM):
-                sets, intact = OutageSets.joined([sets, intact]), intact.take(slice(0))
+                sets, intact = stacked([sets, intact]), take_rows(intact, slice(0))
             untested = self._test(sets, frontier, threshold)
             waiting = untested.rank(self.risk)[untested.members[:, 0] >= 0].max(initial=threshold)
             reached = max(float(waiting), frontier.highest_rank(self.risk))
@@ -172,23 +175,23 @@ class SystemSearch:
                 threshold /= 2
 
     def _test(self, sets: OutageSets, frontier: Frontier, threshold: float) -> OutageSets:
-        """Return the sets for which there was no time."""
+        """Test these sets, and return those for which there was no time."""
         of_intact, done = [], 0
-        batches = [sets.take(slice(first, first + self._batch)) for first in range(0, len(sets.key), self._batch)]
+        batches = [take_rows(sets, slice(first, first + self._batch)) for first in range(0, len(sets.key), self._batch)]
         test = partial(self._tester.around_branches, risk=self.risk, threshold=threshold)
         for batch, tested in self._each(test, batches):
             assert tested.further is not None
             frontier.add(tested.further)
-            shedding, sizes = Shedding.joined(tested.shedding), (batch.members >= 0).sum(axis=1)
-            of_intact.append(shedding.take(sizes[shedding.row] == 0))
-            self.modes.add_with_outages(batch, shedding.take(sizes[shedding.row] > 0), self.risk)
+            shedding, sizes = stacked(tested.shedding), (batch.members >= 0).sum(axis=1)
+            of_intact.append(take_rows(shedding, sizes[shedding.row] == 0))
+            self.modes.add_with_outages(batch, take_rows(shedding, sizes[shedding.row] > 0), self.risk)
             self.sets, self.deepest = self.sets + int(np.count_nonzero(sizes)), max(self.deepest, int(sizes.max()))
             done += len(sizes)
         self.modes.add_intact(of_intact, self.risk, self._threshold / KEPT_BELOW)
-        return sets.take(slice(done, None))
+        return take_rows(sets, slice(done, None))
 
     def _each(self, test: Callable[[_Item], Tested], batches: list[_Item]) -> Iterator[tuple[_Item, Tested]]:
-        """Until the clock drops one."""
+        """Yield each batch with its result, until time runs out."""
         try:
             with closing(in_order(test, batches, self._effort.jobs if len(batches) > 1 else 1)) as results:
                 for batch, tested in zip(batches, results, strict=True):

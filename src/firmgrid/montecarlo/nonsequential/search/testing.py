@@ -18,6 +18,7 @@ from firmgrid.montecarlo.nonsequential.search.stress_tests import (
     Stressed,
     StressTester,
 )
+from firmgrid.montecarlo.rows import stacked, take_rows
 
 _RARITIES = 0.5, 24.0
 _ELSEWHERE_FROM = 2.5  # with a rarity this high, a set is also tested around the branches that it loads
@@ -32,19 +33,6 @@ class Shedding(NamedTuple):
     limits: LimitStates
     most_mw: FloatArray  # that each is taken to add to what would be shed without it
 
-    def take(self, rows: IntArray | BoolArray) -> "Shedding":
-        constant_mw, by_series, prices, gain_mw = self.limits
-        limits = LimitStates(constant_mw[rows], by_series[rows], prices.take(rows), gain_mw[rows])
-        return Shedding(self.row[rows], limits, self.most_mw[rows])
-
-    @classmethod
-    def joined(cls, parts: "list[Shedding]") -> "Shedding":
-        rows, limits, most_mw = zip(*parts, strict=True)
-        constant_mw, by_series, prices, gain_mw = zip(*limits, strict=True)
-        joined = Prices._make(map(np.concatenate, zip(*prices, strict=True)))
-        limit = LimitStates(np.concatenate(constant_mw), np.concatenate(by_series), joined, np.concatenate(gain_mw))
-        return cls(np.concatenate(rows), limit, np.concatenate(most_mw))
-
 
 class Tested(NamedTuple):
     shedding: list[Shedding]
@@ -52,7 +40,10 @@ class Tested(NamedTuple):
 
 
 class SetTester:
-    """A set's rarity is the log of how far its rank exceeds the threshold: nothing rarer can matter while it is out."""
+    """Tests outage sets.
+
+    The further a set's rank exceeds the threshold, the rarer the stress that it is tested under.
+    """
 
     def __init__(self, tester: StressTester, events: BranchEvents) -> None:
         self._tester, self._events, x = tester, events, tester.injections
@@ -62,7 +53,7 @@ class SetTester:
         self._placer, self._extender = Placer(x, self.geometry), Extender(events, self.geometry, x, is_ac=tester.is_ac)
 
     def around_branches(self, sets: OutageSets, risk: Risk, threshold: float) -> Tested:
-        """A set with no members is the intact network, which is tested around its `branch`."""
+        """Test each set around its `branch`, and propose larger sets. A set with no members is the intact network."""
         out, is_intact = self._events.branches(sets.members), sets.members[:, 0] < 0
         out[is_intact, 0] = sets.branch[is_intact]  # which changes the size of a transfer's angles, and not their shape
         transfers, probability = self.geometry.transfers(out, sets.branch), self._events.probability(sets.members)
@@ -77,18 +68,18 @@ class SetTester:
         loaded = self._placer.most_loaded(transfers, rows, sets.branch[rows], lost_mw[rows], flows.largest_mw(rows))
         if loaded is not None and loaded.is_elsewhere.any():
             more, their_flows = self._run(self._placer.around_loaded(loaded, rarity), sets.members, risk, threshold)
-            shedding, flows = shedding + more, flows.beside(their_flows)
+            shedding, flows = shedding + more, stacked([flows, their_flows])
 
         # Flows in milder states show which further outages could overload the network more than seldom.
         is_severe = ~is_intact & (rarity > MILD_RARITY + 1) & self._extender.screens
         flows = flows._replace(is_severe=is_severe[flows.row])
-        if len((mild := tests.take(np.flatnonzero(is_severe[tests.row] & ~tests.is_narrow))).row):
+        if len((mild := take_rows(tests, np.flatnonzero(is_severe[tests.row] & ~tests.is_narrow))).row):
             stressed, mild_flows = (
                 self._tester.stressed(mild.regions, *np.full((2, len(mild.row)), MILD_RARITY)),
                 self._blank(mild),
             )
             self._tester.solve(stressed, self._out(sets.members[mild.row]), mild_flows.mw)
-            flows = flows.beside(mild_flows)
+            flows = stacked([flows, mild_flows])
         return Tested(shedding, self._extender.further(sets, transfers, loaded, flows, risk, threshold))
 
     def of_islands(self, risk: Risk, threshold: float) -> Tested:
@@ -106,7 +97,7 @@ class SetTester:
         rows = rows[np.argsort(found.excess_mw[rows].round(6), kind="stable")]
         patterns = np.packbits(np.hstack([found.load[rows] > 0.2, found.rating[rows] > 0]), axis=1)
         rows = np.array(list(dict(zip(map(np.ndarray.tobytes, patterns), rows, strict=True)).values()), dtype=np.int64)
-        limits = self._tester.limit_states(stressed.take(rows), found.take(rows), found.excess_mw[rows])
+        limits = self._tester.limit_states(take_rows(stressed, rows), take_rows(found, rows), found.excess_mw[rows])
         # Where most of the system is short, the network is to blame for no more than it holds back.
         is_local = np.einsum("ij,ij->i", limits.prices.load, stressed.demand_mw[rows]) < LOCAL * self.total_mw
         return Tested([Shedding(rows, limits, np.where(is_local, np.inf, 2 * limits.gain_mw))])
@@ -127,10 +118,10 @@ class SetTester:
             mixed = mixed[: len(mixed) * (part == 1)]
             if not len(again := np.append(mixed, milder)):
                 break
-            same = tests.take(rows[milder])
+            same = take_rows(tests, rows[milder])
             stressed = self._tester.stressed(same.regions, next_part * same.rarity, next_part * same.step_rarity)
             if len(mixed):
-                stressed = stressed.after(self._at_worst_step(limits, mixed, tests.rarity[rows[mixed]]))
+                stressed = stacked([self._at_worst_step(limits, mixed, tests.rarity[rows[mixed]]), stressed])
             shed, more = self._test(members[rows[again]], stressed, risk, floor)
             found.append(Shedding(rows[again[shed]], more, np.maximum(most_mw[again[shed]], 2 * more.gain_mw)))
         return [x._replace(row=tests.row[x.row]) for x in found], flows
@@ -154,7 +145,7 @@ class SetTester:
 
     def _at_worst_step(self, limits: LimitStates, rows: IntArray, rarity: FloatArray) -> Stressed:
         """The true step in which each of those limit states is worst, with its prices for a region."""
-        series, prices = self._tester.injections.series, limits.prices.take(rows)
+        series, prices = self._tester.injections.series, take_rows(limits.prices, rows)
         worst = np.einsum("kj,sj->ks", limits.by_series[rows], series.values[series.key_steps]).argmax(axis=1)
         priced = Regions(prices.load.clip(0, 1), prices.unit.clip(0, 1), prices.rating, 0 * prices.load)
         return self._tester.stressed_at(series.key_steps[worst], priced, rarity)
@@ -166,13 +157,13 @@ class SetTester:
         out = self._out(members)
         found = self._tester.solve(stressed, out, flow_mw)
         rows = np.flatnonzero(found.excess_mw > LOSS_THRESHOLD_MW)
-        stressed, found = stressed.take(rows), found.take(rows)
+        stressed, found = take_rows(stressed, rows), take_rows(found, rows)
         without = self._with_one_back(members[rows], stressed)
         gain_mw = found.shed_mw - without.shed_mw
         matters = risk.share(*self._could_carry(members[rows], gain_mw, found)) > floor
         kept = np.flatnonzero((gain_mw > LOSS_THRESHOLD_MW) & matters)
-        rows, stressed, found = rows[kept], stressed.take(kept), found.take(kept)
-        self._tester.alone(stressed, out[rows], found, without.take(kept))
+        rows, stressed, found = rows[kept], take_rows(stressed, kept), take_rows(found, kept)
+        self._tester.alone(stressed, out[rows], found, take_rows(without, kept))
         return rows, self._tester.limit_states(stressed, found, np.minimum(gain_mw[kept], found.shed_mw))
 
     def _with_one_back(self, members: IntArray, stressed: Stressed) -> Prices:
@@ -180,7 +171,7 @@ class SetTester:
         row, column = np.nonzero(members >= 0)
         fewer, worst = members[row], np.full(len(members), len(row))
         fewer[np.arange(len(row)), column] = -1
-        found = self._tester.solve(stressed.take(row), self._out(fewer))
+        found = self._tester.solve(take_rows(stressed, row), self._out(fewer))
         order = np.argsort(found.shed_mw.round(6), kind="stable")
         worst[row[order]] = order
         return Prices._make(np.concatenate([table, np.zeros((1, *table.shape[1:]))])[worst] for table in found)

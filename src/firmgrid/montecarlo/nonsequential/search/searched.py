@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 from firmgrid.model.components import Branch
 from firmgrid.model.quantities import FloatArray
-from firmgrid.montecarlo.nonsequential.scenario import Network
+from firmgrid.montecarlo.layout import Column
+from firmgrid.montecarlo.method import Evaluator
 
 
-class Subject(NamedTuple):
-    """One of a question's systems, at one level of load."""
+class SearchedSystem(NamedTuple):
+    """One of a run's systems, at one load growth, with the columns that measure its risk."""
 
-    scenario: Network
-    mw_columns: tuple[int, ...]  # the lead columns that add up to the MW that its network sheds
-    loss_columns: tuple[int, ...]  # and those for its losses of load
-    reference: Network | None = None  # another subject, from which it differs in a few components
-    growth_mw: float | None = None  # None if no search moves its load
+    evaluator: Evaluator
+    mw_columns: tuple[Column, ...]  # the columns that add up to the MW that its network sheds
+    loss_columns: tuple[Column, ...]  # and those for its losses of load
+    reference: Evaluator | None = None  # another system, from which it differs in a few components
+    growth_mw: float | None = None  # None if no root search moves its load
     load_factor: FloatArray | float = 1.0
     added_mw: FloatArray | float = 0.0
 
@@ -24,7 +25,7 @@ class Subject(NamedTuple):
         return self.growth_mw is not None
 
     @property
-    def columns(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    def columns(self) -> tuple[tuple[Column, ...], tuple[Column, ...]]:
         return self.mw_columns, self.loss_columns
 
     def changes(self) -> list[tuple[int, int]]:
@@ -33,7 +34,7 @@ class Subject(NamedTuple):
         A branch that has only a higher rating cannot make any state shed more, and does not count.
         """
         assert self.reference is not None
-        ours, theirs = self.scenario.system, self.reference.system
+        ours, theirs = self.evaluator.system, self.reference.system
         before, after = ({x.name: x for x in system.branches} for system in (theirs, ours))
         changed = [x for x in ours.branches if not _is_no_worse(x, before.get(x.name))]
         changed += [x for x in theirs.branches if not _is_no_worse(after.get(x.name), x)]

@@ -1,4 +1,4 @@
-"""One system of a study: how a history becomes its losses of load."""
+"""Evaluating simulated years of one system: from a history to its losses of load."""
 
 from collections.abc import Collection
 from functools import partial
@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 
 from firmgrid.deadline import check_time
-from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
-from firmgrid.montecarlo.nonsequential.scenario import Network
-from firmgrid.montecarlo.run.batch import Trial
+from firmgrid.montecarlo.estimators.growth import Growth
+from firmgrid.montecarlo.method import Evaluation, Evaluator, LossByGrowth
+from firmgrid.montecarlo.run.batch import Batch
+from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.sequential.delivery import Delivery
-from firmgrid.montecarlo.sequential.energy_limited import Holders, holders_of
+from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable, energy_limited_of
 from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
 from firmgrid.montecarlo.sequential.history import BLOCK, History
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
@@ -21,22 +23,22 @@ from firmgrid.montecarlo.sequential.outages import components_of
 from firmgrid.montecarlo.sequential.spans import TIP, Spans, Wiring, fill_corners, first_spans, halved
 from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Grid, Outcome, States
-from firmgrid.network.solver import SolverName
 
 _ANY_CORNER = np.zeros(1, dtype=np.int64)
+_MOST_BYTES = 2**27  # for the years that run together
 
 
-class YearScenario(Network):
-    """Its grid has one more load for each holder of energy: see `delivery`."""
+class YearEvaluator(Evaluator):
+    """Runs one system through simulated years. Its grid has one more load for each energy-limited resource."""
 
-    def __init__(self, system: System, years: Years, solver: SolverName) -> None:
-        holders = list(holders_of(years, system))
+    def __init__(self, system: System, years: Years, options: Sampling) -> None:
+        resources = list(energy_limited_of(years, system))
         super().__init__(
-            system, Grid.of(system).with_loads_at([system.bus_index[x.bus or ""] for x in holders]), solver
+            system, Grid.of(system).with_loads_at([system.bus_index[x.bus or ""] for x in resources]), options
         )
-        self.years, self._solver_name, self._ports = years, solver, len(holders)
+        self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
-        self.holders = Holders.of(years, holders) if holders else None
+        self.resources = EnergyLimitedTable.of(years, resources) if resources else None
         rescaled = [(1.0, x.rating_profile, NO_LEVEL, 0) for x in system.branches if x.rating_profile]
         self._wiring = Wiring(
             units=self.fleet.units,
@@ -46,21 +48,70 @@ class YearScenario(Network):
         )
         self._batch_size = 8 * self.grid.batch_size
 
-    def without(self, units: Collection[str]) -> "YearScenario":
-        return YearScenario(self.system.without(units), self.years, self._solver_name) if units else self
+    def without(self, units: Collection[str]) -> "YearEvaluator":
+        return YearEvaluator(self.system.without(units), self.years, self.options) if units else self
 
-    def plain(self) -> "YearScenario":
-        """The system whose risk the convolution gives."""
-        return YearScenario(self.system.without_chronology().on_one_bus(), self.years, self._solver_name)
+    def excess(
+        self, batch: Batch, growth: Growth | None, growth_mw: float, rows: IntArray | None, **tables: bool
+    ) -> tuple[Evaluation, FloatArray]:
+        """More load also empties a store sooner, which no step's price shows. So the slope is that of a chord."""
+        demand = self.loads.demand(*growth.of_loads(growth_mw) if growth else ())
+        losses = self.losses(batch, batch.sample, demand, needs=None, **tables)
+        excess_mw = self._excess_mw(losses)
+        if growth is None:
+            return losses, np.array([excess_mw, self._excess_loss(losses)])
+        demand = self.loads.demand(*growth.of_loads(growth_mw + growth.chord_mw))
+        further_mw = self._excess_mw(self.losses(batch, batch.sample, demand, needs=losses.needs))
+        return losses, np.array([excess_mw, (further_mw - excess_mw) / growth.chord_mw])
+
+    def _excess_mw(self, losses: Losses) -> FloatArray:
+        return losses.mean(losses.shed_mw - losses.shortage_mw if self.options.has_exact_hl1 else losses.shed_mw)
+
+    def _excess_loss(self, losses: Losses) -> FloatArray:
+        if not self.options.has_exact_hl1:
+            return losses.loss_of_load()
+        return losses.mean(is_loss(losses.shed_mw) & ~is_loss(losses.shortage_mw))
+
+    def loss_by_growth(self, batch: Batch, growth: Growth, growths_mw: FloatArray) -> LossByGrowth:
+        """A year that loses alike at two growths is taken to do so between them. The rest are run at the middle one.
+
+        Each year waits on the network step by step, so those of all gaps of one width run together, to share the calls.
+        """
+        history: History = batch.sample
+        found, every = np.zeros((2, batch.size, len(growths_mw))), np.arange(batch.size)
+        demands = [self.loads.demand(*growth.of_loads(mw)) for mw in growths_mw]
+        most_rows = max(_MOST_BYTES // history.bytes_per_year, batch.size)
+
+        def run(rows: IntArray, tried: IntArray, needs: BoolArray | None) -> BoolArray | None:
+            demand, known = Demand.by_year(demands, tried), None if needs is None else needs[rows]
+            losses = self.losses(batch, history.take(rows), demand, needs=known)
+            found[:, rows, tried] = self._excess_loss(losses), losses.loss_of_load()
+            return losses.needs
+
+        needs = run(every, np.full(batch.size, gap := len(growths_mw) - 1), None)
+        run(every, 0 * every, needs)
+        while gap > 1:
+            low, high = found[:, :, :-1:gap], found[:, :, gap::gap]
+            found[:, :, gap // 2 :: gap] = low
+            rows, place = np.nonzero((low != high).any(axis=0))
+            for first in range(0, len(rows), most_rows):
+                part = slice(first, first + most_rows)
+                run(rows[part], place[part] * gap + gap // 2, needs)
+            gap //= 2
+        return LossByGrowth(found[0], None, found[1])
+
+    def plain(self) -> "YearEvaluator":
+        """Return an evaluator of the system whose risk the convolution gives: one bus, and no chronology."""
+        return YearEvaluator(self.system.without_chronology().on_one_bus(), self.years, self.options)
 
     def out(self, history: History, step: int) -> tuple[str, ...]:
-        """What is out in one step of a history of one year."""
+        """Name the components that are out in one step of a history of one year."""
         down = history.down[0, step // BLOCK] >> np.uint64(step % BLOCK) & np.uint64(1)
         return tuple(x.name for x in components_of(self.system) if down[self.years.outages.column(self.system, x)])
 
     def losses(
         self,
-        trial: Trial,
+        batch: Batch,
         history: History,
         demand: Demand,
         *,
@@ -68,22 +119,25 @@ class YearScenario(Network):
         prices: bool = False,
         shares: bool = False,
     ) -> Losses:
-        """Given the `needs` of a like demand, the network is taken to fail in no other step."""
+        """Find the steps that shed load.
+
+        Given the `needs` of a like demand, the network is taken to fail in no other.
+        """
         check_time()
-        if self.holders is None and self.network_is_irrelevant:
+        if self.resources is None and self.network_is_irrelevant:
             year, step, shortage_mw = self.fleet.shortages(history, demand)
         else:
             margin_mw = self.fleet.margins_mw(history, demand)
-            needs = self._network_failures(trial, history, demand, margin_mw) if needs is None else needs
+            needs = self._network_failures(batch, history, demand, margin_mw) if needs is None else needs
             needs = needs | (margin_mw < -NO_SHORTAGE_MW)
-            if self.holders is not None:
-                return self._operate(trial, history, demand, margin_mw, needs, prices, shares)
+            if self.resources is not None:
+                return self._operate(batch, history, demand, margin_mw, needs, prices, shares)
             year, step = _places(needs)
             shortage_mw = -margin_mw[year, step] * (margin_mw[year, step] < -NO_SHORTAGE_MW)
 
         def solve(rows: slice) -> tuple[States, Outcome]:
             states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
-            return states, trial.solve(self, states, prices=prices, shares=shares)
+            return states, batch.solve(self, states, prices=prices, shares=shares)
 
         mean_steps, batch_size = self.years.mean_steps, self._batch_size
         losses = Losses(history, mean_steps, needs, year, step, shortage_mw, shortage_mw, solve, batch_size)
@@ -102,33 +156,33 @@ class YearScenario(Network):
         fill_corners(history, self._wiring, demand, spans, corners, states)
         return states
 
-    def _network_failures(self, trial: Trial, history: History, demand: Demand, margin_mw: FloatArray) -> BoolArray:
-        """Halve each span that may shed, until it is shown safe or is a single step."""
+    def _network_failures(self, batch: Batch, history: History, demand: Demand, margin_mw: FloatArray) -> BoolArray:
+        """Mark the steps in which the network sheds, by halving each span until it is shown safe or is one step."""
         needs = np.zeros(margin_mw.shape, dtype=np.bool_)
         if self.network_is_irrelevant:
             return needs
         # With no demand, only a phase shifter can overload a branch.
-        corners = np.array([*np.flatnonzero(demand.can_draw), *[TIP] * bool(self.grid.shift_rad.any())] or [TIP])
+        corners = np.array([*np.flatnonzero(demand.can_draw), *([TIP] if self.grid.shift_rad.any() else [])] or [TIP])
         spans = first_spans(history, self._wiring, margin_mw, len(corners))
         while spans.size:
             single, several = spans.take(spans.is_single), spans.take(~spans.is_single)
-            needs[single.year, single.step] = self._may_shed(trial, history, demand, single, _ANY_CORNER)
-            doubtful = several.take(self._may_shed(trial, history, demand, several, corners))
+            needs[single.year, single.step] = self._may_shed(batch, history, demand, single, _ANY_CORNER)
+            doubtful = several.take(self._may_shed(batch, history, demand, several, corners))
             spans = halved(doubtful, margin_mw, len(corners))
         return needs
 
-    def _may_shed(self, trial: Trial, history: History, demand: Demand, spans: Spans, corners: IntArray) -> BoolArray:
+    def _may_shed(self, batch: Batch, history: History, demand: Demand, spans: Spans, corners: IntArray) -> BoolArray:
         may_shed, size = np.zeros(spans.size, dtype=np.bool_), max(self.grid.batch_size // len(corners), 1)
         for first in range(0, spans.size, size):
             states = self._states(history, demand, spans.take(slice(first, first + size)), corners)
-            outcome = trial.solve(self, states, is_bound=True)
+            outcome = batch.solve(self, states, is_bound=True)
             sheds = (outcome.shed_mw > 0) | (outcome.status == INFEASIBLE)
             may_shed[first : first + size] = sheds.reshape(-1, len(corners)).any(axis=1)
         return may_shed
 
     def _operate(
         self,
-        trial: Trial,
+        batch: Batch,
         history: History,
         demand: Demand,
         margin_mw: FloatArray,
@@ -136,9 +190,10 @@ class YearScenario(Network):
         prices: bool,
         shares: bool,
     ) -> Losses:
-        assert self.holders is not None
-        operation = Operation(history, self.holders, demand, margin_mw, needs)
-        places, given_mw = self._run_through_network(trial, history, demand, operation, needs)
+        """Find the losses that are left when the energy-limited resources are operated."""
+        assert self.resources is not None
+        operation = Operation(history, self.resources, demand, margin_mw, needs)
+        places, given_mw = self._run_through_network(batch, history, demand, operation, needs)
         sheds = margin_mw < -NO_SHORTAGE_MW
         year, step = _places(sheds | operation.overdue_mw.any(axis=0))
         shed_mw, overdue_mw = -margin_mw[year, step], operation.overdue_mw[:, year, step].T
@@ -153,7 +208,7 @@ class YearScenario(Network):
                 deficit_mw = states.demand_mw.sum(axis=1) - states.supply_mw.sum(axis=1)
                 states.demand_mw[:, -1] = np.minimum(shed_mw[rows] - deficit_mw, 0.0)
             states.demand_mw[shed_mw[rows] <= 0] = 0.0
-            outcome = trial.solve(self, states, prices=prices, shares=shares)
+            outcome = batch.solve(self, states, prices=prices, shares=shares)
             due_mw, by_load = overdue_mw[rows].sum(axis=1), outcome.load_shed_mw[:, : -self._ports]
             if shares:
                 by_load[:, operation.owing_loads] += overdue_mw[rows]
@@ -167,13 +222,13 @@ class YearScenario(Network):
         )
 
     def _run_through_network(
-        self, trial: Trial, history: History, demand: Demand, operation: Operation, needs: BoolArray
+        self, batch: Batch, history: History, demand: Demand, operation: Operation, needs: BoolArray
     ) -> tuple[IntArray, FloatArray]:
-        """Where load is shed, as places in `needs`, and what each holder gives there."""
+        """Operate the resources. Return where load is shed, as flat indices of `needs`, and what each gives there."""
         plan, places, given_mw = operation.plan, [np.zeros(0, dtype=np.int64)], [np.zeros((0, self._ports))]
         if self.network_is_irrelevant:
             operation.run()
-        solve = partial(trial.solve, self, is_bound=True, workspace=self.solver.workspace())
+        solve = partial(batch.solve, self, is_bound=True, workspace=self.solver.workspace())
         for year in operation.waits():
             step = plan.step[year]
             states = self._states(history, demand, Spans.of_steps(year, step))

@@ -1,0 +1,181 @@
+"""Why the network adds risk: islanding or congestion, and which branches."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import cast
+
+import numpy as np
+
+from firmgrid.model.components import Branch
+from firmgrid.model.estimate import Estimate
+from firmgrid.model.quantities import BoolArray, FloatArray
+from firmgrid.montecarlo.accumulator import Detail
+from firmgrid.montecarlo.estimators.base import Estimator
+from firmgrid.montecarlo.estimators.excess import Excess
+from firmgrid.montecarlo.figures import Figure, Means
+from firmgrid.montecarlo.layout import Column, Need
+from firmgrid.montecarlo.method import Tabulate
+from firmgrid.montecarlo.nonsequential.evaluator import SolvedStates, StateEvaluator, over_flows
+from firmgrid.montecarlo.nonsequential.failure_modes import ModeSampler
+from firmgrid.montecarlo.nonsequential.space import Sample
+from firmgrid.montecarlo.run.batch import Batch
+from firmgrid.montecarlo.streams import stream_keys, uniforms
+from firmgrid.network.grid import Outcome, States
+from firmgrid.network.islands import islanded_shed_mw
+from firmgrid.network.proof import PROOF_MW
+
+_MOST_SOLVED_AGAIN = 0.3  # for each state of a batch
+_UNSUSPECTED_STRIDE = 4  # for a branch in which the search found little risk
+_NO_SHED_STRIDE = 16  # for a state that could only shed more with the branch in service
+
+
+class NetworkCauses(Estimator):
+    """Splits what the network adds to EENS. Islanding is what unlimited ratings would leave; congestion is the rest."""
+
+    def __init__(self, excess: Excess) -> None:
+        self._excess, self.needs = excess, [Need(excess)]
+        branches = excess.system.branches
+        self._is_whole = excess.evaluator.is_connected
+        self._can_split = not self._is_whole or excess.evaluator.branch_unavailability.any()
+        self._can_congest = any(min(x.rating_mw, x.to_from_mw) < math.inf for x in branches)
+        self._islanding = Column(like=excess.columns[0], importance=0.1)
+        self._congestion = Column(like=excess.columns[0])
+        self.columns = self._islanding, self._congestion
+
+    def observe(self, batch: Batch) -> None:
+        split_mw = self._excess.evaluation(batch).dc_means(self._split_mw)
+        batch.column(self._islanding)[:], batch.column(self._congestion)[:] = split_mw
+
+    def _split_mw(self, states: States, outcome: Outcome) -> tuple[FloatArray, FloatArray]:
+        excess_mw = outcome.excess_mw
+        chosen = (excess_mw > 0) & (states.out.any(axis=1) | (not self._is_whole))
+        islanding_mw = islanded_shed_mw(self._excess.evaluator.grid, states, chosen) - outcome.shortage_mw
+        islanding_mw = np.where(
+            islanding_mw > excess_mw - PROOF_MW, excess_mw, islanding_mw * (islanding_mw > PROOF_MW)
+        )
+        return islanding_mw, excess_mw - islanding_mw
+
+    def split_mwh(self, means: Means, added_mwh: Figure) -> tuple[Estimate, Estimate]:
+        """Return the yearly MWh of islanding and of congestion. `added_mwh` is HLII less HLI.
+
+        Energy that a store lacks later because of the network is shared between the two in proportion.
+        """
+        parts = [means.mean(x) * self._excess.hours for x in (self._islanding, self._congestion)]
+        if self._excess.counts_all_shed:
+            seen = parts[0] + parts[1]
+            parts = [part / seen * added_mwh for part in parts] if float(seen) else [parts[0], added_mwh]
+        unmet_mwh = means.unmet(self._excess.columns[0]) * self._excess.hours  # it may be all of either kind
+        islanding, congestion = (Estimate(x.value, math.hypot(x.se, unmet_mwh)) for x in map(means.estimate, parts))
+        return (
+            islanding if self._can_split or islanding.value else Estimate(0.0),
+            congestion if self._can_congest or congestion.value else Estimate(0.0),
+        )
+
+
+class BranchEffects(Estimator):
+    """What each branch's rating and outages do to a system's EENS, less what they do to the weighted sum `base`.
+
+    A sampled state is solved again with each of its branches back in service. Simulated years cannot be, so there the
+    effect of a branch's outages comes from the covariance of its state with the shed.
+    """
+
+    is_in_pilot = False
+
+    def __init__(self, excess: Excess, base: Sequence[tuple[float, Excess]] = ()) -> None:
+        self._excess, self._base, self._keys = excess, base, stream_keys(excess.evaluator.options.seed, ["restored"])
+        self._terms = [(1.0, excess), *((-factor, x) for factor, x in base)]
+        self.needs = [Need(x, prices=True) for _, x in self._terms]
+
+    def observe(self, batch: Batch) -> None:
+        found = [(factor, x.evaluation(batch)) for factor, x in self._terms]
+        solves, ones = [(factor, x.single_solve) for factor, x in found if x.single_solve], np.ones(batch.size)
+        if solves:
+            matters = np.any([outcome.excess_mw > 0 for _, (_, outcome) in solves], axis=0)
+            rating = Detail(_total((factor, x.branch_price) for factor, (_, x) in solves), matters.astype(np.float64))
+        else:
+            tabulate: Tabulate = self._by_branch if batch.failures is None else _prices
+            means = [(factor, x.means(tabulate)) for factor, x in found]
+            rating = Detail(_total((factor, x[0]) for factor, x in means), ones)
+        batch.details[self, "rating"] = rating
+        if batch.failures is not None:
+            batch.details[self, "restored"] = Detail(self._saved_by_restoring(batch, batch.failures), ones)
+        elif solves:
+            out = solves[0][1][0].out  # the same branches are out in every system
+            batch.details[self, "outage"] = Detail(out, _total((factor, x.excess_mw) for factor, (_, x) in solves))
+        else:
+            batch.details[self, "outage"] = Detail(_total((factor, x[1]) for factor, x in means), ones)
+
+    def _saved_by_restoring(self, batch: Batch, failures: ModeSampler) -> FloatArray:
+        """Return the MW that putting each branch back would save in each state.
+
+        Where that is likely to be nothing, only a random part is solved, and counts for the rest.
+        """
+        sample, evaluator = batch.sample, cast(StateEvaluator, self._excess.evaluator)
+        solved = [cast(SolvedStates, x.evaluation(batch)) for _, x in self._terms]
+        own, before = solved[0], [x.excess_by_flow() for x in solved]
+        row, branch = np.nonzero(own.states.out)
+        sheds = np.any([mw.any(axis=0) for mw in before], axis=0)[row]
+        is_suspect = evaluator.branches_out(failures.is_suspect[None])[0, branch]
+        stride = np.where(sheds, np.where(is_suspect, 1, _UNSUSPECTED_STRIDE), _NO_SHED_STRIDE)
+        stride = stride * max((1 / stride).sum() / (_MOST_SOLVED_AGAIN * len(sample.number)), 1.0)
+        chosen = uniforms(self._keys, sample.number)[row, 0] * stride < 1
+        row, branch, saved_mw = row[chosen], branch[chosen], np.zeros(own.states.out.shape)
+        restored, again = np.zeros((len(row), evaluator.grid.branches), dtype=np.bool_), sample.take(row)
+        restored[np.arange(len(row)), branch] = True
+        saved = (
+            factor * (mw[:, row] - excess_again(x, batch, again, restored))
+            for (factor, x), mw in zip(self._terms, before, strict=True)
+        )
+        saved_mw[row, branch] = over_flows(again, sum(saved, np.zeros((2, 1)))) * stride[chosen]
+        return saved_mw
+
+    def _by_branch(self, states: States, outcome: Outcome) -> tuple[FloatArray, FloatArray]:
+        return outcome.branch_price, states.out * self._excess.added_mw(outcome)[:, None]
+
+    def ranked(self, means: Means, scale: float = 1.0) -> Iterator[tuple[Branch, Estimate, Estimate]]:
+        """Each branch, the MWh that one more MW of its rating saves, and those that its never failing would.
+
+        Both are multiplied by `scale`. The order is by the two together, the first taken over the whole rating.
+        """
+        branches, hours = self._excess.system.branches, self._excess.hours
+        in_mw, in_losses = (self._base[0][1] if self._base else self._excess).dc_columns
+        rate = self._excess.evaluator.branch_unavailability
+        if means.has(self, "restored"):
+            by_outage = means.estimates(means.detail(self, "restored", in_mw) * (hours * scale))
+        else:
+            by_outage = [x.scaled(scale) for x in self._by_covariance(means, in_mw)]
+        by_rating = means.estimates(means.detail(self, "rating", in_losses) * (hours * scale))
+        rows = []
+        for branch, rating, outage, fails in zip(branches, by_rating, by_outage, rate > 0, strict=True):
+            limits_mw = [mw for mw in (branch.rating_mw, branch.to_from_mw) if mw < math.inf]
+            rating, outage = rating if limits_mw else Estimate(0.0), outage if fails else Estimate(0.0)
+            rows.append((rating.value * max([*limits_mw, 1.0]) + outage.value, branch, rating, outage))
+        return (row[1:] for row in sorted(rows, key=lambda row: -float(f"{row[0]:.9g}")))
+
+    def _by_covariance(self, means: Means, like: Column) -> list[Estimate]:
+        """Estimate the EENS of each branch's outages as the shed while it is out, less what chance would put there.
+
+        A branch whose outages were hardly met gets an error as large as that chance part.
+        """
+        rate = self._excess.evaluator.branch_unavailability
+        total = sum((x.mwh(means) * -factor for factor, x in self._base), self._excess.mwh(means))
+        seen, by_chance = means.detail(self, "outage", like) * self._excess.hours, total * rate
+        missed = (np.abs(by_chance.value) - np.abs(seen.value)) / (1 - rate) * (not means.exact)
+        found = means.estimates((seen - by_chance) / (1 - rate))
+        return [Estimate(x.value, max(x.se, mwh)) for x, mwh in zip(found, missed.tolist(), strict=True)]
+
+
+def excess_again(excess: Excess, batch: Batch, sample: Sample, restored: BoolArray | None = None) -> FloatArray:
+    """Solve some sampled states again at the batch's growth, as `StateEvaluator.excess_again` does."""
+    evaluator, growth_mw = cast(StateEvaluator, excess.evaluator), excess.evaluated(batch).growth_mw
+    return evaluator.excess_again(batch, sample, excess.growth, growth_mw, restored)
+
+
+def _prices(_: States, outcome: Outcome) -> tuple[FloatArray]:
+    return (outcome.branch_price,)
+
+
+def _total(terms: Iterable[tuple[float, FloatArray]]) -> FloatArray:
+    """The first term's factor is 1."""
+    (_, total), *others = terms
+    return sum((factor * values for factor, values in others), total)

@@ -1,0 +1,91 @@
+"""What the two methods and the estimators promise to the code that builds on them."""
+
+from dataclasses import replace
+
+import pytest
+
+import firmgrid as fg
+from firmgrid.model import outages
+from firmgrid.model.components import Branch, Bus, Load, Unit
+from firmgrid.model.outages import CommonMode, outage_causes
+from firmgrid.model.system import System
+from firmgrid.montecarlo.choice import method_for
+from firmgrid.montecarlo.estimators.base import Estimator
+from firmgrid.montecarlo.estimators.branches import NetworkCauses
+from firmgrid.montecarlo.estimators.hl1 import GenerationIndices
+from firmgrid.montecarlo.estimators.risk import SystemRisk
+from firmgrid.montecarlo.layout import Column, Need
+from firmgrid.montecarlo.run.clock import Clock
+from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.run.rounds import simulate
+from tests.grids import agrees
+
+METHODS = [{"method": "sampling", "precision": 0.005}, {"method": "sequential", "years": 300}]
+
+
+def town(failures_per_year=0.0):
+    """100 MW of load, with 50 MW of its own that is out a tenth of the time, and two lines of 60 MW."""
+    units = Unit("far", 200, "1"), Unit("near", 50, "2", outage_rate=0.1, repair_h=20)
+    lines = (
+        Branch("A", "1", "2", 0.1, rating_mw=60, failures_per_year=failures_per_year, repair_h=20),
+        Branch("B", "1", "2", 0.1, rating_mw=60),
+    )
+    return System("town", units, (Load("town", 100, "2"),), (Bus("1"), Bus("2")), lines)
+
+
+def test_causes_have_the_rates_and_the_components_of_the_case():
+    system = replace(town(4.0), common_modes=(CommonMode("tower", ("A", "B", "gone"), 0.5, 10),))
+    unit, line, tower = outage_causes(system)
+    assert (unit.units, line.branches, tower.branches) == (("near",), ("A",), ("A", "B"))
+    assert (1 / unit.failure_rate_per_h, 1 / unit.repair_rate_per_h) == pytest.approx((180, 20))
+    assert (8760 * line.failure_rate_per_h, 8760 * tower.failure_rate_per_h) == pytest.approx((4, 0.5))
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_one_cause_takes_out_a_unit_and_a_branch_together(options, monkeypatch):
+    """40 MW are shed whenever it is down. Were the two independent, that would be a tenth as often."""
+
+    def joint(system):
+        line = tuple(x.name for x in system.branches if x.name == "A")
+        yield outages.OutageCause("bus", "2", 0.1, 20, units=("near",), branches=line)
+
+    monkeypatch.setattr(outages, "_all_causes", joint)
+    system = town()
+    found, hours = fg.assess(system, **options).hl2, system.profiles.hours_per_year
+    assert agrees(found.eens_mwh, 0.1 * 40 * hours) and agrees(found.lole_h, 0.1 * hours)
+    assert found.eens_mwh.se < 0.02 * found.eens_mwh.value
+
+
+class SquaredShed(Estimator):
+    """A new index, written once for both methods."""
+
+    def __init__(self, risk):
+        self._excess, self.columns, self.needs = risk.excess, [Column()], [Need(risk.excess)]
+
+    def observe(self, batch):
+        [squares] = self._excess.evaluation(batch).means(lambda _, outcome: [outcome.shed_mw**2])
+        batch.column(self.columns[0])[:] = squares
+
+
+def risk_of(system, options):
+    method = method_for([system], options)
+    return method, SystemRisk(method.evaluators[system], GenerationIndices(system, options, Clock()))
+
+
+@pytest.mark.parametrize("options", METHODS)
+def test_a_new_estimator_serves_both_methods_and_shares_their_solves_in_any_order(options):
+    system, options = town(40.0), Sampling(**options)
+    method, risk = risk_of(system, options)
+    squared = SquaredShed(risk)
+    alone = simulate(method, [risk], options, Clock())[1]
+    runs = [simulate(method, listed, options, Clock()) for listed in ([risk, squared], [squared, risk])]
+    one, other = (means.estimate(means.mean(squared.columns[0])) for means, _ in runs)
+    assert agrees(one, 0.1 * system.branches[0].outage_rate * 40**2)
+    assert (one.value, one.se) == pytest.approx((other.value, other.se))
+    assert [run.solved_states for _, run in runs] == [alone.solved_states] * 2
+
+
+def test_an_estimator_cannot_run_without_the_one_that_it_was_built_from():
+    method, risk = risk_of(town(40.0), Sampling())
+    with pytest.raises(ValueError, match="those that it was built from"):
+        simulate(method, [NetworkCauses(risk.excess)], Sampling(), Clock())
