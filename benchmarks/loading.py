@@ -9,12 +9,10 @@ import numpy as np
 
 import firmgrid as fg
 from firmgrid.io.atomic import whole_file
-from firmgrid.io.case.profiles import Series
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.case.write import write_folder, write_workbook
 from firmgrid.model.findings import Place
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, UNITS
+from firmgrid.model.tables import Series, Tables, Timeline
 
 USUAL_BUSES = 2000
 USUAL_STEPS = 8760

@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 import firmgrid as fg
 from firmgrid.cli.main import main
-from firmgrid.io.case.checked import checked_case
 from firmgrid.io.load import read_source
 from firmgrid.model.findings import Findings
+from firmgrid.model.system import system_of
 
 CURVE = "3:0,12:1,25:1"
 UNITS = (
@@ -49,7 +49,7 @@ def write_case(folder, profiles):
 
 def read(path):
     findings = Findings()
-    return checked_case(*read_source(path, findings), findings)
+    return system_of(*read_source(path, findings), findings)
 
 
 @pytest.fixture(scope="module")
@@ -106,7 +106,7 @@ def test_by_default_demand_keeps_its_history(summer, tmp_path):
     case = read(tmp_path / "out.xlsx")
     assert list(result.series) == ["north", "south", "sun"]
     assert case.profiles.names == ("demand", "flow")
-    assert [unit["states"] for unit in case.units] == [None, "north", "north", "south", "sun"]
+    assert case.table("units").states.tolist() == [None, "north", "north", "south", "sun"]
     assert case.correlations == (("north", "north", 1),)  # the two units that shared a profile still move as one
     past = history(1440)
     wind_mw = 100 * past.north + 50 * past.south

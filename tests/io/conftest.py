@@ -1,8 +1,6 @@
 import pytest
 
-from firmgrid.io.case.checked import checked_case
-from firmgrid.io.load import read_source
-from firmgrid.model.findings import Findings
+from firmgrid.io.load import load
 
 SMALL_CASE = {
     "buses": "name,kv\n1,138\n2,230\n",
@@ -37,10 +35,5 @@ def small(write):
 
 @pytest.fixture
 def read():
-    """A folder's checked case and its notes. Quicker than `load`, as no net is built."""
-
-    def read(folder):
-        findings = Findings()
-        return checked_case(*read_source(folder, findings), findings), findings.notes
-
-    return read
+    """A folder's system and its notes."""
+    return lambda folder: (system := load(folder), list(system.notes))

@@ -9,8 +9,8 @@ DAILY = "2018-01-01,0.1\n2018-01-02,0.2\n"
 def test_rows_replace_whole_rows_or_add(small, write, read):
     small("base")
     case, notes = read(write(toml=ON_BASE + 'remove = ["G2"]', units="name,bus,capacity_mw\nG1,2,7\nG3,1,9\n"))
-    units = [(row["name"], row["capacity_mw"], row["outage_rate"]) for row in case.units]
-    assert (units, len(case.branches), notes) == ([("G1", 7, None), ("G3", 9, None)], 1, [])
+    units = [(row.name, row.capacity_mw, row.outage_rate) for row in case.units]
+    assert (units, len(case.branches), notes) == ([("G1", 7, 0), ("G3", 9, 0)], 1, [])
 
 
 def test_profiles_merge_by_column_and_states_by_model(small, write, read):

@@ -7,14 +7,14 @@ import pytest
 from scipy.linalg import null_space
 
 import firmgrid as fg
-from firmgrid.io.case.hours import hours_of
-from firmgrid.io.case.outage_data import outage_fields
 from firmgrid.io.load import read_source
+from firmgrid.model.cells import hours_of
 from firmgrid.model.components import unavailability
 from firmgrid.model.energy_limited import PEAK_HOURS, Coordination, DemandResponse, Reservoir, Store
 from firmgrid.model.findings import Findings
 from firmgrid.model.maintenance import PlannedOutage, with_maintenance
 from firmgrid.model.outages import CommonMode
+from firmgrid.model.records import outage_fields
 from firmgrid.model.schema import BRANCHES, UNITS
 
 RATES = "name,from_level,to_level,rate_per_h\n"
@@ -106,7 +106,8 @@ def four_states(mttf_h, mttr_h, start_failure, need_h, idle_h):
 )
 def test_outage_columns_give_a_rate_and_a_repair_time(small, read, cells, expected):
     units = f"{PLAIN},mttf_h,mttr_h,outage_rate,start_failure,need_h,idle_h\nG,1,5,{cells}\n"
-    assert outage_fields(read(small(units=units))[0].units[0]) == pytest.approx(expected)
+    [unit] = read(small(units=units))[0].units
+    assert (unit.outage_rate, unit.repair_h) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("text", ["22-1 6-8", "6 to 8, 22 \u2013 24; 0", "06:00-08:00,22:00-01:00", "0 6 7 22 23"])
@@ -180,8 +181,8 @@ def test_a_common_mode_outlives_its_branches(full, write, read, tmp_path):
     case, _ = read(tmp_path / "alone")
     [branch] = case.branches
     up = (1 - unavailability(2, 10)) * (1 - unavailability(0.5, 20))
-    assert (case.common_modes, branch["failures_per_year"]) == ((), 2.5)
-    assert unavailability(2.5, branch["repair_h"]) == pytest.approx(1 - up, rel=1e-12)
+    assert (case.common_modes, branch.failures_per_year) == ((), 2.5)
+    assert unavailability(2.5, branch.repair_h) == pytest.approx(1 - up, rel=1e-12)
 
 
 def test_a_derived_case_replaces_or_removes_a_model_in_both_tables(full, write, read):

@@ -71,7 +71,7 @@ def test_convert_keeps_them(small, read, tmp_path, target):
     fg.convert(small(**FILES), tmp_path / target)
     case, _ = read(tmp_path / target)
     assert set(case.correlations) == EXPECTED
-    loads = [(row["states"], row["kind"], row["persistence_h"]) for row in case.loads]
+    loads = [(row.states, row.kind, row.persistence_h) for row in case.loads]
     assert loads == [("demand", "town", 9), ("tie", "exchange", None)]
 
 

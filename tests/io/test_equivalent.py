@@ -10,14 +10,13 @@ import pytest
 
 from firmgrid.io.case.equivalent.choice import Choice
 from firmgrid.io.case.equivalent.reduction import reduced
-from firmgrid.io.case.from_net import branch_of
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.pandapower.build import net_of
 from firmgrid.model.columns import Column, Table, Type
 from firmgrid.model.components import Bus, Load, Unit
 from firmgrid.model.findings import Place
+from firmgrid.model.records import record_of
 from firmgrid.model.schema import BRANCHES, BUSES, COMPONENT_TABLES, LOADS, STORAGE, UNITS
+from firmgrid.model.tables import Row, Tables
 from tests.grids import awkward_system, least_shed, random_states
 
 HERE = Place("test")
@@ -92,7 +91,7 @@ def as_system(tables, like):
     return replace(
         like,
         buses=tuple(Bus(name) for name in tables.components["buses"]),
-        branches=tuple(map(branch_of, tables.rows(BRANCHES))),
+        branches=tuple(record_of(BRANCHES, row) for row in tables.rows(BRANCHES)),
         units=tuple(Unit(x["name"], x["capacity_mw"], x["bus"]) for x in tables.rows(UNITS)),
         loads=tuple(Load(x["name"], x["peak_mw"], x["bus"], x["profile"]) for x in tables.rows(LOADS)),
     )
@@ -186,7 +185,7 @@ def test_a_load_that_another_table_names_stays_whole(monkeypatch):
 def test_paths_that_cancel_leave_their_phase_shifters_flow():
     full = grid([("am", 0.1, 5), ("mb", 0.1), ("an", 0.1), ("nb", -0.3), ("ab", 0.1)])
     small = reduced(full, Choice(buses=("a", "b"))).tables
-    made = [branch_of(row) for row in small.rows(BRANCHES) if row["name"] != "L4"]
+    made = [record_of(BRANCHES, row) for row in small.rows(BRANCHES) if row["name"] != "L4"]
     assert sum(x.susceptance_mw for x in made) == 0
     assert sum(x.susceptance_mw * x.shift_deg for x in made) == pytest.approx(100 / 0.2 * 5)
 

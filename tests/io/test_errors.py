@@ -3,10 +3,10 @@ import random
 
 import pytest
 
-from firmgrid.io.case.checked import checked_case
 from firmgrid.io.load import read_source
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
+from firmgrid.model.system import system_of
 
 UNITS = "name,bus,capacity_mw,outage_rate\n"
 BRANCHES = "name,from_bus,to_bus,x_pu"
@@ -128,4 +128,4 @@ def test_a_damaged_file_gives_a_case_or_an_input_error(small, stop_after):
 
 
 def read_case(folder, findings):
-    return checked_case(*read_source(folder, findings), findings)
+    return system_of(*read_source(folder, findings), findings)

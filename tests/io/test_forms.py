@@ -49,8 +49,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_table_in_any_form(small, read, form):
     case, _ = read(small(units=FORMS[form]))
-    values = [(row["name"], row["bus"], row["capacity_mw"], row["outage_rate"]) for row in case.units]
-    assert values == [("Mühle", "1", 1200, 0.07), ("G2", "2", 50.5, None)]
+    values = [(row.name, row.bus, row.capacity_mw, row.outage_rate) for row in case.units]
+    assert values == [("G2", "2", 50.5, 0), ("Mühle", "1", 1200, 0.07)]
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_times_in_any_form(small, read, stamps):
     case, _ = read(small(profiles="Time;LOAD\n" + "".join(f"{stamp};0,5\n" for stamp in stamps)))
     assert case.profiles.start.replace(tzinfo=None) == datetime(2018, 2, 1, 23, 45)
     assert (case.profiles.step_h, case.profiles.values.tolist()) == (0.25, [[0.5]] * 3)
-    assert case.loads[0]["profile"] in case.profiles.names
+    assert case.loads[0].profile in case.profiles.names
 
 
 def test_a_row_of_totals_is_not_taken_for_a_unit(small, read):

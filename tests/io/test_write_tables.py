@@ -11,14 +11,13 @@ import openpyxl
 import pytest
 
 from firmgrid.io.case.container import open_case
-from firmgrid.io.case.profiles import Series, read_series
+from firmgrid.io.case.profiles import read_series
 from firmgrid.io.case.rows import read_rows
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.case.write import write_folder, write_workbook
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, NET_TABLES, PROFILES, STATES, STORAGE, UNITS
+from firmgrid.model.tables import Series, Tables, Timeline
 
 HERE = Place("test")
 NAMES = ["=1+1", "+a", "-7", "@x", "'=quoted", "'plain", "007", "1.025", 'a,"b";c', "#1", "Mühle", "TRUE"]

@@ -33,11 +33,11 @@ def test_only_the_names_given_are_removed(names, gone):
 @pytest.mark.parametrize(
     ("names", "message"),
     [
-        ("G11", "no unit, store or demand response G11. Nearest: G1"),
+        ("G11", "nothing named G11. Nearest: G1"),
         (["G1", "g2"], "g2. Nearest: G2"),
         ("Olde Mil", "Olde Mil. Nearest: Old Mill"),
-        ("L1", "L1 is a branch"),
-        (["town"], "town is a load"),
+        ("a", "bus a is still named by L1, G1"),
+        (["town"], "the case has no loads"),
         ("coal", "coal is a kind"),
     ],
 )

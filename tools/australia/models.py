@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 import firmgrid as fg
-from firmgrid.io.case.states import state_rows
 from firmgrid.model.copula import nearest_valid
+from firmgrid.model.multistate import state_rows
 from firmgrid.resources import cluster, fit_correlations
 
 _BY = "hour-month"

@@ -1,1 +1,1 @@
-"""Files to a pandapower net and profiles, and those to a `System`."""
+"""Files, data frames and pandapower nets to a case's tables, and tables back to those."""

@@ -7,17 +7,17 @@ from pathlib import Path
 
 from firmgrid.io.atomic import whole_file
 from firmgrid.io.case import weather_model
-from firmgrid.io.case.checked import checked_case
 from firmgrid.io.case.settings import FILE as SETTINGS_FILE
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.case.write import write_folder, write_workbook
 from firmgrid.io.formats.pandapower.write import write_pandapower
 from firmgrid.io.formats.pras import write_pras
 from firmgrid.io.load import Source, read_source
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
-from firmgrid.model.findings import Findings
+from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, TABLES, UNITS
+from firmgrid.model.system import System, system_of
+from firmgrid.model.tables import Tables
 from firmgrid.results.written import Written
 
 _FORMATS = {".xlsx": "workbook", ".json": "pandapower", ".pras": "PRAS"}
@@ -54,18 +54,29 @@ _PROFILE_HINT = """
 def convert(case: Source, target: str | os.PathLike[str], *, force: bool = False) -> Written:
     """Write a case, whole and standing alone, as a folder, or as the .xlsx, .json or .pras file that `target` names.
 
-    Nothing that is there is replaced, unless `force` is set.
+    Args:
+        case: Anything that `load` takes, an edited `System` included.
+        target: The folder or file to write.
+        force: Whether to replace what is there.
     """
     path, findings = Path(target), Findings()
     kind = target_format(case, path, force)
     name, tables = read_source(case, findings)
-    checked_case(name, tables, findings)
+    system_of(name, tables, findings)
+    if isinstance(case, System) and case.changes:
+        tables.sources += (clipped(f"Changed from {name}: {'; '.join(case.changes)}.", 2000),)
     write_case(name, tables, path, kind, findings, {})
     return Written(path=str(path), format=kind, rows=tables.counts(), notes=tuple(findings.notes))
 
 
 def new(target: str | os.PathLike[str], *, network: Source | None = None, force: bool = False) -> Written:
-    """Start a case folder or workbook, empty or from a network, with the outage columns ready to fill."""
+    """Start a case folder or workbook, empty or from a network, with the outage columns ready to fill.
+
+    Args:
+        target: The folder or .xlsx file to write.
+        network: A network to start from: anything that `load` takes.
+        force: Whether to replace what is there.
+    """
     path, findings = Path(target), Findings()
     kind = target_format(network, path, force)
     if kind not in ("folder", "workbook"):
@@ -125,6 +136,12 @@ def _checked_target(path: Path, force: bool) -> str:
 def write_case(
     name: str, tables: Tables, path: Path, kind: str, findings: Findings, keep: dict[str, list[str]]
 ) -> None:
+    if tables.own_weather:
+        findings.notes.append(weather_model.NOT_WRITTEN)
+    if tables.load_uncertainty and kind != "pandapower":
+        findings.note(
+            path.name, f"a case has no place for `load_uncertainty={tables.load_uncertainty:g}`. Give it to each run."
+        )
     if kind == "folder":
         _replace_folder(tables, path.resolve(), keep)
         return

@@ -1,4 +1,4 @@
-"""Load a case: its files to checked tables, those to a pandapower net, and the net to a `System`."""
+"""Loading a case: from any source to tables, and from those to a `System` or a pandapower net."""
 
 from __future__ import annotations
 
@@ -9,31 +9,34 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from firmgrid.io.case import builtin
-from firmgrid.io.case.changes import Derived
-from firmgrid.io.case.checked import Case, checked_case
-from firmgrid.io.case.folder import read_tables
-from firmgrid.io.case.from_net import system_from_net
+from firmgrid.io.case.folder import read_frames, read_tables
+from firmgrid.io.case.in_memory import Derived
 from firmgrid.io.case.locate import find_case
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.formats.readers import net_name, read_foreign
+from firmgrid.io.formats.readers import is_net, net_name, read_foreign
+from firmgrid.model.assembly import tables_of
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
-from firmgrid.model.system import System
+from firmgrid.model.system import System, system_of
+from firmgrid.model.tables import Tables
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Derived
-"""A built-in name, the path of a folder or a file, or a pandapower net."""
+Source = str | os.PathLike[str] | Mapping[str, Any] | System | Derived
+"""A built-in name, the path of a folder or a file, data frames by table name, a pandapower net, or a `System`."""
 
 _READ_FROM: WeakKeyDictionary[System, str] = WeakKeyDictionary()
 
 
 def load(case: Source) -> System:
-    """The system in a case: a built-in name, a folder, a workbook, a network file or a pandapower net.
+    """The system in a case. What was assumed or left out is in its `notes`. Raises `InputError` for a bad case.
 
-    Raises `InputError` for a bad case. What was assumed or left out is in the system's `notes`.
+    Args:
+        case: A built-in name; the path of a folder, a workbook or a network file; a pandapower net; a dict of data
+            frames by table name, such as `{"units": frame, "loads": frame}`; or a `System`, which is returned as it is.
     """
+    if isinstance(case, System):
+        return case
     findings = Findings()
     system = system_of(*read_source(case, findings), findings)
     if isinstance(case, str | os.PathLike):
@@ -47,32 +50,42 @@ def read_from(system: System) -> str | None:
 
 
 def load_network(case: Source) -> pandapowerNet:
-    """The pandapower net that `load` reads its system from, ready for `pandapower.rundcpp`."""
+    """A whole case as a pandapower net, to change with pandapower's own functions and give to any verb.
+
+    It is ready for `pandapower.rundcpp`. The profiles and all else that pandapower has no table for are in
+    `net.firmgrid`.
+
+    Args:
+        case: Anything that `load` takes.
+    """
     findings = Findings()
-    return _net(checked_case(*read_source(case, findings), findings))
+    tables = tables_of(system := load(case), findings)
+    from firmgrid.io.formats.pandapower.write import whole_net  # a bad case is refused without waiting for pandapower
+
+    return whole_net(system.name, tables, findings.notes)
 
 
 def read_source(case: Source, findings: Findings) -> tuple[str, Tables]:
-    """A case's name and its tables, each checked by itself."""
+    """A case's name and its tables. Each cell has been checked, but the tables have not been checked as a whole."""
+    if isinstance(case, System):
+        return case.name, tables_of(case, findings)
     if isinstance(case, Derived):
         return case.name, read_tables(case.base, findings, case.changes)
-    if isinstance(case, Mapping) and "bus" in case:
-        return net_name(case), read_foreign(case, findings)
+    if isinstance(case, Mapping):
+        return source_name(case), read_foreign(case, findings) if is_net(case) else read_frames(case, findings)
     if not isinstance(case, str | os.PathLike):
-        raise InputError(f"A case is a built-in name, a path or a pandapower net, and not a {type(case).__name__}.")
+        raise InputError(
+            "A case is a built-in name, a path, a System, a pandapower net or a dict of data frames such as "
+            f'{{"units": ..., "loads": ...}}, and not a {type(case).__name__}.'
+        )
     reference = os.fspath(case)
     path = find_case(reference, Path(), findings)
     name = path.name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
     return builtin.RTS_GMLC.name if reference.casefold() == builtin.RTS_GMLC.name else name, read_tables(path, findings)
 
 
-def system_of(name: str, tables: Tables, findings: Findings) -> System:
-    """The system that some tables make, once they have passed every check."""
-    checked = checked_case(name, tables, findings)
-    return system_from_net(_net(checked), checked, findings.notes)
-
-
-def _net(case: Case) -> pandapowerNet:
-    from firmgrid.io.formats.pandapower.build import build_net  # a bad case is refused without waiting for pandapower
-
-    return build_net(case)
+def source_name(case: Source) -> str:
+    """What to call a case that has not been read yet."""
+    if isinstance(case, Mapping):
+        return net_name(case) if is_net(case) else "tables"
+    return case.name if isinstance(case, System | Derived) else str(case)

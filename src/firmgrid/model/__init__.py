@@ -1,1 +1,1 @@
-"""The frozen, validated system and the result types. No I/O and no solver."""
+"""The input columns, a case's tables and their checks, and the frozen `System` with its edits. No I/O, no solver."""

@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from firmgrid.model.columns import require_allowed, with_columns
 from firmgrid.model.costs import RunningCost
 from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import BASE_MVA, HOURS_PER_YEAR, LEAST_X_PU
+from firmgrid.model.schema import BRANCHES, BUSES, LOADS, UNITS
 
 
 def require(condition: bool, name: str, rule: str) -> None:
@@ -20,6 +22,12 @@ def unavailability(failures_per_year: float, repair_h: float) -> float:
     return down_h / (HOURS_PER_YEAR + down_h)  # the failure rate counts in-service time only
 
 
+def require_two_states(name: str, outage_rate: float, repair_h: float | None) -> None:
+    require(0 <= outage_rate <= 1, name, "outage_rate must lie between 0 and 1")
+    if repair_h is not None and not 0 <= repair_h < math.inf:
+        raise InputError(f"{name}: repair_h is {repair_h:g}, but must be finite, and 0 or more.")
+
+
 def require_outage_data(name: str, failures_per_year: float, repair_h: float) -> None:
     require(min(failures_per_year, repair_h) >= 0, name, "outage data cannot be negative")
     rule = "failures_per_year and repair_h are so large that they leave no time in service. Check their units"
@@ -27,7 +35,10 @@ def require_outage_data(name: str, failures_per_year: float, repair_h: float) ->
 
 
 @dataclass(frozen=True, slots=True)
+@with_columns(BUSES)
 class Bus:
+    """A node of the network. Its voltage limits and shunt matter only to AC power flow."""
+
     name: str
     area: str | None = None
     v_min_pu: float = field(default=0.95, repr=False)
@@ -36,8 +47,13 @@ class Bus:
     x: float | None = field(default=None, repr=False, compare=False)  # for maps alone
     y: float | None = field(default=None, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        require_allowed(self, BUSES)
+        require(self.v_min_pu <= self.v_max_pu, self.name, "v_min_pu cannot be above v_max_pu")
+
 
 @dataclass(frozen=True, slots=True)
+@with_columns(BRANCHES)
 class Branch:
     """A line or transformer, whose flow follows the angles at its ends, or a controllable link."""
 
@@ -57,12 +73,11 @@ class Branch:
     b_pu: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
+        require_allowed(self, BRANCHES)
         require(self.is_link or bool(self.x_pu), self.name, "x_pu must be given and cannot be 0")
         is_sizable = self.is_link or abs(self.x_pu or 0) > 0.99 * LEAST_X_PU  # a change of base may have rounded it
         require(is_sizable, self.name, f"x_pu must be {LEAST_X_PU:g} or more in size")
         require(self.from_bus != self.to_bus, self.name, "its two ends must be different buses")
-        require(self.tap > 0, self.name, "tap must be above 0")
-        require(self.rating_mw >= 0 and self.to_from_mw >= 0, self.name, "ratings cannot be negative")
         require_outage_data(self.name, self.failures_per_year, self.repair_h)
 
     @property
@@ -81,11 +96,11 @@ class Branch:
 
     @property
     def outage_rate(self) -> float:
-        """Of its own outages alone."""
+        """Its share of time out through its own faults, without common-mode outages."""
         return unavailability(self.failures_per_year, self.repair_h)
 
     def uprated(self, factor: float) -> "Branch":
-        """With its ratings in both directions multiplied by a factor above 0."""
+        """A copy with its ratings in both directions multiplied by a factor above 0."""
         return replace(self, rating_mw=self.rating_mw * factor, reverse_rating_mw=self.to_from_mw * factor)
 
 
@@ -100,10 +115,11 @@ class Candidate:
 
 
 @dataclass(frozen=True, slots=True)
+@with_columns(UNITS)
 class Unit:
-    """While up, a unit offers its capacity times its profile's value times its multistate level.
+    """While up, a unit offers its capacity times its profile's value times its multistate output level.
 
-    `repair_h` is the mean length of an outage. A unit on a `reservoir` offers no more than that has to give.
+    `repair_h` is the mean length of an outage. A unit on a `reservoir` gives no more energy than the reservoir holds.
     """
 
     name: str
@@ -123,8 +139,9 @@ class Unit:
     must_run_mw: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
-        require(0 <= self.capacity_mw < math.inf, self.name, "capacity_mw must be finite and not negative")
-        require(0 <= self.outage_rate <= 1, self.name, "outage_rate must lie between 0 and 1")
+        require_allowed(self, UNITS)
+        require_two_states(self.name, self.outage_rate, self.repair_h)
+        require(self.q_min_mvar <= self.q_max_mvar, self.name, "q_min_mvar cannot be above q_max_mvar")
 
 
 class Resource(NamedTuple):
@@ -137,6 +154,7 @@ class Resource(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+@with_columns(LOADS)
 class Load:
     """A load draws `peak_mw` times its profile's value times its multistate level.
 
@@ -154,16 +172,15 @@ class Load:
     peak_mvar: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
-        require(math.isfinite(self.peak_mw), self.name, "peak_mw must be finite")
-        require((self.voll_per_mwh or 0) >= 0, self.name, "voll_per_mwh cannot be negative")
+        require_allowed(self, LOADS)
 
     @property
     def is_exchange(self) -> bool:
-        """A tie's flow, export positive. It is no part of the peak, and does not grow with it."""
+        """Whether it is a tie's flow, export positive, which is no part of the peak and does not grow with it."""
         return self.kind == "exchange"
 
     def drawing(self, peak_mw: float) -> "Load":
-        """At the same power factor."""
+        """A copy with another peak, at the same power factor."""
         return replace(
             self, peak_mw=peak_mw, peak_mvar=self.peak_mvar * (peak_mw / self.peak_mw if self.peak_mw else 1)
         )

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+from firmgrid.model.errors import InputError
+
 Blocks = tuple[tuple[float, float], ...]
 """From the bottom up: each block's share of the capacity, and its rate for each MWh."""
 
@@ -22,8 +24,13 @@ class RunningCost:
     no_load_heat: float = 0.0
     heat_blocks: Blocks = ()
 
+    def __post_init__(self) -> None:
+        heat = (self.fuel_price, self.heat_rate, self.heat_quadratic, self.no_load_heat)
+        if not (math.isfinite(self.cost_per_mwh) and all(0 <= term < math.inf for term in heat)):
+            raise InputError("A running cost must be finite, and its fuel price and heat terms cannot be negative.")
+
     def blocks(self, capacity_mw: float, count: int) -> Blocks:
-        """Shares, and money for each MWh. A quadratic curve is cut into `count` chords."""
+        """Each block's share of the capacity and its cost per MWh. A quadratic curve is cut into `count` chords."""
         count = count if self.heat_quadratic else 1
         chords = [self.heat_rate + self.heat_quadratic * capacity_mw * (2 * i + 1) / count for i in range(count)]
         (share, rate), *rest = self.heat_blocks or [(1 / count, rate) for rate in chords]

@@ -1,29 +1,19 @@
-"""The resources that hold energy, so that what they can give in a step depends on the steps before it."""
+"""Energy-limited resources: what each can give in a step depends on the steps before it."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from firmgrid.model.components import Unit, require
+from firmgrid.model.columns import require_allowed, with_columns
+from firmgrid.model.components import Unit, require, require_two_states
+from firmgrid.model.schema import COORDINATIONS, RESERVOIRS, RESPONSES, STORAGE
 
-REFILLS = ("day", "week", "month", "year")
-UNIT_PROFILES = ("limit", "schedule")
 PEAK_HOURS = (*range(6, 12), *range(17, 23))  # Mosadeghy 2015, section 5.3.4
 
 
-def _require_amounts(name: str, **amounts: float | None) -> None:
-    for column, amount in amounts.items():
-        require(amount is None or 0 <= amount < math.inf, name, f"{column} must be finite and not negative")
-
-
-def _require_efficiencies(name: str, **efficiencies: float) -> None:
-    for column, efficiency in efficiencies.items():
-        require(0 < efficiency <= 1, name, f"{column} must lie above 0, up to 1")
-
-
 @dataclass(frozen=True, slots=True)
+@with_columns(STORAGE)
 class Store:
-    """While up, it gives up to `power_mw` and takes up to `charge_mw` (by default the same), times its profile."""
+    """Storage, which gives up to `power_mw` and takes up to `charge_mw` (by default the same), times its profile."""
 
     kind: ClassVar[str] = "storage"
 
@@ -40,21 +30,19 @@ class Store:
     profile: str | None = None
 
     def __post_init__(self) -> None:
-        _require_amounts(self.name, power_mw=self.power_mw, energy_mwh=self.energy_mwh, charge_mw=self.charge_mw)
-        _require_efficiencies(
-            self.name, charge_efficiency=self.charge_efficiency, discharge_efficiency=self.discharge_efficiency
-        )
+        require_allowed(self, STORAGE)
         require(0 <= self.initial_mwh <= self.energy_mwh, self.name, "initial_mwh must lie between 0 and energy_mwh")
-        require(0 <= self.outage_rate <= 1, self.name, "outage_rate must lie between 0 and 1")
+        require_two_states(self.name, self.outage_rate, self.repair_h)
 
 
 @dataclass(frozen=True, slots=True)
+@with_columns(RESERVOIRS)
 class Reservoir:
     """The water or heat behind the units that name it, counted as the energy that they would make of it.
 
     It starts full unless `initial_mwh` is given. With `refill` it is full again at the start of each such period,
     which makes `energy_mwh` a budget. What flows in can be used in the same step, and what does not fit is spilled.
-    Where `unit_profiles` is "schedule", a unit's profile is only what it gives where nothing holds energy.
+    Where `unit_profiles` is "schedule", a unit's profile applies only in runs without chronology.
     """
 
     name: str
@@ -69,13 +57,10 @@ class Reservoir:
     in_service: tuple[tuple[str, str | None], ...] = ()  # units on a schedule, each with its maintenance as a profile
 
     def __post_init__(self) -> None:
-        _require_amounts(self.name, energy_mwh=self.energy_mwh, inflow_mw=self.inflow_mw, pump_mw=self.pump_mw)
-        _require_efficiencies(self.name, pump_efficiency=self.pump_efficiency)
+        require_allowed(self, RESERVOIRS)
         require(
             0 <= (self.initial_mwh or 0) <= self.energy_mwh, self.name, "initial_mwh must lie between 0 and energy_mwh"
         )
-        require(self.refill in (None, *REFILLS), self.name, f"refill must be one of {', '.join(REFILLS)}")
-        require(self.unit_profiles in UNIT_PROFILES, self.name, f"unit_profiles must be {' or '.join(UNIT_PROFILES)}")
 
     def machine(self, unit: Unit) -> Unit:
         """One of its units, with the limit that holds for it in a chronological run."""
@@ -83,6 +68,7 @@ class Reservoir:
 
 
 @dataclass(frozen=True, slots=True)
+@with_columns(RESPONSES)
 class DemandResponse:
     """Part of a load that can wait: up to `power_mw` times its profile, until `energy_mwh` is owed.
 
@@ -106,15 +92,14 @@ class DemandResponse:
     repair_h: float | None = None
 
     def __post_init__(self) -> None:
-        _require_amounts(self.name, power_mw=self.power_mw, energy_mwh=self.energy_mwh, payback=self.payback)
-        _require_amounts(self.name, payback_mw=self.payback_mw, payback_h=self.payback_h)
-        require(self.refill in (None, *REFILLS), self.name, f"refill must be one of {', '.join(REFILLS)}")
+        require_allowed(self, RESPONSES)
         require(not (self.payback and self.refill), self.name, "refill is for a payback of 0")
         require(bool(self.payback) or self.payback_h is None, self.name, "payback_h needs a payback above 0")
-        require(0 <= self.outage_rate <= 1, self.name, "outage_rate must lie between 0 and 1")
+        require_two_states(self.name, self.outage_rate, self.repair_h)
 
 
 @dataclass(frozen=True, slots=True)
+@with_columns(COORDINATIONS)
 class Coordination:
     """A hydro unit that saves water for a wind farm (Mosadeghy 2015, section 5.3.4).
 
@@ -131,7 +116,7 @@ class Coordination:
     peak_hours: tuple[int, ...] = PEAK_HOURS
 
     def __post_init__(self) -> None:
-        _require_amounts(self.name, capacity_mw=self.capacity_mw, release_mw=self.release_mw)
+        require_allowed(self, COORDINATIONS)
         require(self.wind != self.hydro, self.name, "wind and hydro must be different units")
         hours = set(self.peak_hours)
         require(bool(hours) and hours < set(range(24)), self.name, "peak_hours must be some of 0 to 23, and not all")

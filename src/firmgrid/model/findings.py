@@ -1,9 +1,10 @@
-"""Where in a case something stands, and what reading the case found there."""
+"""The errors and notes that reading or checking a case gathers, each with its place in the case."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import NamedTuple
 
 from firmgrid.model.errors import InputError
 
@@ -22,6 +23,18 @@ class Place:
         return f"{self.file}{row}{name}"
 
 
+class Subject(NamedTuple):
+    """The rows that a note is about, so that the note can go when they do."""
+
+    places: tuple[Place, ...]
+    message: str | None = None
+    """The note without its places, if it begins with them."""
+
+    def note(self) -> str:
+        others = f" and {len(self.places) - 1} more" if len(self.places) > 1 else ""
+        return f"{self.places[0]}{others}: {self.message}"
+
+
 @dataclass
 class Findings:
     """Errors refuse a case. Notes say what was assumed or left out.
@@ -34,6 +47,7 @@ class Findings:
     errors: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     is_incomplete: bool = False  # a whole file could not be read
+    subjects: dict[str, Subject] = field(default_factory=dict)  # by note, for those that are about particular rows
 
     def error(self, place: Place | str, message: str) -> None:
         self.errors.append(f"{place}: {message}")
@@ -46,7 +60,7 @@ class Findings:
 
     @contextmanager
     def going_on(self, *, to_the_end: bool = False) -> Iterator[None]:
-        """While errors are being listed, list one that is raised too, and go on after the block."""
+        """Add an `InputError` that the block raises to the list and go on, unless the list is then full."""
         try:
             yield
         except InputError as error:
@@ -56,14 +70,17 @@ class Findings:
             if str(error) != "\n".join(self.errors):
                 self.errors.append(str(error))
 
-    def note(self, place: Place | str, message: str) -> None:
+    def note(self, place: Place | str, message: str, *, about: Sequence[Place] = ()) -> None:
         self.notes.append(f"{place}: {message}")
+        if about:
+            self.subjects[self.notes[-1]] = Subject(tuple(about))
 
     def note_all(self, places: Sequence[Place], message: str) -> None:
-        """One note for any number of places, and none for none."""
+        """Add one note that names the first place and counts the others. Add nothing if there are no places."""
         if places:
-            others = f" and {len(places) - 1} more" if len(places) > 1 else ""
-            self.note(f"{places[0]}{others}", message)
+            subject = Subject(tuple(places), message)
+            self.notes.append(subject.note())
+            self.subjects[self.notes[-1]] = subject
 
 
 def clipped(text: str, width: int = 40) -> str:

@@ -1,6 +1,6 @@
 """Multistate models: derated units, wind clusters, PV plants, clustered demand."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +10,8 @@ from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import FloatArray, IntArray, read_only
 
 MONTH_HOURS = 12 * 24
+
+_LEVEL_DECIMALS, _PROBABILITY_DECIMALS = 5, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,4 +85,28 @@ def month_hour_kinds(models: Iterable[StateModel]) -> IntArray:
     """A number for each month and hour, the same wherever all of the models are."""
     tables = [table for model in models for table in (model.levels, model.probabilities)]
     kinds: dict[bytes, int] = {}
-    return np.array([kinds.setdefault(law.tobytes(), len(kinds)) for law in np.hstack([np.zeros((288, 0)), *tables])])
+    return np.array(
+        [
+            kinds.setdefault(distribution.tobytes(), len(kinds))
+            for distribution in np.hstack([np.zeros((288, 0)), *tables])
+        ]
+    )
+
+
+def state_rows(model: StateModel, *, rounded: bool = True) -> Iterator[dict[str, str | float | None]]:
+    """A model's rows for states.csv. They give a month or an hour only where the model varies with it."""
+    by_time = np.stack([model.levels, model.probabilities], axis=1).reshape(12, 24, 2, -1)
+    for hour in range(24) if (by_time != by_time[:, :1]).any() else [None]:
+        by_month = by_time[:, hour or 0]
+        for month in range(1, 13) if (by_month != by_month[0]).any() else [None]:
+            distribution = by_month[(month or 1) - 1]
+            for level, probability in _rounded(distribution) if rounded else distribution.T.tolist():
+                yield {"name": model.name, "level": level, "probability": probability, "hour": hour, "month": month}
+
+
+def _rounded(distribution: FloatArray) -> list[tuple[float, float]]:
+    """Distinct levels, with probabilities that still sum to 1."""
+    levels, place = np.unique(distribution[0].round(_LEVEL_DECIMALS) + 0.0, return_inverse=True)
+    shares = np.diff(np.bincount(place, distribution[1]).cumsum().round(_PROBABILITY_DECIMALS), prepend=0)
+    pairs = zip(levels.tolist(), shares.round(_PROBABILITY_DECIMALS).tolist(), strict=True)
+    return [(level, probability) for level, probability in pairs if probability > 0]

@@ -33,3 +33,8 @@ def is_loss(shed_mw: FloatArray) -> BoolArray:
 def read_only(array: _Array) -> _Array:
     array.flags.writeable = False
     return array
+
+
+def tidy(value: float) -> float:
+    """Without the noise that converting units leaves in the last digits, so that 175 MW stays 175.0."""
+    return float(f"{value:.12g}")

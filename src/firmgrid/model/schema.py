@@ -1,7 +1,15 @@
-"""Every input column, declared once. Reading, checking and the docs' tables all come from here."""
+"""Every input column, declared once.
+
+A `Column` that is added to a table here is read, checked, edited, written, carried by the pandapower net and listed in
+the manual. It also becomes a field of the row's record, such as `Unit`.
+"""
 
 from firmgrid.model.columns import ABOVE_ZERO, NOT_NEGATIVE, SHARE, Column, Range, Table, Type
-from firmgrid.model.energy_limited import REFILLS, UNIT_PROFILES
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import did_you_mean
+
+REFILLS = ("day", "week", "month", "year")
+UNIT_PROFILES = ("limit", "schedule")
 
 _NAME = Column("name", Type.TEXT, "Unique among units, branches, stores and demand responses", required=True)
 _BUS = Column("bus", Type.BUS, "Required if the case has buses", refers_to="bus")
@@ -11,7 +19,9 @@ _NEVER_FAILS = "For a unit that never fails, leave mttf_h and mttr_h empty."
 BUSES = Table(
     "buses",
     Column("name", Type.BUS, "Unique among buses", required=True),
-    Column("kv", Type.NUMBER, "Nominal voltage. No flow depends on it", "kV", range=Range(0.001, 10_000)),
+    Column(
+        "kv", Type.NUMBER, "Nominal voltage. No flow depends on it", "kV", range=Range(0.001, 10_000), is_field=False
+    ),
     Column("area", Type.TEXT, "Any label"),
     Column("v_min_pu", Type.NUMBER, "Lowest voltage", "pu", 0.95, NOT_NEGATIVE),
     Column("v_max_pu", Type.NUMBER, "Highest voltage", "pu", 1.05, ABOVE_ZERO),
@@ -58,12 +68,21 @@ BRANCHES = Table(
         "MW",
         range=NOT_NEGATIVE,
         advice="For no limit, leave it empty.",
+        is_limit=True,
     ),
-    Column("reverse_rating_mw", Type.NUMBER, "Largest to-from flow. Empty: the same", "MW", None, NOT_NEGATIVE),
+    Column(
+        "reverse_rating_mw",
+        Type.NUMBER,
+        "Largest to-from flow. Empty: the same",
+        "MW",
+        None,
+        NOT_NEGATIVE,
+        is_limit=True,
+    ),
     Column("rating_profile", Type.TEXT, "The profile that scales both ratings", refers_to="profile"),
     Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),
     Column("repair_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
-    Column("length_km", Type.NUMBER, "Route length", "km", range=NOT_NEGATIVE, used=False),
+    Column("length_km", Type.NUMBER, "Route length", "km", range=NOT_NEGATIVE, used=False, is_field=False),
 )
 
 UNITS = Table(
@@ -72,8 +91,8 @@ UNITS = Table(
     Column("capacity_mw", Type.NUMBER, "Nameplate capacity", "MW", range=NOT_NEGATIVE, required=True),
     _BUS,
     Column("kind", Type.TEXT, "`wind`, `solar`, or any label", words=("wind", "solar")),
-    Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO, advice=_NEVER_FAILS),
-    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE, advice=_NEVER_FAILS),
+    Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO, advice=_NEVER_FAILS, is_field=False),
+    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE, advice=_NEVER_FAILS, is_field=False),
     Column("outage_rate", Type.NUMBER, "Share of time out, in place of the two times", "share", range=SHARE),
     Column("profile", Type.TEXT, "The profile that scales its capacity", refers_to="profile"),
     Column("states", Type.TEXT, "The multistate model that scales its capacity", refers_to="multistate model"),
@@ -81,17 +100,28 @@ UNITS = Table(
     Column("q_min_mvar", Type.NUMBER, "Least reactive output", "Mvar", 0.0),
     Column("q_max_mvar", Type.NUMBER, "Greatest reactive output", "Mvar", 0.0),
     Column("maintenance_weeks", Type.NUMBER, "Planned outage a year", "weeks", 0.0, NOT_NEGATIVE),
-    Column("cost_per_mwh", Type.NUMBER, "Running cost, besides any fuel below", "money/MWh"),
-    Column("fuel_price", Type.NUMBER, "For one unit of heat: GJ, MBtu or any other", "money/heat", range=NOT_NEGATIVE),
-    Column("heat_rate", Type.NUMBER, "Heat input's term in P", "heat/MWh", range=NOT_NEGATIVE),
-    Column("heat_quadratic", Type.NUMBER, "Heat input's term in P²", "heat/MW²h", range=NOT_NEGATIVE),
-    Column("no_load_heat", Type.NUMBER, "Heat input's constant term", "heat/h", range=NOT_NEGATIVE),
-    Column("heat_blocks", Type.TEXT, "Each block's MW and heat rate, from the bottom: `60@9.5 40@11`"),
+    Column("cost_per_mwh", Type.NUMBER, "Running cost, besides any fuel below", "money/MWh", is_field=False),
+    Column(
+        "fuel_price",
+        Type.NUMBER,
+        "For one unit of heat: GJ, MBtu or any other",
+        "money/heat",
+        range=NOT_NEGATIVE,
+        is_field=False,
+    ),
+    Column("heat_rate", Type.NUMBER, "Heat input's term in P", "heat/MWh", range=NOT_NEGATIVE, is_field=False),
+    Column("heat_quadratic", Type.NUMBER, "Heat input's term in P²", "heat/MW²h", range=NOT_NEGATIVE, is_field=False),
+    Column("no_load_heat", Type.NUMBER, "Heat input's constant term", "heat/h", range=NOT_NEGATIVE, is_field=False),
+    Column("heat_blocks", Type.TEXT, "Each block's MW and heat rate, from the bottom: `60@9.5 40@11`", is_field=False),
     Column("must_run_mw", Type.NUMBER, "Loaded ahead of the merit order", "MW", range=NOT_NEGATIVE),
     Column("reservoir", Type.TEXT, "The reservoir that limits its energy", refers_to="reservoir"),
-    Column("start_failure", Type.NUMBER, "Peaking unit: chance that a start fails", "share", 0.0, SHARE),
-    Column("need_h", Type.NUMBER, "Peaking unit: mean time for which it is needed", "h", range=ABOVE_ZERO),
-    Column("idle_h", Type.NUMBER, "Peaking unit: mean time between needs", "h", range=ABOVE_ZERO),
+    Column(
+        "start_failure", Type.NUMBER, "Peaking unit: chance that a start fails", "share", 0.0, SHARE, is_field=False
+    ),
+    Column(
+        "need_h", Type.NUMBER, "Peaking unit: mean time for which it is needed", "h", range=ABOVE_ZERO, is_field=False
+    ),
+    Column("idle_h", Type.NUMBER, "Peaking unit: mean time between needs", "h", range=ABOVE_ZERO, is_field=False),
 )
 
 LOADS = Table(
@@ -153,8 +183,8 @@ CORRELATIONS = Table(
 
 _EFFICIENCY = Range(0, 1, open_below=True)
 _MEAN_TIMES = (
-    Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO),
-    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
+    Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO, is_field=False),
+    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE, is_field=False),
 )
 STORAGE = Table(
     "storage",
@@ -232,8 +262,28 @@ COMMON_MODES = Table(
 )
 
 NET_TABLES = (BUSES, BRANCHES, UNITS, LOADS, STORAGE)
-"""Those whose rows are elements of the pandapower net."""
+"""The tables whose rows are elements of the pandapower net."""
 SIDE_TABLES = (RESERVOIRS, RESPONSES, COORDINATIONS, COMMON_MODES)
 COMPONENT_TABLES = (*NET_TABLES, *SIDE_TABLES)
-"""Those in which each row has a name of its own."""
+"""The tables in which each row has a name of its own."""
 TABLES = (*COMPONENT_TABLES, PROFILES, STATES, TRANSITIONS, CORRELATIONS)
+
+
+REFERRED_TO_AS = {
+    BUSES: "bus",
+    UNITS: "unit",
+    LOADS: "load",
+    RESERVOIRS: "reservoir",
+    PROFILES: "profile",
+    STATES: "multistate model",
+    TRANSITIONS: "multistate model",
+}
+"""The word by which a column's `refers_to` points at each table."""
+
+
+def table_named(name: object) -> Table:
+    """The table that a script means. Raises `InputError` if there is none."""
+    known = {table.name: table for table in TABLES}
+    if (key := str(name).casefold().removesuffix(".csv")) not in known:
+        raise InputError(f"There is no table {name}.{did_you_mean(key, known)} The tables are: {', '.join(known)}.")
+    return known[key]

@@ -1,34 +1,40 @@
 """The frozen, validated system that every question is asked of."""
 
+from __future__ import annotations
+
 import math
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from firmgrid.model import editing
+from firmgrid.model.assembly import Origin, checked_parts, tables_of
+from firmgrid.model.cells import cell_text
+from firmgrid.model.checks.system import require_consistent
 from firmgrid.model.components import Branch, Bus, Load, Resource, Unit
-from firmgrid.model.consistency import require_consistent
 from firmgrid.model.copula import Correlation, correlation_matrix
 from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoir, Store
-from firmgrid.model.errors import InputError, nearest_names
+from firmgrid.model.errors import InputError
+from firmgrid.model.estimate import format_number
+from firmgrid.model.findings import Findings
 from firmgrid.model.forecast import FORECAST, forecast_model, require_deviation
+from firmgrid.model.frames import frame_of
 from firmgrid.model.multistate import StateModel, month_hour_kinds
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles, Weather
 from firmgrid.model.quantities import MOST_LOAD_MW, FloatArray, IntArray, read_only
+from firmgrid.model.records import RECORDS
+from firmgrid.model.schema import table_named
+from firmgrid.model.tables import Tables, profile_key
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _DIGITS = re.compile(r"([0-9]+)")
-_NAMED = ("units", "loads", "buses", "branches", "state_models", "common_modes")
-_HOLDERS = ("stores", "reservoirs", "responses", "coordinations")
-_NOT_RESOURCES = {
-    "branch": "branches",
-    "load": "loads",
-    "bus": "buses",
-    "reservoir": "reservoirs",
-    "coordination": "coordinations",
-}
 
 
 def natural_order(name: str) -> tuple[list[str], str]:
@@ -38,18 +44,6 @@ def natural_order(name: str) -> tuple[list[str], str]:
     return parts, name
 
 
-def _parted(text: str, known: Container[str]) -> list[str]:
-    """A name may itself hold commas or spaces."""
-    if text in known:
-        return [text]
-    names = []
-    for part in map(str.strip, re.split("[,;]", text)):
-        words = part.split()
-        is_one_name = part in known or not any(word in known for word in words)
-        names += [part] if words and is_one_name else words
-    return names
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
     """Units, loads, the grid between them, and how they vary in time.
@@ -57,6 +51,9 @@ class System:
     Components are held in order of name, so no result can depend on the order of a case's rows. A system
     without buses has generation-only (HLI) results. `notes` say what was assumed or left out in reading it.
     `load_uncertainty` is the standard deviation of the forecast, as a share. Peaks and demands are the forecast's.
+
+    A system never changes. `add`, `update`, `without` and `with_peak` each give a new one, whose `changes` list the
+    edits made since it was loaded. `table` gives any of its tables as a data frame.
     """
 
     name: str
@@ -75,9 +72,11 @@ class System:
     coordinations: tuple[Coordination, ...] = ()
     weather: Weather | None = None
     load_uncertainty: float = 0.0
+    changes: tuple[str, ...] = field(default=(), kw_only=True)
+    origin: Origin | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        for table in (*_NAMED, *_HOLDERS):
+        for table in (*(name for name, _ in RECORDS.values()), "state_models"):
             rows = sorted(getattr(self, table), key=lambda row: natural_order(row.name))
             object.__setattr__(self, table, tuple(rows))
         pairs = (Correlation(min(a, b), max(a, b), float(value)) for a, b, value in self.correlations)
@@ -101,7 +100,7 @@ class System:
 
     @property
     def component_names(self) -> list[str]:
-        """The units, then the branches: whatever can be out."""
+        """The names of the units, then those of the branches."""
         return [unit.name for unit in self.units] + [branch.name for branch in self.branches]
 
     @cached_property
@@ -114,7 +113,7 @@ class System:
 
     @property
     def resources(self) -> list[Resource]:
-        """Whatever can have a capacity value."""
+        """The units, stores and demand responses: all that can have a capacity value."""
         bus_of = {load.name: load.bus for load in self.loads}
         return [
             *(Resource(x.name, x.kind, x.bus, x.capacity_mw) for x in self.units),
@@ -124,6 +123,7 @@ class System:
 
     @property
     def holds_energy(self) -> bool:
+        """Whether the system has any energy-limited resource."""
         return bool(self.stores or self.responses or self.coordinations or any(unit.reservoir for unit in self.units))
 
     def state_model(self, name: str) -> StateModel:
@@ -156,7 +156,7 @@ class System:
 
     @cached_property
     def demand_mw(self) -> FloatArray:
-        """The total of the loads in each step, with multistate ones at their top level, and without exchanges."""
+        """The total of the loads in each step, with multistate ones at their highest demand, and without exchanges."""
         return self._total_mw([load for load in self.loads if not load.is_exchange], at_top=True)
 
     @cached_property
@@ -225,8 +225,8 @@ class System:
         month_hour = month_hour_kinds(self.state_models)[self.profiles.month_hour]
         return np.unique(np.column_stack([self.profiles.values, month_hour]), axis=0, return_inverse=True)[1]
 
-    def with_peak(self, peak_mw: float) -> "System":
-        """All loads but exchanges scaled alike, so that their largest total is `peak_mw`."""
+    def with_peak(self, peak_mw: float) -> System:
+        """A new system with all loads but exchanges scaled alike, so that their largest total is `peak_mw`, in MW."""
         if not 0 < peak_mw < math.inf:
             raise InputError(f"`peak` is {peak_mw:g}, but must be a number of MW above 0.")
         if peak_mw > MOST_LOAD_MW:
@@ -235,45 +235,99 @@ class System:
             raise InputError("`peak` has no demand to scale: the loads never total more than 0 MW.")
         scale = peak_mw / self.peak_mw
         loads = (x if x.is_exchange else x.drawing(x.peak_mw * scale) for x in self.loads)
-        return replace(self, loads=tuple(loads))
+        change = f"peak {format_number(self.peak_mw)} to {format_number(peak_mw)} MW"
+        return replace(self, loads=tuple(loads), changes=(*self.changes, change))
 
-    def without(self, units: str | Iterable[str]) -> "System":
-        """Less these units, stores and demand responses, and any coordination that needs one of them.
+    def table(self, name: str) -> pd.DataFrame:
+        """A copy of one table as a data frame, with all the columns of the case format.
 
-        A string is one name, or several parted by commas or spaces. Any other name is an `InputError`.
+        Args:
+            name: "units", "loads", "buses", "branches", "storage", "profiles", "states", or any other table of a case.
         """
-        known = dict.fromkeys(x.name for x in self.resources)
-        names = _parted(units, known) if isinstance(units, str) else list(units)
-        if unknown := [str(name) for name in names if name not in known]:
-            raise InputError(f"without: {self._why_not_removable(min(unknown, key=natural_order))}")
-        units = set(names)
+        return frame_of(tables_of(self, Findings()), table_named(name))
+
+    def add(self, table: str, /, **columns: Any) -> System:
+        """A new, checked system with one more row in a table.
+
+        Args:
+            table: The table's name, such as "units".
+            **columns: The row's cells, by the case format's column names. In place of a profile's name, a pandas
+                Series, an array or a list gives a new profile, as a share in each step. For "states", "transitions"
+                and "correlations", lists give several rows. For "profiles", each keyword names a new series.
+        """
+        tables = tables_of(self, findings := Findings())
+        return self._edited(tables, findings, editing.add(tables, table_named(table), columns))
+
+    def update(self, name: str | int, /, *, table: str | None = None, **columns: Any) -> System:
+        """A new, checked system with some cells of one component, profile or multistate model changed.
+
+        Args:
+            name: The name of what is to change.
+            table: Its table. This is needed only if several tables have both that name and those columns.
+            **columns: The new cells, as for `add`. None or NaN empties a cell. `name` renames it, wherever it is named.
+                A profile takes `values`. A unit's new `outage_rate` keeps its `mttr_h`, and replaces its `mttf_h`.
+        """
+        tables = tables_of(self, findings := Findings())
+        return self._edited(tables, findings, editing.update(tables, name, table, columns))
+
+    def without(self, units: str | int | Iterable[str | int], *, table: str | None = None) -> System:
+        """A new system without some units, stores, branches, loads or anything else that has a name.
+
+        A demand response goes with its load, a coordination with either of its units, and a branch leaves its common
+        modes. A bus, a reservoir, a profile or a multistate model cannot go while another row names it.
+
+        Args:
+            units: The names. A string is one name, or several parted by commas or spaces.
+            table: Their table, if others have the same names. Without it, a unit, store or demand response goes first.
+        """
+        given = list(units) if isinstance(units, Iterable) and not isinstance(units, str) else cell_text(units)
+        known = {x.name for rows in (self.units, self.stores, self.responses) for x in rows}
+        names = editing.names_in(given, known) if isinstance(given, str) else given
+        if table is None and known.issuperset(names):
+            return self._without_resources(known.intersection(names))
+        tables = tables_of(self, findings := Findings())
+        names = editing.names_in(given, editing.all_names(tables)) if isinstance(given, str) else given
+        change = editing.remove(tables, names, table, findings)
+        return self._edited(tables, findings, change if names else "")
+
+    def _without_resources(self, names: set[str]) -> System:
+        """Analyses make hundreds of these, and no check can fail, so the tables are left alone."""
+        lapsed = {x.name for x in self.coordinations if x.wind in names or x.hydro in names}
+        origin, notes, changes = self.origin, self.notes, self.changes
+        if origin is not None:
+            origin, notes = origin.without_notes_on(names | lapsed, notes)
+        if names:
+            changes += (f"{editing.listed(sorted(names | lapsed, key=natural_order))} removed",)
         return replace(
             self,
-            units=tuple(x for x in self.units if x.name not in units),
-            stores=tuple(x for x in self.stores if x.name not in units),
-            responses=tuple(x for x in self.responses if x.name not in units),
-            coordinations=tuple(x for x in self.coordinations if x.wind not in units and x.hydro not in units),
+            units=tuple(x for x in self.units if x.name not in names),
+            stores=tuple(x for x in self.stores if x.name not in names),
+            responses=tuple(x for x in self.responses if x.name not in names),
+            coordinations=tuple(x for x in self.coordinations if x.name not in lapsed),
+            notes=notes,
+            changes=changes,
+            origin=origin,
         )
 
-    def _why_not_removable(self, name: str) -> str:
-        only = "but only units, stores and demand responses can be removed"
-        for what, table in _NOT_RESOURCES.items():
-            if any(row.name == name for row in getattr(self, table)):
-                return f"{name} is a {what}, {only}. For other {table}, use dataclasses.replace(system, {table}=...)."
-        if any(x.kind == name for x in self.resources):
-            return f"{name} is a kind, and not a name. Give [x.name for x in system.resources if x.kind == {name!r}]."
-        nearest = nearest_names(name, (x.name for x in self.resources))
-        return f"there is no unit, store or demand response {name}. {nearest}"
+    def _edited(self, tables: Tables, findings: Findings, change: str) -> System:
+        """The system of this one's tables after an edit, which `change` describes. An empty one changed nothing."""
+        if not change:
+            return self
+        drawn = {profile_key(name) for name in self.weather.names} if self.weather else set()
+        for key in sorted(drawn & tables.series.keys()):
+            if not (tables.series[key].drawn or tables.own_weather):
+                findings.note(tables.series[key].name, "it has new values, so its weather model no longer holds.")
+        return System(**checked_parts(self.name, tables, findings), changes=(*self.changes, change))
 
-    def without_chronology(self) -> "System":
-        """As state sampling sees it: nothing holds energy, a reservoir's units offer their profiles, as stored."""
+    def without_chronology(self) -> System:
+        """The system as state sampling sees it: with no storage, energy limits or weather model."""
         if not self.holds_energy and self.weather is None:
             return self
         units = tuple(replace(unit, reservoir=None) for unit in self.units)
         return replace(self, units=units, stores=(), reservoirs=(), responses=(), coordinations=(), weather=None)
 
-    def on_one_bus(self) -> "System":
-        """With a network that can take nothing away, so that its HLII is this system's HLI."""
+    def on_one_bus(self) -> System:
+        """The system with everything at one bus, so that its HLII results are this system's HLI results."""
         bus = "system"
         return replace(
             self,
@@ -285,8 +339,13 @@ class System:
             common_modes=(),
         )
 
-    def annualized(self) -> "System":
-        """Every load but the exchanges held, in every step, at what it draws at the system's peak."""
+    def annualized(self) -> System:
+        """The system with every load but the exchanges held, in every step, at what it draws at the system's peak."""
         held = zip(self.loads, self.loads_at_peak_mw().tolist(), strict=True)
         loads = (x if x.is_exchange else replace(x.drawing(mw), profile=None, states=None) for x, mw in held)
         return replace(self, loads=tuple(loads))
+
+
+def system_of(name: str, tables: Tables, findings: Findings) -> System:
+    """The system that some tables make. Raises `InputError` unless they pass every check."""
+    return System(**checked_parts(name, tables, findings))

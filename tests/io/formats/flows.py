@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from firmgrid.io.formats.networks.read import read_network
-from firmgrid.io.load import system_of
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import UNITS
+from firmgrid.model.system import system_of
 
 RESULTS = {"line": "p_from_mw", "trafo": "p_hv_mw", "impedance": "p_from_mw", "trafo3w": "p_hv_mw"}
 

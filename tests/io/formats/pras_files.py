@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from firmgrid.io.formats.pras import read_pras, write_pras
-from firmgrid.io.load import system_of
 from firmgrid.model.findings import Findings
+from firmgrid.model.system import system_of
 
 NO_LIMIT = 2**32 - 1
 _TEXTS = ("name", "category", "region", "region_from", "region_to")

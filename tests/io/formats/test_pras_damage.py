@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 import pytest
 
-from firmgrid.io.case.checked import checked_case
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
+from firmgrid.model.system import system_of
 from tests.io.formats.pras_files import read, save, store, two_regions
 
 
@@ -93,7 +93,7 @@ def test_a_chunk_that_unpacks_to_another_size_is_refused(path, unpacked_bytes):
 
 def read_or_refused(path):
     with suppress(InputError):
-        checked_case("test", read(path)[0], Findings())
+        system_of("test", read(path)[0], Findings())
 
 
 def test_damaged_bytes_give_a_case_or_a_clear_error(path):

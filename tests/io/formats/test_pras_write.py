@@ -7,11 +7,8 @@ import pytest
 from scipy.linalg import expm
 
 import firmgrid as fg
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.formats.pras import write_pras
 from firmgrid.io.formats.profiles import add_profile
-from firmgrid.io.load import system_of
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.schema import (
@@ -26,6 +23,8 @@ from firmgrid.model.schema import (
     STORAGE,
     UNITS,
 )
+from firmgrid.model.system import system_of
+from firmgrid.model.tables import Tables, Timeline
 from tests.io.formats.pras_files import load, read, written
 
 HERE = Place("case")

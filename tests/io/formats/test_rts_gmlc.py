@@ -8,13 +8,12 @@ import numpy as np
 import pytest
 
 import firmgrid as fg
-from firmgrid.io.case.checked import checked_case
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.formats import rts_gmlc
-from firmgrid.io.load import system_of
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, RESERVOIRS, STORAGE, UNITS
+from firmgrid.model.system import system_of
+from firmgrid.model.tables import Timeline
 from tests.io.formats.pras_files import load
 
 RTS_PRAS = Path(__file__).parents[4] / "shared/data/raw/rts.pras"
@@ -168,4 +167,4 @@ def test_damaged_files_give_a_case_or_a_clear_error(tmp_path):
         name = draw.choice(list(MADE_UP))
         save(tmp_path, MADE_UP | {name: damaged(MADE_UP[name], draw)})
         with suppress(InputError):
-            checked_case("test", *read(tmp_path))
+            system_of("test", *read(tmp_path))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 import pytest
 
 from firmgrid.io.case.profiles import read_series
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.series.profiles import add_raw_profiles
 from firmgrid.io.text.sheet import read_sheet
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.schema import LOADS, PROFILES, UNITS
+from firmgrid.model.tables import Tables
 
 
 @dataclass

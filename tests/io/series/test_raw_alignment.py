@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import firmgrid as fg
-from firmgrid.io.load import system_of
+from firmgrid.model.system import system_of
 
 ZONES = ["Etc/UTC", "Europe/London", "Europe/Berlin", "America/Denver", "Australia/Adelaide", "Asia/Kathmandu"]
 CHANGES = ["2021-03-14", "2021-03-28", "2021-04-04", "2021-10-03", "2021-10-31", "2021-11-07", "2020-02-29"]

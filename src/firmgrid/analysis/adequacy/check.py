@@ -1,6 +1,5 @@
 """Is this case sound, and is it what its author meant?"""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +7,12 @@ import numpy as np
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
 from firmgrid.analysis.preparing.inputs import case_notes
 from firmgrid.analysis.preparing.omissions import no_chronology_note, omissions
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.load import Source, read_source, system_of
+from firmgrid.io.load import Source, read_source, source_name
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray, is_loss
 from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
-from firmgrid.model.system import System
+from firmgrid.model.system import System, system_of
+from firmgrid.model.tables import Tables
 from firmgrid.montecarlo.nonsequential.space import mean_capacity_mw
 from firmgrid.montecarlo.run.workers import in_order
 from firmgrid.network.grid import Grid
@@ -24,9 +23,13 @@ _MOST_PROBLEMS = 200
 
 
 def check(case: Source) -> CaseCheck:
-    """Every problem in a case at once, and if there is none, what was understood of it. It raises for none."""
+    """List every problem in a case, without raising any. If there is none, summarise the case.
+
+    Args:
+        case: Anything that `load` takes, a `System` included.
+    """
     findings, system = Findings(stop_after=_MOST_PROBLEMS), None
-    name, rows = "net" if isinstance(case, Mapping) else str(case), {}
+    name, rows = source_name(case), {}
     tables = Tables()
     with findings.going_on(to_the_end=True):
         name, tables = read_source(case, findings)
@@ -48,7 +51,7 @@ def check(case: Source) -> CaseCheck:
 
 
 def _notes(system: System, summary: Summary) -> tuple[str, ...]:
-    """A shed of 0 cannot be overstated."""
+    """The case's notes, and one more if leaving out chronology can have moved the shed with nothing out."""
     sheds = summary.shed_with_nothing_out.steps > 0
     if any(x.understates or (x.overstates and sheds) for x in omissions(system)):
         return (*case_notes(system), no_chronology_note(system, "This check", "the shed with nothing out"))
@@ -82,12 +85,12 @@ def _summary(system: System) -> Summary:
             largest_step=int(shed_mw.argmax()),
             energy_mwh=round(float(shed_mw.sum() * profiles.step_h), 6),
         ),
-        holding_energy=_holdings(system) or None,
+        holding_energy=_energy_limited(system) or None,
     )
 
 
-def _holdings(system: System) -> dict[str, Holding]:
-    """A reservoir gives through its units, and one that has none does not count."""
+def _energy_limited(system: System) -> dict[str, Holding]:
+    """The size of each kind of energy-limited resource. A reservoir's power is that of its units, if it has any."""
     through_mw: dict[str | None, float] = {}
     for unit in system.units:
         through_mw[unit.reservoir] = through_mw.get(unit.reservoir, 0.0) + unit.capacity_mw
@@ -104,7 +107,7 @@ def _holdings(system: System) -> dict[str, Holding]:
 
 
 def _islands(system: System) -> tuple[Island, ...]:
-    """Largest first."""
+    """The islands of the intact network, largest first."""
     grid = Grid.of(system)
     island = grid.islands(np.ones(grid.branches, dtype=np.bool_))
     _, first_bus, buses = np.unique(island, return_index=True, return_counts=True)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from firmgrid.io.atomic import whole_file
-from firmgrid.io.study_inputs.factors import read_factors
+from firmgrid.io.study_inputs.factors import FACTORS, read_factors
+from firmgrid.io.study_inputs.table_source import TableSource, label_of
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.montecarlo.run.clock import Clock
@@ -16,14 +17,15 @@ from firmgrid.results.run import Run
 
 
 def profile(
-    factors: str | os.PathLike[str],
+    factors: TableSource,
     target: str | os.PathLike[str] | None = None,
     *,
     start: str = "2018-01-01",
     force: bool = False,
 ) -> LoadProfile:
-    """Multiply the factors in a file into the profile `load`, whose week 1 and day 1 begin on the date `start`.
+    """Multiply weekly, daily and hourly factors into the profile `load`, whose week 1 begins on the date `start`.
 
+    `factors` is a file or a data frame, with the columns weeks, days, hours and factor.
     `target` is written as a case's profiles.csv. Nothing that is there is replaced, unless `force` is set.
     """
     path, findings, clock = None if target is None else Path(target), Findings(), Clock()
@@ -35,13 +37,13 @@ def profile(
         first = np.datetime64(date.fromisoformat(str(start)), "m")
     except ValueError:
         raise InputError(f"`start` is {start}, but must be a date such as 2018-01-01.") from None
-    shares = read_factors(Path(factors), findings).round(12).tolist()
+    shares = read_factors(factors, findings).round(12).tolist()
     times = np.datetime_as_string(first + np.arange(len(shares)) * np.timedelta64(1, "h")).tolist()
     if path:
         with whole_file(path) as file:
             file.write("".join(["time,load\n", *map("{},{}\n".format, times, shares)]).encode())
     return LoadProfile(
-        case=Path(factors).name,
+        case=label_of(factors, FACTORS),
         name="load",
         path=str(path) if path else None,
         times=tuple(times),

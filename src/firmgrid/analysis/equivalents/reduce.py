@@ -18,14 +18,14 @@ from firmgrid.deadline import OutOfTimeError
 from firmgrid.io.case.equivalent.choice import Choice, area_names
 from firmgrid.io.case.equivalent.notes import reduction_notes
 from firmgrid.io.case.equivalent.reduction import reduced
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.convert import target_format, write_case
-from firmgrid.io.load import Source, read_source, system_of
+from firmgrid.io.load import Source, read_source
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BUSES, COMPONENT_TABLES
-from firmgrid.model.system import System
+from firmgrid.model.system import System, system_of
+from firmgrid.model.tables import Tables
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
 from firmgrid.results.equivalent import EensChange, Equivalent, Size

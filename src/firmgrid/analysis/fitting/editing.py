@@ -5,13 +5,11 @@ from itertools import chain, count, filterfalse
 
 from firmgrid.analysis.fitting.history import History, Site
 from firmgrid.analysis.fitting.options import Options
-from firmgrid.io.case.references import used_profiles
-from firmgrid.io.case.states import state_rows
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Place, clipped
-from firmgrid.model.multistate import StateModel
+from firmgrid.model.multistate import StateModel, state_rows
 from firmgrid.model.schema import STATES, UNITS
+from firmgrid.model.tables import Tables
 from firmgrid.resources.tables import reduced, with_turbine_outages
 
 PLACE = Place("the fitted case")
@@ -64,5 +62,5 @@ def notes_on_outages(sites: tuple[Site, ...], options: Options) -> Iterator[str]
 
 
 def drop_unused_profiles(tables: Tables) -> None:
-    used = used_profiles(tables)
+    used = tables.used_profiles()
     tables.series = {key: series for key, series in tables.series.items() if key in used}

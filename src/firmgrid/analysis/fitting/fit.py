@@ -12,13 +12,13 @@ from firmgrid.analysis.fitting.multistate import fit_multistate
 from firmgrid.analysis.fitting.options import Options, default_grouping
 from firmgrid.analysis.fitting.synthetic_years import fit_synthetic
 from firmgrid.analysis.preparing.inputs import Names
-from firmgrid.io.case.checked import checked_case
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.convert import target_format, write_case
 from firmgrid.io.load import Source, read_source
 from firmgrid.io.series.bare_file import Sites, is_series_file, read_series_file
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
+from firmgrid.model.system import system_of
+from firmgrid.model.tables import Tables
 from firmgrid.results.fit import Fit
 from firmgrid.results.written import Written
 
@@ -68,7 +68,7 @@ def fit(
     )
     findings, form = Findings(), "" if target is None else target_format(source, Path(target), force)
     name, tables = _read(source, Sites(kind, capacity, power_curve, unit, gaps), findings)
-    profiles = checked_case(name, tables, findings).profiles
+    profiles = system_of(name, tables, findings).profiles
     options = replace(options, by=by or default_grouping(model, profiles.step_h))
     started = time.perf_counter()
     history = chosen_history(tables, profiles, of, prefers_speeds=options.prefers_speeds)

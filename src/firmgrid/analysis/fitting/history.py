@@ -7,9 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.analysis.preparing.inputs import Names, chosen_names
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import clipped
@@ -17,6 +14,7 @@ from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import LOADS, UNITS
 from firmgrid.model.system import natural_order
+from firmgrid.model.tables import Row, Series, Tables, profile_key
 
 
 class User(NamedTuple):
@@ -41,8 +39,7 @@ class User(NamedTuple):
         return "exchange" if self.row["kind"] == "exchange" else "demand"
 
     def set(self, tables: Tables, **values: object) -> None:
-        rows = tables.components[self.table.name]
-        rows[self.name] = rows[self.name].with_values(**values)
+        tables.set_cells(self.table, self.name, **values)
 
 
 @dataclass(frozen=True, eq=False)

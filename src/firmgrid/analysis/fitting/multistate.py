@@ -11,11 +11,11 @@ from firmgrid.analysis.fitting.comparison import Fitted, spread_of_model
 from firmgrid.analysis.fitting.history import History, Site
 from firmgrid.analysis.fitting.options import Options
 from firmgrid.analysis.fitting.speed_distributions import TABLE_STATES, SiteModel, from_distribution
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import HOURS_PER_YEAR, FloatArray
 from firmgrid.model.schema import CORRELATIONS
+from firmgrid.model.tables import Tables
 from firmgrid.resources.clustering import cluster
 from firmgrid.resources.dependence import draw, fit_correlations, implied_moments, persistence_h
 from firmgrid.resources.tables import table_from_series

@@ -10,9 +10,7 @@ from firmgrid.analysis.fitting import editing
 from firmgrid.analysis.fitting.comparison import Fitted, moments_of, spread_of_series
 from firmgrid.analysis.fitting.history import History, Site
 from firmgrid.analysis.fitting.options import Options
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
+from firmgrid.io.case.weather_model import synthetic
 from firmgrid.io.limits import MOST_STEPS
 from firmgrid.io.series.zones import DAY, years_later
 from firmgrid.model.errors import InputError
@@ -20,6 +18,7 @@ from firmgrid.model.findings import clipped
 from firmgrid.model.multistate import MONTH_HOURS, StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import HOURS_PER_YEAR, FloatArray, IntArray
+from firmgrid.model.tables import Series, Tables, Timeline, profile_key
 from firmgrid.resources.arma import fit_arma
 from firmgrid.resources.dependence import Moments
 from firmgrid.resources.drawn import DrawnProfile
@@ -139,7 +138,7 @@ def _repeat_the_rest(past: Profiles, drawn: Profiles, year: IntArray, tables: Ta
 
 def _add_profile(site: Site, source: DrawnProfile, shares: FloatArray, timeline: Timeline, tables: Tables) -> None:
     name = editing.free_name(site.name, lambda name: profile_key(name) in tables.series)
-    tables.series[profile_key(name)] = Series(name, site.series.file, [], timeline, shares, drawn=source)
+    tables.series[profile_key(name)] = Series(name, site.series.file, [], timeline, shares, drawn=synthetic(source))
     for user in site.users:
         user.set(tables, profile=name)
 

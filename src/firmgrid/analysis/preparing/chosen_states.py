@@ -1,17 +1,24 @@
 """States that a user names, by step and by what is out."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from firmgrid.analysis.preparing.inputs import Names, chosen_names
+from firmgrid.io.study_inputs.state_list import read_state_list
+from firmgrid.io.study_inputs.table_source import TableSource
+from firmgrid.io.text.frames import is_frame
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import BoolArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.network.ac.grid import AcGrid, AcStates
 from firmgrid.network.grid import Grid, States
+
+StateList = TableSource | Iterable[tuple[int | None, Names]]
 
 
 class ChosenStates(NamedTuple):
@@ -33,6 +40,14 @@ class ChosenStates(NamedTuple):
             for name in chosen_names(out_place or place, out, position, "unit or branch"):
                 is_out[row, position[name]] = True
         return cls(steps, is_out)
+
+    @classmethod
+    def listed(cls, system: System, states: StateList, findings: Findings) -> "ChosenStates":
+        """The states in a file or a data frame with the columns step and out, or in pairs of (step, out)."""
+        if isinstance(states, str | os.PathLike) or is_frame(states):
+            return cls.of(system, read_state_list(states, findings))
+        pairs = cast(Iterable[tuple[int | None, Names]], states)
+        return cls.of(system, [(f"states[{index}]", *state) for index, state in enumerate(pairs)])
 
     def on(self, system: System, grid: Grid, rows: slice = slice(None)) -> States:
         """These rows as states of the network, with multistate units at their mean and loads at their top."""

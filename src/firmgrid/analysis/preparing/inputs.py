@@ -1,22 +1,23 @@
 """What the verbs do with their arguments before they compute anything."""
 
 import math
-import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal
 
 from firmgrid.analysis.preparing.maintenance import maintained
-from firmgrid.io.case.rows import parted_names
 from firmgrid.io.load import Source, load
+from firmgrid.io.study_inputs.table_source import TableSource
+from firmgrid.model.cells import parted_names
 from firmgrid.model.errors import InputError, nearest_names, require_choice
 from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
 
-Case = System | Source
+Case = Annotated[Source, "loaded first"]
+"""The first argument of a verb that works on a `System`. One that works on the case's tables takes a `Source`."""
 Level = Literal[1, 2]
-Maintenance = str | os.PathLike[str] | None  # "level", or the file of a schedule
+Maintenance = TableSource | None  # "level", or the table of a schedule
 Names = str | Iterable[str]
 
 
@@ -27,7 +28,8 @@ def prepared(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
 ) -> System:
-    system = case if isinstance(case, System) else load(case)
+    """The system of a case, with the options that most verbs share applied to it."""
+    system = load(case)
     if load_uncertainty is not None:
         system = replace(system, load_uncertainty=float(load_uncertainty))
     if peak is not None:
@@ -38,7 +40,7 @@ def prepared(
 
 
 def at_forecast(system: System, what: str) -> System:
-    """For a verb whose answer no error of the forecast has a part in."""
+    """The system without its load forecast uncertainty, and with a note that `what` does not depend on that."""
     if not system.load_uncertainty:
         return system
     note = f"{what} is for the forecast load, so `load_uncertainty` changes nothing. `peak` tries another load."

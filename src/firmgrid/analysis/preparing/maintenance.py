@@ -1,14 +1,14 @@
 """What `maintenance` does to a system, and what the user is told of it."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from firmgrid.generation.levelling import levelled_schedule, reserve_mw
-from firmgrid.io.study_inputs.maintenance import read_schedule
+from firmgrid.io.study_inputs.maintenance import SCHEDULE, read_schedule
+from firmgrid.io.study_inputs.table_source import TableSource, label_of
+from firmgrid.io.text.frames import is_frame
 from firmgrid.model.estimate import format_number
 from firmgrid.model.findings import Findings
 from firmgrid.model.maintenance import WEEK_H, PlannedOutage, by_name, in_service, period_of, with_maintenance
@@ -16,13 +16,16 @@ from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 
 
-def maintained(system: System, maintenance: str | os.PathLike[str]) -> System:
-    """With the planned outages of a file, or with those that level the reserve if `maintenance` is "level"."""
-    if maintenance == "level":
+def maintained(system: System, maintenance: TableSource) -> System:
+    """The system with the planned outages of a table, or, for "level", with those that level the reserve."""
+    if isinstance(maintenance, str) and maintenance == "level":
         system = under_schedule(system, levelled_schedule(system), "by levelling the reserve")
         return replace(system, notes=(*system.notes, "`firmgrid schedule` writes that schedule as a file to edit."))
-    path, findings = Path(maintenance), Findings()
-    system = under_schedule(system, read_schedule(path, system, findings), f"from {path.name}")
+    findings, origin = (
+        Findings(),
+        "from a data frame" if is_frame(maintenance) else f"from {label_of(maintenance, SCHEDULE)}",
+    )
+    system = under_schedule(system, read_schedule(maintenance, system, findings), origin)
     return replace(system, notes=(*system.notes, *findings.notes))
 
 
@@ -80,4 +83,4 @@ def _first_of(outages: Sequence[PlannedOutage]) -> str:
 
 
 def _counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"

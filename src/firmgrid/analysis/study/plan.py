@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from firmgrid.analysis.study import questions
-from firmgrid.analysis.study.store import digest
-from firmgrid.io.case.changes import Changes, Derived
+from firmgrid.analysis.study.keys import case_digest, digest
+from firmgrid.io.case.in_memory import Changes, Derived
 from firmgrid.io.case.locate import find_case
 from firmgrid.io.case.settings import text_of
-from firmgrid.io.load import read_source, system_of
+from firmgrid.io.load import read_source
 from firmgrid.io.study_inputs.study_file import OWN_KEYS, Entries, StudyFile
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, clipped, did_you_mean
-from firmgrid.model.system import System
+from firmgrid.model.system import System, system_of
 from firmgrid.results.run import version
 
 _CHANGE_NO_FINISHED_RESULT = ("jobs", "scheduler", "checkpoint", "max_seconds")
@@ -92,10 +92,10 @@ class _Planner:
 
     def _required(self, key: str, entries: Entries, example: str) -> tuple[str, str]:
         """A text from the scenario or else the defaults, and its place."""
-        holder = entries if key in entries.values else self._file.defaults
-        if not (text := text_of(holder.values, key, holder.place)):
+        giver = entries if key in entries.values else self._file.defaults
+        if not (text := text_of(giver.values, key, giver.place)):
             raise InputError(f'{entries.place}: it has no {key}. Write {key} = "{example}", here or under [defaults].')
-        return text, holder.place
+        return text, giver.place
 
     def _question(self, entries: Entries) -> str:
         question, place = self._required("question", entries, "assess")
@@ -110,8 +110,8 @@ class _Planner:
             base = find_case(case, folder, self._findings)
         except InputError as error:
             raise InputError(f"{place}, case: {error}") from None
-        holders = [x for x in (self._file.defaults, entries) if "changes" in x.values]
-        changes = tuple(Changes(x.values["changes"], folder, f"{x.place}, changes") for x in holders)
+        givers = [x for x in (self._file.defaults, entries) if "changes" in x.values]
+        changes = tuple(Changes(x.values["changes"], folder, f"{x.place}, changes") for x in givers)
         return Derived((Path(case).name or base.name) + " (changed)" * bool(changes), base, changes)
 
     def _load(self, source: Derived) -> tuple[System, str]:
@@ -121,8 +121,7 @@ class _Planner:
             findings = Findings(stop_after=20)
             name, tables = read_source(source, findings)
             system = system_of(name, tables, findings)
-            rows = {table: {x: row.values for x, row in held.items()} for table, held in tables.components.items()}
-            self._loaded[same] = system, digest((system, rows, tables.title, tables.sources))
+            self._loaded[same] = system, case_digest(system, tables)
         return self._loaded[same]
 
     def _options(self, entries: Entries, question: str) -> tuple[dict[str, Any], bool]:
@@ -133,16 +132,16 @@ class _Planner:
                 self._findings.error(entries.place, _no_such_option(key, question))
         is_whole = True
         for key in known:
-            holder = entries if key in entries.values else defaults
-            if key not in holder.values:
+            giver = entries if key in entries.values else defaults
+            if key not in giver.values:
                 if (parameter := questions.parameters_of(question)[key]).default is parameter.empty:
                     self._findings.error(entries.place, f"{question} needs the option {key}.")
                     is_whole = False
-            elif fault := questions.type_fault(question, key, holder.values[key]):
-                self._findings.error(holder.place, fault)
+            elif fault := questions.type_fault(question, key, giver.values[key]):
+                self._findings.error(giver.place, fault)
                 is_whole &= key in ("precision", "seed", "jobs", "peak", "max_seconds")  # no other check needs these
             else:
-                options[key] = self._located(key, holder.values[key])
+                options[key] = self._located(key, giver.values[key])
         if (file := options.get("checkpoint")) and self._checkpoints.setdefault(file, entries.place) != entries.place:
             self._findings.error(entries.place, "an earlier scenario has the same checkpoint. Give each its own.")
         return options | {key: value for key, value in self._overrides.items() if key in known}, is_whole

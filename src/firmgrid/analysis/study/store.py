@@ -6,7 +6,7 @@ import logging
 import math
 import os
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib import import_module
@@ -72,27 +72,6 @@ class Store:
             pass
         logging.getLogger("firmgrid").warning("%s is damaged or of another format, so its scenario is redone.", path)
         return None
-
-
-def digest(value: object) -> str:
-    """Of every field of a value, however deep, so that one which is added to the model counts at once."""
-    found = hashlib.sha256()
-    for piece in _pieces(value):
-        found.update(b"%d:%b" % (len(piece), piece))
-    return found.hexdigest()[:32]
-
-
-def _pieces(value: Any) -> Iterator[bytes]:
-    if is_dataclass(value):
-        value = {x.name: getattr(value, x.name) for x in fields(value)}
-    if isinstance(value, np.ndarray):
-        yield from (f"{value.dtype}{value.shape}".encode(), value.tobytes())
-    elif isinstance(value, Mapping | list | tuple):
-        yield b"%d items" % len(value)
-        for item in value.items() if isinstance(value, Mapping) else value:
-            yield from _pieces(item)
-    else:
-        yield repr(value).encode()
 
 
 def _checksum(body: object) -> str:

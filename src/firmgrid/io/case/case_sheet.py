@@ -3,10 +3,10 @@
 import json
 import tomllib
 
-from firmgrid.io.case.rows import cell_fault
 from firmgrid.io.text.delimited import Line
-from firmgrid.io.text.numerals import CellError, StoredNumber, check_cell
+from firmgrid.io.text.numerals import StoredNumber, check_cell
 from firmgrid.io.text.sheet import header_key
+from firmgrid.model.cells import CellError, cell_fault
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped
 

@@ -3,12 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BRANCHES, BUSES
+from firmgrid.model.tables import Row, Tables
 
 # Two ways to say one thing. A row that gives either replaces the network's other.
 _OUTAGE_TIMES, _OUTAGE_RATE = {"mttf_h", "mttr_h"}, {"outage_rate"}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from firmgrid.io.case import case_sheet
+from firmgrid.io.case.profiles import read_series
 from firmgrid.io.text.encoding import read_text
 from firmgrid.io.text.sheet import Sheet, has_header, header_key, read_sheet, workbook_sheet
 from firmgrid.io.text.workbook import Workbook, sheet_names
@@ -15,6 +16,7 @@ from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, likely_meant
 from firmgrid.model.schema import PROFILES, STORAGE, TABLES
+from firmgrid.model.tables import Series, Timeline
 
 SETTINGS_FILE = "case.toml"
 _TABLES = {table.name: table for table in TABLES}
@@ -55,6 +57,11 @@ class Container:
         if source.book:
             return workbook_sheet(source.book, source.sheet, source.label, table, findings)
         return read_sheet(source.path, source.label, table, findings)
+
+    def series(self, findings: Findings) -> tuple[Timeline, dict[str, Series]] | None:
+        """The steps of the table of profiles, and its series by `profile_key`; or None if there is no such table."""
+        sheet = self.sheet(PROFILES, findings)
+        return read_series(sheet, findings) if sheet else None
 
     def settings(self, findings: Findings) -> tuple[str, str] | None:
         """What messages call the case's settings, and their text as TOML."""

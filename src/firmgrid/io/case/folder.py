@@ -1,26 +1,27 @@
 """A case's tables, laid over those of its base and its network file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from firmgrid.io.case import settings as case_toml
 from firmgrid.io.case import weather_model
-from firmgrid.io.case.changes import Changes
-from firmgrid.io.case.common_modes import follow_branches
 from firmgrid.io.case.completion import add_completions, as_completion
 from firmgrid.io.case.container import Container, open_case
-from firmgrid.io.case.correlations import add_correlations, remove_correlations, rows_of_settings, rows_of_sheet
+from firmgrid.io.case.correlations import rows_of_settings, rows_of_sheet
 from firmgrid.io.case.equivalent.setting import with_areas_kept
+from firmgrid.io.case.in_memory import Changes, Frames
 from firmgrid.io.case.locate import find_case
-from firmgrid.io.case.profiles import profile_key, read_series
-from firmgrid.io.case.rows import Row, bus_name, read_rows
+from firmgrid.io.case.rows import read_rows
 from firmgrid.io.case.settings import Settings, read_settings, texts_of
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.readers import is_foreign, read_foreign
 from firmgrid.io.limits import MOST_BASES
 from firmgrid.io.series.profiles import add_raw_profiles
+from firmgrid.model.cells import bus_name
+from firmgrid.model.checks.common_modes import follow_branches
+from firmgrid.model.checks.correlations import add_correlations, remove_correlations
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
@@ -34,13 +35,14 @@ from firmgrid.model.schema import (
     STATES,
     TRANSITIONS,
 )
+from firmgrid.model.tables import Row, Tables, profile_key
 
 
 @dataclass(frozen=True)
 class _Layer:
     """One case in a chain of bases: a folder or a workbook. `label` is what messages call its settings."""
 
-    path: Path | None  # changes that are written out in another file have none
+    path: Path | None  # None for data frames, and for changes that are written out in a study file
     files: Container
     settings: Settings
     label: str
@@ -54,7 +56,7 @@ class _Layer:
 
 
 def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ()) -> Tables:
-    """Each of `changes` is one more derived case, over the one at `path`."""
+    """The tables of the case at `path`, with each of `changes` laid over them as a derived case would be."""
     chain, foreign = _chain(path, findings)
     for x in changes:
         chain.insert(0, _Layer(None, x, Settings(remove=texts_of(x.entries, "remove", x.label)), x.label, ""))
@@ -65,6 +67,13 @@ def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ())
     findings.notes += follow_branches(tables, gone)
     if keeper := next((layer for layer in chain if layer.settings.areas), None):
         return with_areas_kept(tables, keeper.settings.areas, keeper.label, findings)
+    return tables
+
+
+def read_frames(frames: Mapping[str, Any], findings: Findings) -> Tables:
+    """The tables of a case that is given as data frames, by table name."""
+    tables = Tables()
+    _add_layer(_Layer(None, Frames(frames), Settings(), "", ""), tables, findings)
     return tables
 
 
@@ -126,8 +135,8 @@ def _note_lost_cells(rows: dict[str, Row], base: dict[str, Row], table: Table, f
 def _add_profiles(layer: _Layer, tables: Tables, findings: Findings) -> None:
     settings, drawn = layer.settings, weather_model.drawn_names(tables)
     with findings.going_on():
-        if sheet := layer.files.sheet(PROFILES, findings):
-            tables.timeline, series = read_series(sheet, findings)
+        if found := layer.files.series(findings):
+            tables.timeline, series = found
             tables.series.update(series)
             tables.unsized = {key: label for key, label in tables.unsized.items() if key not in series}
     with findings.going_on():
@@ -175,7 +184,7 @@ def _add_network(network: Tables, tables: Tables, label: str) -> None:
 
 def _remove(entry: str, tables: Tables, label: str, findings: Findings) -> None:
     """Take out what `entry` names: a name, or `table:name` where tables share one."""
-    holders = tables.by_table()
+    by_table = tables.by_table()
     table, colon, name = entry.partition(":")
     if colon and table == CORRELATIONS.name:
         if not remove_correlations(name.strip(), tables):
@@ -183,16 +192,16 @@ def _remove(entry: str, tables: Tables, label: str, findings: Findings) -> None:
             message = f"remove names {entry}, but the base has no correlations of that model."
             findings.error(label, f"{message} {nearest_names(name.strip(), known)}")
         return
-    if colon and table in holders:
-        holders, name = {table: holders[table]}, name.strip()
+    if colon and table in by_table:
+        by_table, name = {table: by_table[table]}, name.strip()
     else:
         name = entry
-    keys = dict.fromkeys(holders, name) | {BUSES.name: bus_name(name), PROFILES.name: profile_key(name)}
-    found = [table for table, held in holders.items() if keys[table] in held]
+    keys = dict.fromkeys(by_table, name) | {BUSES.name: bus_name(name), PROFILES.name: profile_key(name)}
+    found = [table for table, held in by_table.items() if keys[table] in held]
     if found == [STATES.name, TRANSITIONS.name]:  # one model
         del tables.transitions[name], found[1]
     if len(found) == 1:
-        del holders[found[0]][keys[found[0]]]
+        del by_table[found[0]][keys[found[0]]]
         tables.left_out.add((found[0], keys[found[0]]))
         if found[0] in (STATES.name, TRANSITIONS.name) and name not in tables.models:
             remove_correlations(name, tables)
@@ -203,7 +212,7 @@ def _remove(entry: str, tables: Tables, label: str, findings: Findings) -> None:
         for circuit in tables.circuits[name]:
             tables.components[BRANCHES.name].pop(circuit, None)
     else:
-        known = [key for held in holders.values() for key in held]
+        known = [key for held in by_table.values() for key in held]
         findings.error(
             label, f"remove names {entry}, which is not in the base or the network. {nearest_names(name, known)}"
         )

@@ -1,52 +1,27 @@
-"""profiles.csv: its columns as series, and the series that a case uses as its `Profiles`."""
+"""profiles.csv: its times as evenly spaced steps, and its other columns as series."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from firmgrid.io.case.rows import cell_fault, find_columns, note_unnamed_columns, sheet_notation
-from firmgrid.io.case.timeline import Timeline, read_timeline
+from firmgrid.io.case.rows import find_columns, note_unnamed_columns, sheet_notation
 from firmgrid.io.series.layout import table_of
 from firmgrid.io.series.numbers import plain_numbers, written_numbers
 from firmgrid.io.series.stamps import TimeColumns, find_time_columns
+from firmgrid.io.series.starts import Conventions, read_starts
+from firmgrid.io.series.zones import HOUR, moment
 from firmgrid.io.text.sheet import Sheet, header_key
+from firmgrid.model.cells import cell_fault
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
-from firmgrid.model.profiles import Profiles
-from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import TIME
+from firmgrid.model.tables import Series, Timeline, profile_key, shown_time, span
 
 if TYPE_CHECKING:
-    from firmgrid.resources.drawn import DrawnProfile
-
-
-@dataclass(frozen=True, eq=False)
-class Series:
-    """A column of values. A bad cell is only an error if the case uses the series, so it waits in `fault`."""
-
-    name: str
-    file: str
-    rows: list[int]
-    timeline: Timeline
-    values: FloatArray
-    fault: tuple[Place, str] | None = None
-    speed_ms: FloatArray | None = None
-    """If it was made from wind speeds: their mean at hub height in each step."""
-    curve: partial[FloatArray] | None = None
-    """From those speeds to shares. It gives `values` back unless steps were averaged or gaps filled."""
-    drawn: "DrawnProfile | None" = None
-    """If it is synthetic: the model from which more of it can be drawn."""
-
-    def place(self, step: int) -> Place:
-        return Place(self.file, self.rows[step])
-
-
-def profile_key(name: str) -> str:
-    """Profiles are named by headers, in which letter case and spacing do not count."""
-    return "_".join(name.casefold().split())
+    pass
 
 
 def read_series(sheet: Sheet, findings: Findings) -> tuple[Timeline, dict[str, Series]]:
@@ -66,17 +41,6 @@ def read_series(sheet: Sheet, findings: Findings) -> tuple[Timeline, dict[str, S
         if by_key.setdefault(profile_key(series.name), series) is not series:
             raise InputError(f"{sheet.header_place}: there are two columns {series.name}. Rename one.")
     return timeline, by_key
-
-
-def build_profiles(
-    timeline: Timeline | None, series: Mapping[str, Series], used: Collection[str], findings: Findings
-) -> Profiles:
-    if timeline is None:
-        findings.note("profiles.csv", "the case has none, so loads are constant through a year of 8760 hours.")
-        return Profiles()
-    kept = [one for key, one in sorted(series.items()) if _is_kept(one, timeline, key in used, findings)]
-    values = np.column_stack([np.empty((timeline.steps, 0)), *(one.values for one in kept)])
-    return Profiles(tuple(one.name for one in kept), values, timeline.start, timeline.step_h)
 
 
 def _time_columns(sheet: Sheet) -> TimeColumns:
@@ -104,15 +68,33 @@ def _columns(sheet: Sheet, positions: list[int], timeline: Timeline, findings: F
         yield Series(name, sheet.label, rows, timeline, np.nan_to_num(values), fault)
 
 
-def _is_kept(series: Series, timeline: Timeline, is_used: bool, findings: Findings) -> bool:
-    if not is_used:
-        findings.note(series.file, f"nothing in the case names {series.name} as its profile.")
-    elif series.fault:
-        findings.error(*series.fault)
-    elif series.timeline != timeline:
-        findings.error(
-            series.file,
-            f"profile {series.name} has {series.timeline}, but the case has {timeline}. "
-            f"Use the same times, or give the case's own profiles.csv a column {series.name}.",
-        )
-    return not series.fault and series.timeline == timeline
+def timeline_of(start: int, step: int, steps: int, offset: int | None) -> Timeline:
+    """From seconds since 1970, seconds a step, and the clock's seconds ahead of UTC."""
+    return Timeline(moment(start, offset), timedelta(seconds=step), steps)
+
+
+def read_timeline(sheet: Sheet, columns: TimeColumns, findings: Findings) -> Timeline:
+    """The steps of a table that must have one row for each, in order."""
+    starts = read_starts(sheet, columns, Conventions(has_options=False), findings)
+    gaps = np.diff(starts.times)
+    if len(uneven := np.flatnonzero(gaps != starts.step)):
+        at = int(uneven[0])
+        row, cells = sheet.lines[at + 1]
+        fault = _uneven(moment(starts.times[at], starts.offset), int(gaps[at]), starts.step)
+        raise InputError(f"{Place(sheet.label, row)}: time is {columns.text(cells)}, {fault}")
+    if not len(gaps) and starts.step == HOUR:
+        findings.note(sheet.label, "it has one row, which is taken as a step of one hour.")
+    return timeline_of(starts.times[0], starts.step, len(starts.times), starts.offset)
+
+
+def _uneven(earlier: datetime, gap: int, step: int) -> str:
+    clocks = "If the clocks changed here, use standard time or give each time its offset, as in +01:00."
+    if not gap:
+        return f"the same as in the row before. Delete one of the two. {clocks}"
+    if gap < 0:
+        return "earlier than in the row before. Sort the rows by time." + f" {clocks}" * (step - gap == HOUR)
+    uneven = f"{span(gap)} after the row before, but the other steps are {span(step)}."
+    if gap % step:
+        return f"{uneven} Space the times evenly."
+    missing = f"{uneven} Add the missing steps, from {shown_time(earlier + timedelta(seconds=step))}."
+    return f"{missing} {clocks}" if gap - step == HOUR else missing

@@ -2,36 +2,18 @@
 
 import math
 import re
-from collections.abc import Container, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
 from typing import Any
 
-from firmgrid.io.text.numerals import CellError, Notation, check_cell, notation_of
+from firmgrid.io.text.numerals import Notation, check_cell, notation_of
 from firmgrid.io.text.sheet import Sheet, header_key
-from firmgrid.model.columns import Column, Table, Type
+from firmgrid.model.cells import CellError, cell_fault, cell_value
+from firmgrid.model.columns import Column, Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean, likely_meant
-from firmgrid.model.quantities import MOST_MW
+from firmgrid.model.tables import Row
 
-_WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0+")
-_MOST_WORDS = 8  # in one name
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt)\b.*", re.IGNORECASE)
-
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    """A value for every column of a table. An empty cell holds its column's default, which may be None."""
-
-    place: Place
-    values: dict[str, Any]
-    is_sound: bool = True
-    """False if a cell could not be read. Further checks on such a row would only report that again."""
-
-    def __getitem__(self, column: str) -> Any:
-        return self.values[column]
-
-    def with_values(self, **values: Any) -> "Row":
-        return replace(self, values=self.values | values)
 
 
 def read_rows(sheet: Sheet, table: Table, findings: Findings) -> list[Row]:
@@ -39,15 +21,14 @@ def read_rows(sheet: Sheet, table: Table, findings: Findings) -> list[Row]:
     _note_unread_columns(sheet, table, positions, findings)
     present = [(column, positions[column.name]) for column in table.columns if column.name in positions]
     notation = sheet_notation(sheet, [at for column, at in present if column.is_numeric], findings)
-    defaults = {column.name: column.default for column in table.columns}
     rows = []
     for number, cells in sheet.lines:
         name = cells[positions["name"]] if "name" in positions else ""
         place = Place(sheet.label, number, " ".join(name.split()))
-        values, is_sound = dict(defaults), True
+        values, is_sound = dict(table.defaults), True
         for column, position in present:
             try:
-                values[column.name] = cell_value(cells[position], column, notation)
+                values[column.name] = sheet_value(cells[position], column, notation)
             except CellError as fault:
                 findings.error(place, cell_fault(column.name, cells[position], fault))
                 is_sound = False
@@ -90,30 +71,6 @@ def note_unnamed_columns(sheet: Sheet, findings: Findings) -> None:
             findings.note(sheet.label, f"column {position + 1} has no header, and is not read.")
 
 
-def cell_fault(column: str, text: str, fault: CellError) -> str:
-    return f"{column} is {clipped(' '.join(text.split())) or 'empty'}, {fault}"
-
-
-def bus_name(text: str) -> str:
-    """Bus 7.0 is bus 7: that is how a column of whole numbers comes back from many tools."""
-    whole = _WHOLE_WITH_DECIMALS.fullmatch(text)
-    return whole[1] if whole else text
-
-
-def parted_names(text: str, known: Container[str]) -> list[str]:
-    """Split at commas, semicolons and spaces, but keep together the longest run of words that is a known name."""
-    words = list(re.finditer(r"[^\s,;]+", text))
-    names, start = [], 0
-    while start < len(words):
-        for stop in range(min(start + _MOST_WORDS, len(words)), start, -1):
-            name = text[words[start].start() : words[stop - 1].end()]
-            if name in known:
-                break
-        names.append(name)
-        start = stop
-    return names
-
-
 def _missing_column(column: Column, header: list[str]) -> str:
     if similar := likely_meant(column.name, header, cutoff=0.6):
         return f"there is no column {column.name}. If {clipped(similar)} is meant, rename it; or else add one."
@@ -141,44 +98,7 @@ def _check_totals(rows: list[Row], numeric: list[str], findings: Findings) -> No
             return
 
 
-def cell_value(text: str, column: Column, notation: Notation) -> Any:
-    if not text:
-        if column.required:
-            raise CellError("but is required. Fill it in, or delete the row.")
-        return column.default
+def sheet_value(text: str, column: Column, notation: Notation) -> Any:
+    """The value of a sheet's cell, whose numbers are written in that notation."""
     check_cell(text)
-    if column.is_numeric:
-        return _number(text, column, notation)
-    name = " ".join(text.split())
-    if column.type is Type.BUS:
-        return bus_name(name)
-    if name.casefold() in column.words:
-        return name.casefold()
-    if column.type is Type.CHOICE:
-        raise CellError(f"but must be one of {', '.join(column.words)}.{did_you_mean(name, column.words)}")
-    return name
-
-
-def _number(text: str, column: Column, notation: Notation) -> float:
-    try:
-        value = notation.number(text, column.takes_percent)
-    except CellError as fault:
-        if column.required or any(character.isdigit() for character in text):
-            raise
-        raise CellError(f"{fault} {column.advice or 'If there is none, leave it empty.'}") from None
-    if column.range and value not in column.range:
-        verb = "lie" if str(column.range).startswith("between") else "be"
-        raise CellError(f"but must {verb} {column.range}. {_way_into_range(value, column)}")
-    if abs(value) > MOST_MW.get(column.name, math.inf):
-        raise CellError(f"but the limit is {MOST_MW[column.name]:g} MW. Check its unit.")
-    if column.type is Type.WHOLE:
-        if not value.is_integer():
-            raise CellError(f"but must be a whole number. {column.advice}")
-        return int(value)
-    return value
-
-
-def _way_into_range(value: float, column: Column) -> str:
-    if column.seems_percent(value):
-        return f"For {value:g}%, write {value / 100:g} or {value:g}%."
-    return column.advice or "Check its sign and its unit."
+    return cell_value(text, column, notation.number)

@@ -11,17 +11,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.references import used_profiles
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.text.encoding import read_text
+from firmgrid.model.checks.profiles import WEATHER_FILE
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, clipped
+from firmgrid.model.tables import Synthetic, Tables, profile_key
 
 if TYPE_CHECKING:
-    from firmgrid.resources.drawn import DrawnWeather
+    from firmgrid.resources.drawn import DrawnProfile
 
-FILE = "weather_model.json"
+FILE = WEATHER_FILE
+NOT_WRITTEN = "The system's `weather` was set in a script, and cannot be written. Only the stored profiles are kept."
 _WAY_OUT = "Fit the case again, or take the model out to use the stored profiles alone."
 
 
@@ -43,28 +43,26 @@ def attach(numbers: Any, label: str, tables: Tables, findings: Findings) -> None
         raise InputError(f"{label}: the model is damaged ({cause.rstrip('.')}). {_WAY_OUT}") from None
     for name, drawn in weather.profiles.items():
         if series := tables.series.get(profile_key(name)):
-            tables.series[profile_key(name)] = replace(series, drawn=drawn)
+            tables.series[profile_key(name)] = replace(series, drawn=synthetic(drawn))
         else:
             findings.note(label, f"the case has no profile {clipped(name)}, so its model is not used.")
 
 
+def synthetic(profile: DrawnProfile) -> Synthetic:
+    """A fitted profile in the form in which a series keeps it."""
+    from firmgrid.resources.drawn import DrawnWeather
+
+    return Synthetic(profile, profile.model.step_h, DrawnWeather)
+
+
 def packed(tables: Tables) -> dict[str, Any] | None:
-    weather = _weather_of(tables.series.values())
-    return weather.to_dict() if weather else None
+    """The models of all synthetic series as plain numbers and text, or None if there are none."""
+    profiles = {series.name: series.drawn.profile for series in tables.series.values() if series.drawn}
+    if not profiles:
+        return None
+    from firmgrid.resources.drawn import DrawnWeather
 
-
-def checked_weather(tables: Tables, findings: Findings) -> DrawnWeather | None:
-    """Of the profiles in use, in order of name."""
-    used, fitting = used_profiles(tables), []
-    for series in (series for key, series in sorted(tables.series.items()) if key in used):
-        if series.drawn and abs(series.drawn.model.step_h - series.timeline.step_h) > 1e-9:
-            steps = f"steps of {series.drawn.model.step_h:g} h, and the case has {series.timeline.step_h:g} h"
-            findings.note(FILE, f"the model of {series.name} is not used, as it was fitted on {steps}.")
-        else:
-            fitting.append(series)
-    if weather := _weather_of(fitting):
-        findings.note(FILE, f"a chronological run draws {_listed(weather.names)} afresh, in place of the stored years.")
-    return weather
+    return DrawnWeather(profiles).to_dict()
 
 
 def drawn_names(tables: Tables) -> list[str]:
@@ -84,15 +82,6 @@ def note_not_written(tables: Tables, form: str, findings: Findings) -> None:
             f"a {form} file has no place for it, so a chronological run has only the stored years of {_listed(names)}. "
             "To draw them afresh, write a folder.",
         )
-
-
-def _weather_of(series: Iterable[Series]) -> DrawnWeather | None:
-    profiles = {one.name: one.drawn for one in series if one.drawn}
-    if not profiles:
-        return None
-    from firmgrid.resources.drawn import DrawnWeather
-
-    return DrawnWeather(profiles)
 
 
 def _listed(names: Iterable[str]) -> str:

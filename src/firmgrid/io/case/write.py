@@ -16,11 +16,7 @@ from typing import Any, BinaryIO
 from firmgrid.io.atomic import whole_file, whole_folder
 from firmgrid.io.case import case_sheet, weather_model
 from firmgrid.io.case.container import SETTINGS_FILE
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.rows import Row
 from firmgrid.io.case.settings import FORMAT
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.text.delimited import guarded
 from firmgrid.io.text.numerals import exact_text
 from firmgrid.io.text.sheet import header_key
@@ -28,7 +24,8 @@ from firmgrid.io.text.workbook import LAST_COLUMN, LAST_ROW
 from firmgrid.model.columns import Column, Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import clipped
-from firmgrid.model.schema import COMPONENT_TABLES, PROFILES, TABLES, TIME
+from firmgrid.model.schema import PROFILES, TABLES, TIME
+from firmgrid.model.tables import Row, Series, Tables, Timeline
 
 Value = str | float | datetime | None
 Keep = Mapping[str, Sequence[str]]
@@ -130,16 +127,11 @@ def _given(value: Any) -> Value:
 def _profiles_page(tables: Tables, timeline: Timeline, keep: Keep) -> Page:
     if timeline.steps == 1 and timeline.step_h != 1:
         raise InputError(f"profiles: a table cannot hold one step of {timeline.step_h:g} h. Give it a second step.")
-    used = _profiles_in_use(tables)
+    used = tables.used_profiles()
     by_name = {one.name: one for key, one in tables.series.items() if _fits(one, timeline, key in used)}
     names = [name for name in keep.get(PROFILES.name, by_name) if name != TIME.name]
     columns = [map(_given, by_name[name].values) if name in by_name else [None] * timeline.steps for name in names]
     return Page(PROFILES.name, [TIME.name, *names], zip(_times(timeline), *columns, strict=True), timeline.steps)
-
-
-def _profiles_in_use(tables: Tables) -> set[str]:
-    columns = [(table, x.name) for table in COMPONENT_TABLES for x in table.columns if x.refers_to == "profile"]
-    return {profile_key(row[name]) for table, name in columns for row in tables.rows(table) if row[name]}
 
 
 def _fits(series: Series, timeline: Timeline, is_used: bool) -> bool:

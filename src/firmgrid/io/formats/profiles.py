@@ -2,11 +2,10 @@
 
 from itertools import chain, count
 
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.text.sheet import header_key
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import TIME
+from firmgrid.model.tables import Series, Tables, profile_key
 
 
 def add_profile(tables: Tables, name: str, file: str, rows: list[int], shares: FloatArray) -> str:

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from firmgrid.io.case.container import holds_a_case
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.networks.read import is_network_file, read_network
 from firmgrid.io.formats.pras import read_pras
 from firmgrid.io.formats.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from firmgrid.model.findings import Findings
+from firmgrid.model.tables import Tables
 
 
 def is_foreign(path: Path) -> bool:
@@ -19,7 +19,7 @@ def is_foreign(path: Path) -> bool:
 
 
 def read_foreign(source: Path | Mapping[str, Any], findings: Findings) -> Tables:
-    """A folder, a file, or a pandapower net in memory."""
+    """The tables of a folder or a file in another format, or of a pandapower net in memory."""
     if not isinstance(source, Path):
         tables = read_network(source, net_name(source), findings)
     elif source.is_dir():
@@ -28,6 +28,11 @@ def read_foreign(source: Path | Mapping[str, Any], findings: Findings) -> Tables
         tables = read_pras(source, findings) if _is_pras(source) else read_network(source, source.name, findings)
     tables.is_imported = True
     return tables
+
+
+def is_net(entries: Mapping[str, Any]) -> bool:
+    """Whether a mapping is a pandapower net, and not a case's own tables."""
+    return "bus" in entries and (type(entries) is not dict or not {"units", "loads"} & entries.keys())
 
 
 def net_name(net: Mapping[str, Any]) -> str:

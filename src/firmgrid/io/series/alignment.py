@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from firmgrid.io.case.timeline import span, timeline_of
+from firmgrid.io.case.profiles import timeline_of
 from firmgrid.io.limits import MOST_STEPS
 from firmgrid.io.series.gaps import without_gaps
 from firmgrid.io.series.options import Frame
@@ -15,6 +15,7 @@ from firmgrid.io.series.zones import HOUR, fixed_zone, offset_through, seconds_o
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.tables import span
 
 
 def aligned(traces: list[Trace], frame: Frame, findings: Findings) -> list[Trace]:

@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 
 from firmgrid.io.case.container import holds_a_case
-from firmgrid.io.case.profiles import profile_key
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.readers import is_foreign
 from firmgrid.io.series.layout import is_number
 from firmgrid.io.series.profiles import add_raw_profiles
@@ -23,6 +21,7 @@ from firmgrid.io.text.sheet import read_lines
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped
 from firmgrid.model.schema import LOADS, UNITS
+from firmgrid.model.tables import Tables, profile_key
 
 _LOAD_KINDS = ("demand", "load", "exchange")
 _UNIT_IN_BRACKETS = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from firmgrid.io.case.timeline import span
 from firmgrid.io.series.trace import Trace
 from firmgrid.io.series.zones import DAY, HOUR, daylight_saving_advice
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import span
 
 _FILLED = {"interpolate": "by interpolation", "previous-day": "from the day before", "zero": "with 0"}
 

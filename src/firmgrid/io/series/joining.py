@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmgrid.io.case.timeline import span
 from firmgrid.io.limits import MOST_STEPS
 from firmgrid.io.series.options import Source
 from firmgrid.io.series.reading import Reading
@@ -15,6 +14,7 @@ from firmgrid.io.series.zones import NO_SUCH_TIME, daylight_saving_advice, momen
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.tables import span
 
 
 @dataclass(frozen=True, eq=False)

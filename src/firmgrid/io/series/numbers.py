@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmgrid.io.text.numerals import CellError, Notation
+from firmgrid.io.text.numerals import Notation
+from firmgrid.model.cells import CellError
 from firmgrid.model.quantities import FloatArray
 
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")

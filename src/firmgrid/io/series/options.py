@@ -6,7 +6,6 @@ from datetime import date, datetime, tzinfo
 from typing import Any
 from zoneinfo import available_timezones
 
-from firmgrid.io.case.profiles import profile_key
 from firmgrid.io.series import keys
 from firmgrid.io.series.dates import day_of
 from firmgrid.io.series.plants import PLANT_KEYS, Plant, plant_of
@@ -15,6 +14,7 @@ from firmgrid.io.series.units import UNITS, unit_named
 from firmgrid.io.series.zones import zone_named
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import clipped, did_you_mean
+from firmgrid.model.tables import profile_key
 
 _EXAMPLE = 'Write [profiles.load], and below it file = "demand.csv" and column = "demand".'
 

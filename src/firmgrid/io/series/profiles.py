@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.series.alignment import aligned, on_steps
 from firmgrid.io.series.joining import joined
 from firmgrid.io.series.options import Source, read_options
@@ -23,6 +21,7 @@ from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import BRANCHES, LOADS, RESERVOIRS, RESPONSES, STORAGE, UNITS
+from firmgrid.model.tables import Series, Tables, profile_key
 
 
 def add_raw_profiles(

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from firmgrid.io.case.rows import cell_fault
 from firmgrid.io.series.layout import files_named, is_number
 from firmgrid.io.series.numbers import plain_numbers, written_numbers
 from firmgrid.io.series.options import Source
@@ -21,6 +20,7 @@ from firmgrid.io.series.weather_files import Site
 from firmgrid.io.series.zones import ANY_YEAR, DAY, offset_through, seconds_of
 from firmgrid.io.text.numerals import notation_of
 from firmgrid.io.text.sheet import Sheet, read_lines
+from firmgrid.model.cells import cell_fault
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import FloatArray

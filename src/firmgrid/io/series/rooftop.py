@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from firmgrid.io.case.profiles import profile_key
 from firmgrid.io.series.shares import LARGEST_SHARE, not_negative
 from firmgrid.io.series.trace import Trace
 from firmgrid.io.series.weather import placed
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import profile_key
 from firmgrid.resources.pv import with_rooftop
 
 

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from firmgrid.io.case.rows import bus_name
 from firmgrid.io.series.dates import is_date, split_stamp
 from firmgrid.io.series.layout import is_number
 from firmgrid.io.series.options import Source
 from firmgrid.io.series.stamps import STEPS_A_DAY, TimeColumns, find_time_columns
 from firmgrid.io.text.sheet import Sheet, header_key
+from firmgrid.model.cells import bus_name
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import clipped
 

@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from firmgrid.io.case.timeline import Timeline, timeline_of
+from firmgrid.io.case.profiles import timeline_of
 from firmgrid.io.series.options import Source
 from firmgrid.io.series.zones import moment
 from firmgrid.model.findings import Place
 from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.tables import Timeline
 
 
 class Dating(Enum):

@@ -1,19 +1,19 @@
 """Economic assumptions, from a table of names and values, or from options."""
 
-import os
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
-from firmgrid.io.case.rows import cell_fault, cell_value, find_columns, sheet_notation
-from firmgrid.io.text.numerals import CellError, Notation, exact_text, notation_of
-from firmgrid.io.text.sheet import header_key, read_sheet
+from firmgrid.io.case.rows import find_columns, sheet_notation, sheet_value
+from firmgrid.io.study_inputs.table_source import TableSource, sheet_of
+from firmgrid.io.text.numerals import Notation, exact_text, notation_of
+from firmgrid.io.text.sheet import header_key
+from firmgrid.model.cells import CellError, cell_fault
 from firmgrid.model.columns import NOT_NEGATIVE, Column, Range, Table, Type
 from firmgrid.model.economics import Economics
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped
 
-AssumptionsFile = str | os.PathLike[str] | None
+AssumptionsFile = TableSource | None
 Assumed = Mapping[str, float | str] | Iterable[str] | str
 
 _GROWTH = Range(-0.5, 1)
@@ -38,10 +38,10 @@ _FILE = Table(
 
 
 def read_assumptions(file: AssumptionsFile, assume: Assumed, findings: Findings) -> Economics:
-    """What is in `assume` overrides the file, and that the defaults."""
+    """The defaults, overridden by the table, which is overridden in turn by `assume`."""
     values: dict[str, Any] = {column.name: column.default for column in ASSUMPTIONS}
     if file is not None:
-        values |= _from_file(Path(file), findings)
+        values |= _from_table(file, findings)
     if isinstance(assume, Mapping):
         assume = [f"{name}={x if isinstance(x, str) else exact_text(float(x))}" for name, x in assume.items()]
     for text in [assume] if isinstance(assume, str) else assume:
@@ -52,12 +52,8 @@ def read_assumptions(file: AssumptionsFile, assume: Assumed, findings: Findings)
     return Economics(**values)
 
 
-def _from_file(path: Path, findings: Findings) -> dict[str, Any]:
-    if not path.exists():
-        raise InputError(f"`assumptions`: there is no file {path}.")
-    sheet = read_sheet(path, path.name, _FILE, findings)
-    if sheet is None:
-        raise InputError(f"{path.name}: it lists no assumptions. Give it the columns name and value.")
+def _from_table(source: TableSource, findings: Findings) -> dict[str, Any]:
+    sheet = sheet_of(source, _FILE, findings, if_empty="it lists no assumptions. Give it the columns name and value.")
     at, values = find_columns(sheet, _FILE.columns), dict[str, Any]()
     notation = sheet_notation(sheet, [at["value"]], findings)
     for number, cells in sheet.lines:
@@ -77,7 +73,7 @@ def _entry(place: Place | str, name: str, text: str, notation: Notation) -> dict
     if not text:
         raise InputError(f"{place}: {column.name} has no value. Fill it in, or delete the row.")
     try:
-        value = cell_value(text, column, notation)
+        value = sheet_value(text, column, notation)
     except CellError as fault:
         raise InputError(f"{place}: {cell_fault(column.name, text, fault)}") from None
     if column.unit == "share" and value == 1:

@@ -1,31 +1,24 @@
 """The file of candidate reinforcements that `screen` ranks: a branches table, with a cost."""
 
-import os
-from pathlib import Path
-
-from firmgrid.io.case.from_net import branch_of
-from firmgrid.io.case.profiles import profile_key
-from firmgrid.io.case.rows import Row, read_rows
-from firmgrid.io.case.rules import check_table
-from firmgrid.io.text.sheet import read_sheet
+from firmgrid.io.case.rows import read_rows
+from firmgrid.io.study_inputs.table_source import TableSource, sheet_of
+from firmgrid.model.checks.rows import check_table
 from firmgrid.model.columns import ABOVE_ZERO, Column, Table, Type
 from firmgrid.model.components import Branch, Candidate
-from firmgrid.model.errors import InputError, nearest_names
+from firmgrid.model.errors import nearest_names
 from firmgrid.model.findings import Findings
+from firmgrid.model.records import record_of
 from firmgrid.model.schema import BRANCHES
 from firmgrid.model.system import System
+from firmgrid.model.tables import Row, profile_key
 
 _COST = Column("cost", Type.NUMBER, "In any one unit", range=ABOVE_ZERO, advice="If it is not known, leave it empty.")
 CANDIDATES = Table("candidates", *BRANCHES.columns, _COST)
 
 
-def read_candidates(file: str | os.PathLike[str], system: System, findings: Findings) -> list[Candidate]:
-    path = Path(file)
-    if not path.exists():
-        raise InputError(f"`candidates`: there is no file {path}.")
-    sheet = read_sheet(path, path.name, CANDIDATES, findings)
-    if sheet is None:
-        raise InputError(f"{path.name}: it lists no candidates. Give it a row for each, as in branches.csv.")
+def read_candidates(source: TableSource, system: System, findings: Findings) -> list[Candidate]:
+    no_rows = "it lists no candidates. Give it a row for each, as in branches.csv."
+    sheet = sheet_of(source, CANDIDATES, findings, if_empty=no_rows)
     rows = read_rows(sheet, CANDIDATES, findings)
     check_table(BRANCHES, rows, findings)
     _check_names(rows, system, findings)
@@ -62,6 +55,6 @@ def _candidate(row: Row, system: System, existing: dict[str, Branch], findings: 
         profile = known[profile_key(profile)]
         if system.profiles.values[:, system.profiles.names.index(profile)].min() < 0:
             findings.error(row.place, f"rating_profile is {profile}, which goes below 0. Name one that does not.")
-    branch = branch_of(row.with_values(rating_profile=profile))
+    branch = record_of(BRANCHES, row, rating_profile=profile)
     change = f"replaces {branch.name}" if branch.name in existing else f"new {branch.kind}"
     return Candidate(branch.name, branch, change, row["cost"])

@@ -1,16 +1,16 @@
 """The file of weekly, daily and hourly factors that `profile` multiplies into a load (IEEE RTS Task Force 1979)."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
-from firmgrid.io.case.rows import Row, read_rows
-from firmgrid.io.text.sheet import read_sheet
+from firmgrid.io.case.rows import read_rows
+from firmgrid.io.study_inputs.table_source import TableSource, label_of, sheet_of
 from firmgrid.model.columns import NOT_NEGATIVE, Column, Table, Type
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import Row
 
 FACTORS = Table(
     "factors",
@@ -25,14 +25,15 @@ _SPAN = re.compile(r"([0-9]{1,4})(?:[-\u2013]([0-9]{1,4}))?")
 _LARGEST_FACTOR = 5
 
 
-def read_factors(path: Path, findings: Findings) -> FloatArray:
-    """The product for each hour. A row is of the finest kind that it names, and a kind must cover each hour once."""
-    if not path.is_file():
-        raise InputError(f"There is no file {path}. Give a table with the columns weeks, days, hours and factor.")
-    sheet = read_sheet(path, path.name, FACTORS, findings)
-    rows = read_rows(sheet, FACTORS, findings) if sheet else []
-    if not rows:
-        raise InputError(f"{path.name}: it lists no factors. Give it the header weeks,days,hours,factor and some rows.")
+def read_factors(source: TableSource, findings: Findings) -> FloatArray:
+    """The product of the factors in each hour.
+
+    A row that names hours gives an hourly factor; else one that names days gives a daily factor; else it is weekly.
+    The rows of each of those kinds must cover every hour once.
+    """
+    no_rows = "it lists no factors. Give it the header weeks,days,hours,factor and some rows."
+    no_file = "Give a table with the columns weeks, days, hours and factor."
+    rows = read_rows(sheet_of(source, FACTORS, findings, if_empty=no_rows, if_absent=no_file), FACTORS, findings)
     chosen = [{column: _places(row, column) for column in _RANGES if row[column]} for row in rows]
     shape = max((max(x["weeks"]) + 1 for x in chosen if "weeks" in x), default=52), 7, 24
     kinds: dict[str, FloatArray] = {}
@@ -50,13 +51,14 @@ def read_factors(path: Path, findings: Findings) -> FloatArray:
     for kind, factors in kinds.items():
         for week, day, hour in np.argwhere(np.isnan(factors))[:1]:
             raise InputError(
-                f"{path.name}: no row has the {kind} factor of week {week + 1}, day {day + 1}, hour {hour}."
+                f"{label_of(source, FACTORS)}: no row has the {kind} factor of "
+                f"week {week + 1}, day {day + 1}, hour {hour}."
             )
     return np.prod([kinds[kind] for kind in sorted(kinds)], axis=0).ravel()
 
 
 def _places(row: Row, column: str) -> list[int]:
-    """Counted from 0."""
+    """The weeks, days or hours that a cell names, counted from 0."""
     allowed = _RANGES[column]
     places: list[int] = []
     for part in re.split(r"[\s,;&]+", re.sub(r"\s*([-\u2013])\s*", r"\1", row[column].strip())):

@@ -7,19 +7,20 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from firmgrid.io.atomic import whole_file
-from firmgrid.io.case.rows import Row, read_rows
+from firmgrid.io.case.rows import read_rows
 from firmgrid.io.series import dates
 from firmgrid.io.series.stamps import WRITE_ISO
 from firmgrid.io.series.zones import DAY, moment
+from firmgrid.io.study_inputs.table_source import TableSource, sheet_of
 from firmgrid.io.text.delimited import guarded
 from firmgrid.io.text.numerals import exact_text
-from firmgrid.io.text.sheet import read_sheet
 from firmgrid.model.columns import ABOVE_ZERO, Column, Table, Type
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.maintenance import WEEK_H, PlannedOutage, by_name, period_of
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System, natural_order
+from firmgrid.model.tables import Row
 
 SCHEDULE = Table(
     "maintenance",
@@ -32,13 +33,10 @@ _TIMES = ("start", "end")
 _SAME_END_H = 0.005 * WEEK_H  # weeks may have been rounded to two decimals
 
 
-def read_schedule(path: Path, system: System, findings: Findings) -> list[PlannedOutage]:
-    if not path.is_file():
-        raise InputError(f"`maintenance`: there is no file {path}. Give the word level, or the file of a schedule.")
-    sheet = read_sheet(path, path.name, SCHEDULE, findings)
-    rows = read_rows(sheet, SCHEDULE, findings) if sheet else []
-    if not rows:
-        raise InputError(f"{path.name}: it lists no outages. Give it the header name,start,end and a row for each.")
+def read_schedule(source: TableSource, system: System, findings: Findings) -> list[PlannedOutage]:
+    no_rows = "it lists no outages. Give it the header name,start,end and a row for each."
+    no_file = "Give the word level, or the file of a schedule."
+    rows = read_rows(sheet_of(source, SCHEDULE, findings, if_empty=no_rows, if_absent=no_file), SCHEDULE, findings)
     _check_names(rows, system)
     day_first = _is_day_first(rows)
     schedule = [_outage(row, system.profiles, day_first) for row in rows]

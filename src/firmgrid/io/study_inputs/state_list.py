@@ -1,11 +1,9 @@
-"""The file of states that `curtail `states` solves."""
+"""The table of states that `curtail` solves when it is given `states`."""
 
-import os
-from pathlib import Path
 from typing import NamedTuple
 
 from firmgrid.io.case.rows import find_columns, read_rows
-from firmgrid.io.text.sheet import read_sheet
+from firmgrid.io.study_inputs.table_source import TableSource, sheet_of
 from firmgrid.model.columns import NOT_NEGATIVE, Column, Table, Type
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
@@ -29,11 +27,9 @@ class ListedState(NamedTuple):
     out: str
 
 
-def read_state_list(file: str | os.PathLike[str], findings: Findings) -> list[ListedState]:
-    path = Path(file)
-    if not path.exists():
-        raise InputError(f"`states`: there is no file {path}.")
-    sheet = read_sheet(path, path.name, STATE_LIST, findings)
-    if sheet is None or not find_columns(sheet, STATE_LIST.columns):
-        raise InputError(f"{path.name}: it lists no states. Give it the header step,out and a row for each state.")
+def read_state_list(source: TableSource, findings: Findings) -> list[ListedState]:
+    no_rows = "it lists no states. Give it the header step,out and a row for each state."
+    sheet = sheet_of(source, STATE_LIST, findings, if_empty=no_rows)
+    if not find_columns(sheet, STATE_LIST.columns):
+        raise InputError(f"{sheet.label}: {no_rows}")
     return [ListedState(str(x.place), x["step"], x["out"] or "") for x in read_rows(sheet, STATE_LIST, findings)]

@@ -64,7 +64,7 @@ def read_sheet(path: Path, label: str, table: Table, findings: Findings) -> Shee
     if is_workbook(path, label):
         book = Workbook(path, label)
         return workbook_sheet(book, _sheet_of_table(book, table, findings), label, table, findings)
-    text = _table_text(path, label, _most_rows(table), findings)
+    text = _table_text(path, label, most_rows(table), findings)
     top, known = delimited.first_lines(text, _HEADER_WITHIN_ROWS), _known_headers(table)
     delimiter = max(delimited.DELIMITERS, key=lambda delimiter: _fit(top, delimiter, known))
     return _as_table(delimited.split(text, delimiter, label), label, delimiter, table, findings)
@@ -72,7 +72,7 @@ def read_sheet(path: Path, label: str, table: Table, findings: Findings) -> Shee
 
 def workbook_sheet(book: Workbook, name: str, label: str, table: Table, findings: Findings) -> Sheet | None:
     """The cells of a workbook's sheet that should hold `table`, or None if it has no rows."""
-    lines = book.lines(name, label, findings, _most_rows(table), spare_rows=_HEADER_WITHIN_ROWS)
+    lines = book.lines(name, label, findings, most_rows(table), spare_rows=_HEADER_WITHIN_ROWS)
     return _as_table(lines, label, workbook.DELIMITER, table, findings)
 
 
@@ -106,16 +106,16 @@ def _named_sheet(book: Workbook, wanted: str) -> str:
     )
 
 
-def _most_rows(table: Table) -> int:
+def most_rows(table: Table) -> int:
     if table.name in (PROFILES.name, STATES.name, CORRELATIONS.name):
         return limits.MOST_STEPS
     return limits.MOST_BUSES if table.name == BUSES.name else limits.MOST_COMPONENTS
 
 
-def _table_text(path: Path, label: str, most_rows: int, findings: Findings) -> str:
-    enough = most_rows + _HEADER_WITHIN_ROWS
+def _table_text(path: Path, label: str, limit: int, findings: Findings) -> str:
+    enough = limit + _HEADER_WITHIN_ROWS
     if delimited.rows_at_least(pieces(path, label), label, enough) > enough:
-        raise too_many_rows(label, most_rows)
+        raise too_many_rows(label, limit)
     return read_text(path, label, findings)
 
 
@@ -137,8 +137,8 @@ def _as_table(lines: list[Line], label: str, delimiter: str, table: Table, findi
     sheet = _below_header(lines, _known_headers(table), label, delimiter, findings)
     if sheet is None:
         findings.note(label, "it has no rows, and adds nothing to the case.")
-    elif len(sheet.lines) > _most_rows(table):
-        raise too_many_rows(label, _most_rows(table))
+    elif len(sheet.lines) > most_rows(table):
+        raise too_many_rows(label, most_rows(table))
     return sheet
 
 

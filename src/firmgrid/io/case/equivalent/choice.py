@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.errors import InputError
 from firmgrid.model.schema import BRANCHES, BUSES
 from firmgrid.model.system import natural_order
+from firmgrid.model.tables import Row, Tables
 
 
 @dataclass(frozen=True)

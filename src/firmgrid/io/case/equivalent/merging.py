@@ -5,8 +5,8 @@ from collections.abc import Collection, Iterable
 import networkx as nx
 
 from firmgrid.io.case.equivalent.choice import ac_branches, by_name, ends
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.schema import BUSES
+from firmgrid.model.tables import Tables
 
 _ROOT = ""  # no bus has this name
 

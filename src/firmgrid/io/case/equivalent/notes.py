@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from firmgrid.io.case.equivalent.choice import Choice, by_name
 from firmgrid.io.case.equivalent.reduction import Reduction, bus_columns, whole_rows
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.columns import Table
 from firmgrid.model.estimate import format_number
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS
+from firmgrid.model.tables import Row, Tables
 
 _SHOWN_NAMES = 3
 

@@ -8,17 +8,16 @@ from itertools import chain, count
 
 import numpy as np
 
-from firmgrid.io.case.common_modes import follow_branches
 from firmgrid.io.case.equivalent import merging
 from firmgrid.io.case.equivalent.choice import Choice, ac_branches, by_name, chosen_buses, ends, tie_ends
 from firmgrid.io.case.equivalent.kron import Coupling, smallest_mesh
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
+from firmgrid.model.checks.common_modes import follow_branches
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Place
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import BRANCHES, BUSES, COMPONENT_TABLES, LOADS
 from firmgrid.model.system import natural_order
+from firmgrid.model.tables import Row, Tables
 
 _PREFIX = "EQ"
 _LOAD_SIZES = ("peak_mw", "peak_mvar")

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from firmgrid.io.case.references import check_references
-from firmgrid.io.case.rules import check_rows
-from firmgrid.io.case.tables import Tables
+from firmgrid.model.checks.references import check_references
+from firmgrid.model.checks.rows import check_rows
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
+from firmgrid.model.tables import Tables
 
 
 def with_areas_kept(tables: Tables, areas: tuple[str, ...], label: str, findings: Findings) -> Tables:

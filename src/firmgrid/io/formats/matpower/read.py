@@ -8,7 +8,6 @@ import math
 from functools import partial
 from pathlib import Path
 
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.matpower.m_file import Cell, parse_m
 from firmgrid.io.formats.matpower.mat_file import parse_mat
 from firmgrid.io.formats.matpower.source import MatpowerSource
@@ -25,6 +24,7 @@ from firmgrid.model.columns import NOT_NEGATIVE, Range
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import BASE_MVA
 from firmgrid.model.schema import BUSES
+from firmgrid.model.tables import Tables
 
 _BUS_TYPES, _ISOLATED = Range(1, 4), 4
 _POLYNOMIAL = 2

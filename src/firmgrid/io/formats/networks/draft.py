@@ -6,26 +6,28 @@ from typing import Any
 
 from networkx.utils import UnionFind
 
-from firmgrid.io.case.rows import bus_name
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.networks.cells import checked
 from firmgrid.io.formats.networks.elements import Element, ElementError
 from firmgrid.io.formats.networks.names import Names
 from firmgrid.io.limits import MOST_BUSES, MOST_COMPONENTS
+from firmgrid.model.cells import bus_name
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, STORAGE, UNITS
+from firmgrid.model.tables import Tables
 
-# The columns for which neither format has a place. They are read under their own names.
-BRANCH_EXTRAS = ("reverse_rating_mw", "rating_profile", "failures_per_year", "repair_h")
-UNIT_EXTRAS = (
-    *("mttf_h", "mttr_h", "outage_rate", "maintenance_weeks", "profile", "states", "persistence_h"),
-    *("fuel_price", "heat_rate", "heat_quadratic", "no_load_heat", "heat_blocks", "must_run_mw"),
-    *("reservoir", "start_failure", "need_h", "idle_h"),
-)
-LOAD_EXTRAS = ("profile", "states", "persistence_h", "voll_per_mwh")
-STORE_EXTRAS = ("charge_efficiency", "discharge_efficiency", "initial_mwh", "mttf_h", "mttr_h", "profile")
+
+def _all_but(table: Table, placed: str) -> tuple[str, ...]:
+    return tuple(name for name in table.by_name if name not in ("name", *placed.split()))
+
+
+# Each column for which pandapower and MATPOWER have no place of their own is read and written under its own name.
+BUS_EXTRAS = _all_but(BUSES, "kv area v_min_pu v_max_pu shunt_mvar x y")
+BRANCH_EXTRAS = _all_but(BRANCHES, "from_bus to_bus kind x_pu r_pu b_pu tap shift_deg rating_mw length_km")
+UNIT_EXTRAS = _all_but(UNITS, "bus capacity_mw kind q_min_mvar q_max_mvar cost_per_mwh")
+LOAD_EXTRAS = _all_but(LOADS, "bus peak_mw peak_mvar kind")
+STORE_EXTRAS = _all_but(STORAGE, "bus power_mw energy_mwh charge_mw")
 
 MINIMUM_OUTPUT = "minimum outputs are ignored, so each unit runs anywhere from 0 to its capacity."
 LINK_LOSSES = "a DC line's losses are ignored."

@@ -91,8 +91,3 @@ def to_text(cell: Any) -> str | None:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return " ".join(str(cell).encode(errors="replace").decode().split()) or None
-
-
-def tidy(value: float) -> float:
-    """Without the noise that converting units leaves in the last digits, so that 175 MW stays 175.0."""
-    return float(f"{value:.12g}")

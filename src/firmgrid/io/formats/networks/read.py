@@ -7,13 +7,14 @@ import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from firmgrid.model.editing import drop_dependants
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-    from firmgrid.io.case.tables import Tables
+    from firmgrid.model.tables import Tables
 
 _PICKLES = (".p", ".pkl", ".pickle")
 _SHEET_NAME = re.compile(rb"<(?:\w+:)?sheet\s[^>]*?\bname=[\"']([^\"']*)")
@@ -54,7 +55,7 @@ def read_network(source: Path | pandapowerNet, label: str, findings: Findings) -
 
 
 def _read_net(net: pandapowerNet, label: str, findings: Findings) -> Tables:
-    from firmgrid.io.formats.pandapower.carried import unpack
+    from firmgrid.io.formats.pandapower.carried import dropped_elements, unpack
     from firmgrid.io.formats.pandapower.read import tables_from_net
     from firmgrid.io.formats.pandapower.source import OWN
 
@@ -63,6 +64,7 @@ def _read_net(net: pandapowerNet, label: str, findings: Findings) -> Tables:
     tables = tables_from_net(net, label, findings)
     if OWN in net:
         unpack(net[OWN], tables, label, findings)
+        findings.notes += drop_dependants(tables, tables.left_out | dropped_elements(net, tables))
     return tables
 
 

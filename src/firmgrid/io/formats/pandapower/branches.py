@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from firmgrid.io.formats.networks.draft import BRANCH_EXTRAS, LINK_LOSSES, Draft, check_size
-from firmgrid.io.formats.networks.elements import Element, ElementError, tidy
+from firmgrid.io.formats.networks.elements import Element, ElementError
 from firmgrid.io.formats.pandapower.source import UNRATED, NetSource
 from firmgrid.io.formats.pandapower.transformers import SIDES, three_windings, two_windings
 from firmgrid.model.columns import ABOVE_ZERO, NOT_NEGATIVE, Range
-from firmgrid.model.quantities import BASE_MVA
+from firmgrid.model.quantities import BASE_MVA, tidy
 from firmgrid.model.schema import BUSES
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance", "dcline")
@@ -124,6 +124,7 @@ class BranchReader:
             kind="line" if trafo.text("kind") == "line" else "transformer",
             rating_mw=_allowed_mw(trafo, winding.sn_mva),
             **winding.columns(trafo, start.number("vn_kv"), end.number("vn_kv")),
+            b_pu=self.source.charging_pu.get(trafo),
             **trafo.given(("length_km",)),
         )
 
@@ -172,6 +173,8 @@ class BranchReader:
             draft.note(link, "max_p_mw is not given, so the rating is p_mw, or unlimited where that is 0.")
         if not self.source.is_own and "reverse_rating_mw" not in link.cells:
             draft.note(link, "a DC line carries any flow up to its rating, either way. See reverse_rating_mw.")
+        if self.source.has_changed("dcline", link, "p_mw"):
+            draft.note(link, "p_mw is not used, as a link's flow is chosen in each state. Its limit is max_p_mw.")
         if link.number("loss_percent", 0.0) or link.number("loss_mw", 0.0):
             draft.note(link, LINK_LOSSES)
         draft.add_branch(link, start, end, rating_mw, kind="link", **link.given((*BRANCH_EXTRAS, "length_km")))

@@ -1,4 +1,4 @@
-"""A checked case as a pandapower net. Importing this module imports pandapower, which takes seconds."""
+"""The rows of a checked case as the elements of a pandapower net. This imports pandapower, which is slow."""
 
 import json
 import math
@@ -10,20 +10,12 @@ import numpy as np
 from pandapower import create
 from pandapower.auxiliary import pandapowerNet
 
-from firmgrid.io.case.checked import Case
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.rules import needs_transformer
-from firmgrid.io.formats.networks.draft import BRANCH_EXTRAS, LOAD_EXTRAS, STORE_EXTRAS, UNIT_EXTRAS
-from firmgrid.io.formats.pandapower.source import OWN, REFERENCE_ONLY, SINGLE_NODE, UNRATED
+from firmgrid.io.formats.networks.draft import BRANCH_EXTRAS, BUS_EXTRAS, LOAD_EXTRAS, STORE_EXTRAS, UNIT_EXTRAS
+from firmgrid.io.formats.pandapower.source import OWN, REFERENCE_ONLY, SINGLE_NODE, UNRATED, charging_name
 from firmgrid.model.errors import InputError
+from firmgrid.model.per_unit import SHORTEST_KM, STAND_IN_KV, needs_transformer
 from firmgrid.model.quantities import BASE_MVA, FloatArray, IntArray
-
-_STAND_IN_KV = 100.0  # pandapower needs a voltage; it cancels out of every per-unit value
-_SHORTEST_KM = 1e-6
-
-
-def build_net(case: Case) -> pandapowerNet:
-    return net_of(case.name, case.buses, case.branches, case.units, case.loads, case.stores)
+from firmgrid.model.tables import Row
 
 
 def net_of(
@@ -93,16 +85,17 @@ def _kv(net: pandapowerNet, buses: IntArray) -> FloatArray:
 def _add_buses(net: pandapowerNet, rows: list[Row]) -> None:
     if not rows:
         net[SINGLE_NODE] = True
-        create.create_bus(net, _STAND_IN_KV, name="system")
+        create.create_bus(net, STAND_IN_KV, name="system")
         return
     buses = create.create_buses(
         net,
         len(rows),
-        vn_kv=_numbers(rows, "kv", _STAND_IN_KV),
+        vn_kv=_numbers(rows, "kv", STAND_IN_KV),
         name=_texts(rows, "name"),
         zone=_texts(rows, "area"),
         min_vm_pu=_numbers(rows, "v_min_pu"),
         max_vm_pu=_numbers(rows, "v_max_pu"),
+        **_extras(rows, *BUS_EXTRAS),
     )
     net.bus["geo"] = [_point(row["x"], row["y"]) for row in rows]
     _add_shunts(net, np.asarray(buses), _numbers(rows, "shunt_mvar"), _texts(rows, "name"))
@@ -124,7 +117,7 @@ def _add_lines(net: pandapowerNet, rows: list[Row]) -> None:
     kv = _kv(net, from_buses)  # pandapower takes a line's base from this end, whatever the other's voltage
     base_ohm = kv**2 / BASE_MVA
     length_km = _numbers(rows, "length_km", 0)
-    length_km[length_km < _SHORTEST_KM] = 1
+    length_km[length_km < SHORTEST_KM] = 1
     create.create_lines_from_parameters(
         net,
         from_buses,
@@ -164,13 +157,13 @@ def _add_transformers(net: pandapowerNet, rows: list[Row]) -> None:
         max_loading_percent=100 * (rating_mw / sn_mva),
         name=names,
         **_extras(rows, *BRANCH_EXTRAS),
-        **_extras(rows, "kind", "length_km"),
+        **_extras(rows, "kind", "length_km", "b_pu"),
     )
     net.trafo[UNRATED] = rating_mw == math.inf
     # Magnetising current cannot be capacitive, and in pandapower's T model it would alter the reactance.
     half_mvar = _numbers(rows, "b_pu") * BASE_MVA / 2
-    _add_shunts(net, from_buses, half_mvar / tap**2, [f"{name} charging, from end" for name in names])
-    _add_shunts(net, to_buses, half_mvar, [f"{name} charging, to end" for name in names])
+    _add_shunts(net, from_buses, half_mvar / tap**2, [charging_name(name, "from") for name in names])
+    _add_shunts(net, to_buses, half_mvar, [charging_name(name, "to") for name in names])
 
 
 def _add_links(net: pandapowerNet, rows: list[Row]) -> None:

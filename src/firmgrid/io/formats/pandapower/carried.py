@@ -9,26 +9,23 @@ from typing import Any
 import numpy as np
 
 from firmgrid.io.case import weather_model
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.references import used_profiles
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.formats.networks.cells import checked
 from firmgrid.io.formats.networks.elements import ElementError
-from firmgrid.io.formats.pandapower.source import OWN
+from firmgrid.io.formats.pandapower.source import OWN, as_built
 from firmgrid.io.limits import MOST_STEPS
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
-from firmgrid.model.schema import CORRELATIONS, SIDE_TABLES, STATES, TRANSITIONS
+from firmgrid.model.schema import BRANCHES, CORRELATIONS, LOADS, SIDE_TABLES, STATES, TRANSITIONS, UNITS
+from firmgrid.model.tables import Series, Tables, Timeline, profile_key
 
 _TABLES = (STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES)
 
 
 def pack(tables: Tables) -> dict[str, Any]:
-    """A column that is not a profile of the case, because it has a bad cell or other times, is not carried."""
+    """The entry for a net. A series with a bad cell or other times is no profile of the case, and is left out."""
     sound = {key: x for key, x in tables.series.items() if not x.fault and x.timeline == tables.timeline}
-    for key in sorted(used_profiles(tables) & tables.series.keys() - sound.keys()):
+    for key in sorted(tables.used_profiles() & tables.series.keys() - sound.keys()):
         series = tables.series[key]
         place, message = series.fault or (series.file, f"profile {series.name} has other times than the case.")
         raise InputError(f"{place}: {message}")
@@ -37,20 +34,24 @@ def pack(tables: Tables) -> dict[str, Any]:
         "title": tables.title,
         "sources": list(tables.sources),
         "notes": list(tables.notes),
+        "load_uncertainty": tables.load_uncertainty,
         "time": timeline
         and {"start": timeline.start.isoformat(), "step_s": timeline.step.total_seconds(), "steps": timeline.steps},
         "profiles": [{"name": series.name, "values": series.values.tolist()} for series in sound.values()],
         "weather_model": weather_model.packed(tables),
-        **{table.name: [row.values for row in tables.rows(table)] for table in _TABLES},
+        **{table.name: [dict(row.values) for row in tables.rows(table)] for table in _TABLES},
     }
 
 
 def unpack(carried: Any, tables: Tables, label: str, findings: Findings) -> None:
+    """Add what a net's entry holds to the tables that were read from its elements."""
     file = f"{label}, net.{OWN}"
     try:
         tables.title = None if carried.get("title") is None else str(carried["title"])
         tables.sources = tuple(map(str, carried.get("sources", ())))
         tables.notes = tuple(map(str, carried.get("notes", ())))
+        tables.load_uncertainty = float(carried.get("load_uncertainty", 0.0))
+        findings.notes += map(str, carried.get("reading_notes", ()))
         if carried.get("time"):
             tables.timeline = _timeline(carried["time"])
             for profile in carried.get("profiles", ()):
@@ -66,6 +67,23 @@ def unpack(carried: Any, tables: Tables, label: str, findings: Findings) -> None
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
         cause = f"the profiles or states kept here are damaged ({error})."
         raise InputError(f"{file}: {cause} Convert the case again.") from None
+
+
+def dropped_elements(net: Any, tables: Tables) -> set[tuple[str, str]]:
+    """The table and name of each branch, unit and load that the net was built with, and that its tables lack."""
+    built = as_built(net[OWN])
+    return {
+        (table.name, name)
+        for element, table in (
+            ("line", BRANCHES),
+            ("trafo", BRANCHES),
+            ("dcline", BRANCHES),
+            ("gen", UNITS),
+            ("load", LOADS),
+        )
+        for name in built.get(element, ())
+        if name not in tables.components[table.name]
+    }
 
 
 def _timeline(time: dict[str, Any]) -> Timeline:

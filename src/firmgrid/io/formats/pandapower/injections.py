@@ -4,9 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from firmgrid.io.formats.networks.draft import CURVED_COST, MINIMUM_OUTPUT, STORE_EXTRAS, Draft
-from firmgrid.io.formats.networks.elements import NO_LIMIT_MW, Element, ElementError, tidy
+from firmgrid.io.formats.networks.elements import NO_LIMIT_MW, Element, ElementError
 from firmgrid.io.formats.pandapower.source import REFERENCE_ONLY, NetSource
 from firmgrid.model.columns import ABOVE_ZERO, NOT_NEGATIVE, Range
+from firmgrid.model.quantities import tidy
 from firmgrid.model.schema import STORAGE
 
 UNIT_TABLES = ("gen", "sgen", "ext_grid", "asymmetric_sgen")
@@ -73,7 +74,9 @@ def _add_unit(source: NetSource, draft: Draft, table: str, costs: Costs, unit: E
         unit,
         bus,
         _capacity_mw(source, draft, table, unit),
-        kind=unit.text("type") if source.is_own and table == "gen" else _kind(draft, unit),
+        kind=unit.text("type")
+        if source.is_own and table == "gen" and not source.is_added(table, unit)
+        else _kind(draft, unit),
         cost_per_mwh=costs.get((table, unit.whole("index"))),
         q_min_mvar=min(q_min, q_max),
         q_max_mvar=max(q_min, q_max),
@@ -87,6 +90,11 @@ def _reactive_limit(unit: Element, column: str) -> float:
 def _capacity_mw(source: NetSource, draft: Draft, table: str, unit: Element) -> float | None:
     limit = unit.optional("max_p_mw", infinite=True)
     if limit is not None and (limit < NO_LIMIT_MW or (source.is_own and table == "gen")):
+        if source.has_changed(table, unit, "p_mw"):
+            draft.note(unit, "p_mw is only an operating point, and changes no result. The capacity is max_p_mw.")
+        if source.as_built and (scaling := unit.number("scaling", 1.0, NOT_NEGATIVE)) != 1:
+            draft.note(unit, "the capacity is max_p_mw times scaling.")
+            return tidy(limit * scaling)
         return limit
     if table == "ext_grid":
         return None
@@ -134,6 +142,10 @@ def _add_store(source: NetSource, draft: Draft, store: Element, bus: Element) ->
         raise ElementError(f"min_e_mwh is {empty_mwh:g}, above max_e_mwh at {full_mwh:g}. Correct one.")
     held_mwh = store.number("soc_percent", 0.0, Range(0, 100)) / 100 * full_mwh
     values = {"initial_mwh": tidy(max(held_mwh - empty_mwh, 0.0))} | store.given(STORE_EXTRAS)
+    if source.has_changed("storage", store, "soc_percent"):
+        values["initial_mwh"] = tidy(max(held_mwh - empty_mwh, 0.0))
+    if source.has_changed("storage", store, "p_mw") or source.has_changed("storage", store, "scaling"):
+        draft.note(store, "p_mw and scaling change no result. A store's limits are min_p_mw and max_p_mw.")
     limits = _store_limits(source, draft, store)
     draft.add(STORAGE, store, bus=bus.name, energy_mwh=full_mwh - empty_mwh, **limits, **values)
 
@@ -141,7 +153,9 @@ def _add_store(source: NetSource, draft: Draft, store: Element, bus: Element) ->
 def _store_limits(source: NetSource, draft: Draft, store: Element) -> dict[str, float | None]:
     """pandapower counts charging as positive, so the limit on discharge is min_p_mw."""
     charge_mw, discharge_mw = store.number("max_p_mw", 0.0), 0.0 - store.number("min_p_mw", 0.0)
-    is_stated = "max_p_mw" in store.cells and (source.is_own or charge_mw == discharge_mw)
+    is_stated = "max_p_mw" in store.cells and (
+        (source.is_own and not source.is_added("storage", store)) or charge_mw == discharge_mw
+    )
     if is_stated or min(charge_mw, discharge_mw) > 0:
         return {"power_mw": discharge_mw, "charge_mw": None if charge_mw == discharge_mw else charge_mw}
     message = "without a limit each way, a store takes the first given of -min_p_mw, max_p_mw, sn_mva and scaled p_mw."

@@ -1,13 +1,14 @@
 """A pandapower net as tables. This is the one reader of nets, whether a user's or one built from a case."""
 
 import json
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.networks.draft import (
     BRANCH_EXTRAS,
+    BUS_EXTRAS,
     LOAD_EXTRAS,
     STORE_EXTRAS,
     UNIT_EXTRAS,
@@ -18,10 +19,12 @@ from firmgrid.io.formats.networks.elements import Element
 from firmgrid.io.formats.pandapower import injections as net_injections
 from firmgrid.io.formats.pandapower.branches import BRANCH_TABLES, BranchReader
 from firmgrid.io.formats.pandapower.injections import LOAD_TABLES, UNIT_TABLES
-from firmgrid.io.formats.pandapower.source import SINGLE_NODE, NetSource
+from firmgrid.io.formats.pandapower.source import REFERENCE_ONLY, SINGLE_NODE, NetSource, charging_name
 from firmgrid.model.columns import ABOVE_ZERO
 from firmgrid.model.findings import Findings, likely_meant
+from firmgrid.model.quantities import BASE_MVA
 from firmgrid.model.schema import BUSES
+from firmgrid.model.tables import Tables
 
 _EXTRAS = (
     dict.fromkeys(BRANCH_TABLES, BRANCH_EXTRAS)
@@ -43,6 +46,7 @@ def tables_from_net(net: Mapping[str, Any], label: str, findings: Findings) -> T
     _read_buses(source, draft)
     branches.read()
     net_injections.read(source, draft)
+    _note_added(source, draft)
     _note_other_tables(source, findings)
     _note_unread_columns(source, findings)
     tables = draft.finish()
@@ -54,22 +58,68 @@ def tables_from_net(net: Mapping[str, Any], label: str, findings: Findings) -> T
 def _read_buses(source: NetSource, draft: Draft) -> None:
     draft.each(source["bus"], lambda bus: draft.number_bus(bus.whole("index"), bus))
     shunt_mvar: dict[Element, float] = defaultdict(float)
+    charging = _charging_shunts(source, draft)
 
     def sum_shunt(shunt: Element) -> None:
         bus = draft.bus(shunt, "bus")
-        if shunt.flag("in_service", True):
+        if shunt.flag("in_service", True) and shunt not in charging:
             shunt_mvar[bus] -= net_injections.shunt_draw(source, shunt, bus, "q_mvar")
 
     def add_bus(bus: Element) -> None:
         if draft.is_live(bus, bus.flag("in_service", True)):
             kv, area = bus.number("vn_kv", within=ABOVE_ZERO), bus.cells.get("area", bus.cells.get("zone"))
             draft.add(
-                BUSES, bus, kv=kv, area=area, shunt_mvar=shunt_mvar[bus], **_voltage_limits(bus), **_position(bus)
+                BUSES,
+                bus,
+                kv=kv,
+                area=area,
+                shunt_mvar=shunt_mvar[bus],
+                **_voltage_limits(bus),
+                **_position(bus),
+                **bus.given(BUS_EXTRAS),
             )
 
     draft.each(source["shunt"], sum_shunt)
     draft.each(source["bus"], add_bus)
     draft.findings.raise_errors()  # a bad bus would be reported again by all that stands on it
+
+
+def _charging_shunts(source: NetSource, draft: Draft) -> set[Element]:
+    """The shunts that hold a transformer's `b_pu`, and so are out when it is. A changed pair stays as shunts."""
+    by_name, found = {shunt.text("name"): shunt for shunt in source["shunt"]}, set()
+
+    def match(trafo: Element) -> None:
+        if not (b_pu := trafo.number("b_pu", 0.0)) or trafo.whole("parallel", 1) != 1:
+            return
+        pair = []
+        for end, side in (("from", "hv"), ("to", "lv")):
+            shunt, bus = by_name.get(charging_name(trafo.name, end)), draft.bus(trafo, f"{side}_bus")
+            if shunt and shunt.flag("in_service", True) and draft.bus(shunt, "bus") is bus:
+                tap = trafo.number(f"vn_{side}_kv") / bus.number("vn_kv")
+                if math.isclose(net_injections.shunt_draw(source, shunt, bus, "q_mvar"), -b_pu * BASE_MVA / 2 / tap**2):
+                    pair.append(shunt)
+        if len(pair) == 2:
+            source.charging_pu[trafo] = b_pu
+            found.update(pair)
+        else:
+            draft.note(trafo, "b_pu no longer matches its two charging shunts, so the shunts are read in its place.")
+
+    draft.each(source["trafo"] if source.as_built else (), match)
+    return found
+
+
+def _note_added(source: NetSource, draft: Draft) -> None:
+    """pandapower's functions do not ask for outage data or a profile, so an element that they add seldom has any."""
+    for tables, columns, effect in (
+        (BRANCH_TABLES, {"failures_per_year"}, "no failures_per_year and repair_h, so it never fails"),
+        (UNIT_TABLES, {"outage_rate", "mttr_h", "profile", "states"}, "no outage data or profile, so it is firm"),
+        (LOAD_TABLES, {"profile", "states"}, "no profile, so it is constant"),
+    ):
+        for table in tables:
+            for element in source[table]:
+                is_counted = element.cells.get("in_service") is not False and not element.cells.get(REFERENCE_ONLY)
+                if source.is_added(table, element) and is_counted and columns.isdisjoint(element.cells):
+                    draft.note(element, f"it was added to the net with {effect}.")
 
 
 def _voltage_limits(bus: Element) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """A pandapower net's tables as elements. The net itself is only ever read."""
 
+import math
 from collections.abc import Mapping
 from itertools import compress
 from typing import Any
@@ -19,12 +20,22 @@ REFERENCE_ONLY = "reference_only"
 UNRATED = "unrated"
 """Marks a transformer with no limit, as pandapower saves an infinite max_loading_percent as an empty cell."""
 
+AS_BUILT = "as_built"
+"""The key, in the entry `OWN`, of each element's name and operating point as first built, to tell what has changed."""
+
+
+def charging_name(transformer: str | None, end: str) -> str:
+    """The name of the shunt that holds half of a transformer's charging, at its "from" or "to" end."""
+    return f"{transformer} charging, {end} end"
+
 
 class NetSource:
     def __init__(self, net: Mapping[str, Any], label: str) -> None:
         self.net = net
         self.label = label
         self.is_own = OWN in net
+        self.as_built = as_built(net.get(OWN))
+        self.charging_pu: dict[Element, float] = {}  # of each transformer whose two shunts are read as its b_pu
         self._elements: dict[str, list[Element]] = {}
         self._steps: dict[str, dict[tuple[str | None, str | None], Element]] = {}
 
@@ -35,6 +46,15 @@ class NetSource:
 
     def all_of(self, *tables: str) -> list[Element]:
         return [element for table in tables for element in self[table]]
+
+    def is_added(self, table: str, element: Element) -> bool:
+        """Whether an element was put on a net after the net had been built from a case."""
+        return bool(self.as_built) and element.name not in self.as_built.get(table, {})
+
+    def has_changed(self, table: str, element: Element, column: str) -> bool:
+        """Whether part of an element's operating point has been changed since the net was built from a case."""
+        built = self.as_built.get(table, {}).get(element.name, {}).get(column)
+        return isinstance(built, int | float) and not math.isclose(element.number(column, 0.0), built, abs_tol=1e-9)
 
     def filled_tables(self) -> list[str]:
         return [str(name) for name, frame in self.net.items() if isinstance(frame, pd.DataFrame) and len(frame)]
@@ -75,3 +95,11 @@ class NetSource:
             number = to_text(index)
             elements.append(Element(f"{self.label}, net.{table}[{number}]", None, f"{prefix}{number}", cells))
         return elements
+
+
+def as_built(carried: Any) -> dict[str, dict[str, dict[str, Any]]]:
+    """Empty for a net that has no such record, or a damaged one."""
+    try:
+        return {table: {name: dict(cells) for name, cells in rows.items()} for table, rows in carried[AS_BUILT].items()}
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return {}

@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass
 
 from firmgrid.io.formats.networks.draft import Draft
-from firmgrid.io.formats.networks.elements import Element, ElementError, tidy
+from firmgrid.io.formats.networks.elements import Element, ElementError
 from firmgrid.io.formats.pandapower.source import NetSource
 from firmgrid.model.columns import ABOVE_ZERO
-from firmgrid.model.quantities import BASE_MVA
+from firmgrid.model.quantities import BASE_MVA, tidy
 
 SIDES = ("hv", "mv", "lv")
 

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, count
 
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.pras.layout import (
     DEMAND_RESPONSES,
     GENERATOR_STORAGES,
@@ -23,6 +22,7 @@ from firmgrid.model.findings import Findings, Place
 from firmgrid.model.outages import MeanTimes
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import BUSES, UNITS
+from firmgrid.model.tables import Tables
 
 
 class Builder:

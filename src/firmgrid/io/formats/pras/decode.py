@@ -9,15 +9,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from firmgrid.io.case.rows import bus_name
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.formats.pras import layout
 from firmgrid.io.formats.pras.hdf5 import SAVE_AGAIN, attribute, members, opened, values_of
 from firmgrid.io.formats.pras.layout import Asset, Contents, Group, Quantity
 from firmgrid.io.limits import MOST_BUSES, MOST_BYTES, MOST_COMPONENTS, MOST_STEPS
+from firmgrid.model.cells import bus_name
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import Timeline
 
 _VERSIONS = re.compile(r"v0\.[5-8]\.[0-9]+")
 _LARGEST = 2.0**63

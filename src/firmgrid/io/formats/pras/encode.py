@@ -8,12 +8,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.formats.pras import layout
 from firmgrid.io.formats.pras.layout import Asset, Contents, Group, Quantity
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import Timeline
 
 _VERSION, _VERSION_WITH_RESPONSES = "v0.7.0", "v0.8.0"  # the oldest that will do, as PRAS reads older files
 _NOISE_MW = 1e-7

@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.pras.layout import NAME_BYTES, listed
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings
@@ -21,6 +19,7 @@ from firmgrid.model.schema import (
     STORAGE,
     UNITS,
 )
+from firmgrid.model.tables import Row, Tables
 
 _WRITTEN = {
     *("name", "kind", "bus", "from_bus", "to_bus", "profile", "rating_profile"),

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from enum import Enum
 
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.model.findings import Place, clipped
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import Timeline
 
 UNLIMITED = 2**32 - 1
 """The format's largest whole number, which stands for no limit on a line or an interface."""

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.pras import layout
 from firmgrid.io.formats.pras.builder import Builder
 from firmgrid.io.formats.pras.energy_limited import add_generator_store, add_response, add_store
@@ -12,6 +11,7 @@ from firmgrid.io.formats.pras.links import add_links
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BUSES, LOADS
+from firmgrid.model.tables import Tables
 
 _KINDS = {
     "wind": re.compile(r"wind|^w[st]$", re.IGNORECASE),

@@ -7,12 +7,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from firmgrid.io.case.checked import checked_case
-from firmgrid.io.case.outage_data import is_peaking, mean_times
-from firmgrid.io.case.profiles import profile_key
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
-from firmgrid.io.case.timeline import Timeline
 from firmgrid.io.formats.pras import layout
 from firmgrid.io.formats.pras.fitness import check_fit, note_losses
 from firmgrid.io.formats.pras.layout import Asset, Contents
@@ -23,7 +17,10 @@ from firmgrid.model.findings import Findings, Place
 from firmgrid.model.outages import MeanTimes
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import HOURS_PER_YEAR, FloatArray
+from firmgrid.model.records import is_peaking, mean_times
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, RESERVOIRS, RESPONSES, STORAGE, UNITS
+from firmgrid.model.system import system_of
+from firmgrid.model.tables import Row, Tables, Timeline, profile_key
 
 _ONLY_REGION = "system"
 _MADE_FROM = {
@@ -41,7 +38,7 @@ def write_pras(tables: Tables, stream: BinaryIO, findings: Findings) -> None:
     """Nothing is written unless the whole case can be."""
     from firmgrid.io.formats.pras.encode import encode  # h5py is only imported for a PRAS file
 
-    profiles = checked_case("", tables, Findings(findings.stop_after)).profiles
+    profiles = system_of("", tables, Findings(findings.stop_after)).profiles
     check_fit(tables, findings)
     _check_size(tables, profiles.steps)
     contents = _Converter(tables, profiles, findings).contents()

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from firmgrid.io.case.rows import Row, cell_fault, find_columns, sheet_notation
-from firmgrid.io.case.timeline import Timeline
+from firmgrid.io.case.rows import find_columns, sheet_notation
 from firmgrid.io.formats.rts_gmlc.folder import pointed_file
 from firmgrid.io.formats.rts_gmlc.source import SIMULATION, read_source
 from firmgrid.io.limits import MOST_STEPS
-from firmgrid.io.text.numerals import CellError
 from firmgrid.io.text.sheet import Sheet, read_sheet
+from firmgrid.model.cells import CellError, cell_fault
 from firmgrid.model.columns import Column, Table, Type
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import Row, Timeline
 
 DAY_AHEAD = "DAY_AHEAD"
 _DAY = timedelta(days=1)

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.profiles import add_profile
 from firmgrid.io.formats.rts_gmlc.day_ahead import DAY_AHEAD, DayAhead, Trace
 from firmgrid.io.formats.rts_gmlc.source import POINTER, read_source
@@ -14,6 +12,7 @@ from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import BUSES, LOADS, UNITS
+from firmgrid.model.tables import Row, Tables
 
 _OFFER, _INFLOW, _LOAD = "PMax MW", "Natural_Inflow", "MW Load"
 _COMMITMENT = ("PMin MW", "Requirement")  # minimum outputs and reserves, which the note on gen.csv covers

@@ -3,13 +3,12 @@
 import math
 from pathlib import Path
 
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.io.formats.rts_gmlc.folder import source_data
 from firmgrid.io.formats.rts_gmlc.pointers import add_profiles
 from firmgrid.io.formats.rts_gmlc.source import BRANCH, BUS, DC_BRANCH, GEN, HEAT_RATE_POINTS, RESERVOIR, read_source
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, RESERVOIRS, STORAGE, UNITS
+from firmgrid.model.tables import Row, Tables
 
 _KM_PER_MILE = 1.609344
 _LEAST_TAP = 0.001

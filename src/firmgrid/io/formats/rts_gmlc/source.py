@@ -3,12 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from firmgrid.io.case.rows import Row, find_columns, read_rows
+from firmgrid.io.case.rows import find_columns, read_rows
 from firmgrid.io.limits import MOST_BUSES, MOST_COMPONENTS
 from firmgrid.io.text.sheet import Sheet, read_sheet
 from firmgrid.model.columns import NOT_NEGATIVE, SHARE, Column, Range, Table, Type
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, did_you_mean
+from firmgrid.model.tables import Row
 
 HEAT_RATE_POINTS = 5
 _NO_VALUE = "NA"

@@ -1,20 +1,19 @@
-"""common_mode.csv: the branches that each row names, and what becomes of it when some of them go."""
+"""The table of common-mode outages: the branches that each row names, and what becomes of a row when some go."""
 
 from collections.abc import Collection
 
-from firmgrid.io.case.rows import Row, parted_names
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.errors import nearest_names
 from firmgrid.model.findings import Findings
-from firmgrid.model.outages import CommonMode
 from firmgrid.model.quantities import HOURS_PER_YEAR
+from firmgrid.model.records import branches_named
 from firmgrid.model.schema import BRANCHES, COMMON_MODES
+from firmgrid.model.tables import Row, Tables
 
 
-def checked_common_modes(tables: Tables, findings: Findings) -> tuple[CommonMode, ...]:
-    known, modes = tables.components[BRANCHES.name], []
+def check_common_modes(tables: Tables, findings: Findings) -> None:
+    known = tables.components[BRANCHES.name]
     for row in filter(lambda row: row.is_sound, tables.rows(COMMON_MODES)):
-        names = _names(row, known)
+        names = branches_named(row, known)
         if unknown := next((name for name in names if name not in known), None):
             findings.error(
                 row.place,
@@ -27,8 +26,6 @@ def checked_common_modes(tables: Tables, findings: Findings) -> tuple[CommonMode
                 "branches must name two or more different branches, with spaces or commas between them. "
                 f"One branch's own outages go in {BRANCHES.file}.",
             )
-        modes.append(CommonMode(row["name"], tuple(names), row["failures_per_year"], row["repair_h"]))
-    return tuple(modes)
 
 
 def follow_branches(tables: Tables, gone: Collection[str]) -> list[str]:
@@ -39,7 +36,7 @@ def follow_branches(tables: Tables, gone: Collection[str]) -> list[str]:
     modes, branches = tables.components[COMMON_MODES.name], tables.components[BRANCHES.name]
     known, notes = {*branches, *gone, *tables.circuits}, []
     for row in filter(lambda row: row.is_sound, tables.rows(COMMON_MODES)):
-        given = _names(row, known)
+        given = list(branches_named(row, known))
         names = list(dict.fromkeys(x for name in given for x in _circuits(name, tables)))
         kept = [name for name in names if name in branches or name not in gone]
         if kept == given:
@@ -57,16 +54,12 @@ def follow_branches(tables: Tables, gone: Collection[str]) -> list[str]:
     return notes
 
 
-def _names(mode: Row, known: Collection[str]) -> list[str]:
-    return list(dict.fromkeys(parted_names(mode["branches"], known)))
-
-
 def _circuits(name: str, tables: Tables) -> list[str]:
     return [name] if name in tables.components[BRANCHES.name] else tables.circuits.get(name, [name])
 
 
 def _in_series(branch: Row, mode: Row) -> Row:
-    """With the frequency and the share of time out of the two causes together (Billinton and Allan 1996)."""
+    """The branch with the frequency and the share of time out of the two causes together (Billinton and Allan 1996)."""
     rate, repair_h = branch["failures_per_year"], branch["repair_h"]
     if (rate or repair_h) and None in (rate, repair_h):
         return branch  # its own fault is still to be reported

@@ -1,17 +1,21 @@
-"""Checks between the cells of one row: faults that refuse a case, and oddities that earn a note."""
+"""Checks between the cells of one row. A fault refuses the case, and an oddity earns a note."""
 
 import math
 from collections.abc import Callable, Iterator
 
-from firmgrid.io.case import energy_limited as holders
-from firmgrid.io.case.costs import cost_faults
-from firmgrid.io.case.outage_data import is_peaking, mean_times
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
+from firmgrid.model.cells import CellError, cell_fault, hours_of
 from firmgrid.model.columns import Table
-from firmgrid.model.findings import Findings, Place, likely_meant
+from firmgrid.model.findings import Findings, Place, clipped, likely_meant
 from firmgrid.model.outages import MeanTimes
+from firmgrid.model.per_unit import needs_transformer
 from firmgrid.model.quantities import HOURS_PER_YEAR, LEAST_X_PU
+from firmgrid.model.records import (
+    HEAT_BLOCK,
+    has_heat,
+    heat_blocks,
+    is_peaking,
+    mean_times,
+)
 from firmgrid.model.schema import (
     BRANCHES,
     BUSES,
@@ -23,6 +27,9 @@ from firmgrid.model.schema import (
     STORAGE,
     UNITS,
 )
+from firmgrid.model.tables import Row, Tables
+
+_ODD_PAYBACK = 3
 
 _WEEKS_PER_YEAR = 52
 _LARGEST_R_OVER_X = 1e5  # pandapower holds a transformer's |z| and r, and past this x is lost in rounding
@@ -49,13 +56,66 @@ def check_table(table: Table, rows: list[Row], findings: Findings) -> None:
         findings.note_all(places, message)
 
 
-def needs_transformer(branch: Row) -> bool:
-    """Whether an AC branch is more than a pandapower line can hold."""
-    return bool(branch["kind"] == "transformer" or branch["tap"] != 1 or branch["shift_deg"])
-
-
 def _apply(rules: list[Rule], row: Row) -> Iterator[str]:
     return (message for rule in rules for message in rule(row))
+
+
+def _cost_faults(unit: Row) -> Iterator[str]:
+    if has_heat(unit) and unit["fuel_price"] is None:
+        yield "a heat rate is given without fuel_price. Give the price of one unit of that heat."
+    if unit["fuel_price"] is not None and not has_heat(unit):
+        yield "fuel_price is given without a heat rate. Give heat_rate or heat_blocks, or only cost_per_mwh."
+    if unit["capacity_mw"] is None:  # which is reported by itself
+        return
+    if (unit["must_run_mw"] or 0) > unit["capacity_mw"]:
+        yield f"must_run_mw is {unit['must_run_mw']:g}, above capacity_mw at {unit['capacity_mw']:g}. Lower it."
+    if text := unit["heat_blocks"]:
+        sizes_mw = [mw for mw, _ in heat_blocks(text)]
+        if HEAT_BLOCK.sub("", text) or not all(sizes_mw):
+            yield f"heat_blocks is {clipped(text)}, but must give each block's MW and heat rate, as in 60@9.5 40@11."
+        elif not math.isclose(sum(sizes_mw), unit["capacity_mw"], rel_tol=1e-3):
+            yield f"heat_blocks add up to {sum(sizes_mw):g} MW, and not to capacity_mw. Give the size of each block."
+        if unit["heat_rate"] or unit["heat_quadratic"]:
+            yield "heat_blocks stands in place of heat_rate and heat_quadratic. Give one or the other."
+
+
+def _start_within_capacity(row: Row) -> Iterator[str]:
+    if (row["initial_mwh"] or 0) > row["energy_mwh"]:
+        yield (
+            f"initial_mwh is {row['initial_mwh']:g}, above energy_mwh at {row['energy_mwh']:g}, which is all "
+            "that it can hold. Give the start in MWh, up to that."
+        )
+
+
+def _sized_inflow(reservoir: Row) -> Iterator[str]:
+    if reservoir["inflow_profile"] and reservoir["inflow_mw"] is None:
+        yield "inflow_profile has no inflow_mw to scale. Give the inflow where the profile is 1."
+
+
+def _one_way_back(response: Row) -> Iterator[str]:
+    if response["payback"] and response["refill"]:
+        yield "refill is for load that is never paid back. Set payback to 0, or leave refill empty."
+    if not response["payback"] and response["payback_h"] is not None:
+        yield "payback_h is given, but with a payback of 0 nothing falls due. Leave it empty, or raise payback."
+
+
+def _odd_payback(response: Row) -> Iterator[str]:
+    if not response["payback"] and response["payback_mw"] is not None:
+        yield "payback_mw is not used, as payback is 0."
+    if response["payback"] > _ODD_PAYBACK:
+        yield f"each MWh put off is drawn later as {response['payback']:g} MWh. For 110%, write 1.1 or 110%."
+
+
+def _two_plants(coordination: Row) -> Iterator[str]:
+    if coordination["wind"] == coordination["hydro"]:
+        yield f"wind and hydro are both {coordination['wind']}. Name the farm and the unit that saves water for it."
+
+
+def _readable_hours(coordination: Row) -> Iterator[str]:
+    try:
+        hours_of(coordination["peak_hours"])
+    except CellError as fault:
+        yield cell_fault("peak_hours", coordination["peak_hours"], fault)
 
 
 def _in_order(low: str, high: str) -> Rule:
@@ -182,13 +242,13 @@ _RULES: dict[Table, tuple[list[Rule], list[Rule]]] = {
     BUSES: ([_in_order("v_min_pu", "v_max_pu")], [_half_a_position]),
     BRANCHES: ([_two_ends, _reactance, _branch_outage_data], [_odd_link, _odd_ratings, _odd_branch_outages]),
     UNITS: (
-        [_unit_outage_data, _peaking_data, cost_faults, _in_order("q_min_mvar", "q_max_mvar")],
+        [_unit_outage_data, _peaking_data, _cost_faults, _in_order("q_min_mvar", "q_max_mvar")],
         [_odd_unit_outages, _odd_maintenance, _sum_row],
     ),
     LOADS: ([], [_sum_row, _nearly_an_exchange]),
-    STORAGE: ([_both_times, holders.start_within_capacity], [_sum_row]),
-    RESERVOIRS: ([holders.start_within_capacity, holders.sized_inflow], []),
-    RESPONSES: ([_both_times, holders.one_way_back], [holders.odd_payback]),
-    COORDINATIONS: ([holders.two_plants, holders.readable_hours], []),
+    STORAGE: ([_both_times, _start_within_capacity], [_sum_row]),
+    RESERVOIRS: ([_start_within_capacity, _sized_inflow], []),
+    RESPONSES: ([_both_times, _one_way_back], [_odd_payback]),
+    COORDINATIONS: ([_two_plants, _readable_hours], []),
     COMMON_MODES: ([], [_odd_branch_outages]),
 }

@@ -1,4 +1,4 @@
-"""The checks that a system's parts fit together. A case read from files has met them already, with better messages."""
+"""The checks that a `System`'s records fit together, however it was made. Tables get fuller messages earlier."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def require_consistent(system: System) -> None:
     _check_names(system)
     _check_references(system)
     _check_correlations(system)
-    _check_holders(system)
+    _check_energy_limited(system)
     _check_sizes(system)
 
 
@@ -70,7 +70,7 @@ def _check_correlations(system: System) -> None:
             raise InputError(f"{chains[0]} moves by its transition rates, so it cannot be correlated as well.")
 
 
-def _check_holders(system: System) -> None:
+def _check_energy_limited(system: System) -> None:
     if system.has_network:
         _check_known("bus", [(x.name, x.bus or "(none)") for x in system.stores], system.bus_index)
     _check_known("reservoir", [(x.name, x.reservoir) for x in system.units], (x.name for x in system.reservoirs))

@@ -1,20 +1,18 @@
-"""The rows of states.csv as multistate models, with a distribution for every month and hour, and back."""
+"""The rows of states.csv, checked and made into multistate models with a distribution for each month and hour."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 
 import numpy as np
 
-from firmgrid.io.case.rows import Row
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.multistate import MONTH_HOURS, StateModel
 from firmgrid.model.profiles import Profiles
-from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import Row
 
 _SUM_TOLERANCE = 0.01
 _FLOAT_NOISE = 1e-12
-_LEVEL_DECIMALS, _PROBABILITY_DECIMALS = 5, 7
 
 When = tuple[int | None, int | None]
 """A month and an hour. None stands for any."""
@@ -27,24 +25,6 @@ def build_state_models(
     sound = {name: rows for name, rows in rows_by_model.items() if all(row.is_sound for row in rows)}
     models = (_model(name, rows, profiles, findings) for name, rows in sound.items())
     return tuple(model for model in models if model)
-
-
-def state_rows(model: StateModel) -> Iterator[dict[str, str | float | None]]:
-    """A model's rows, rounded for reading. They give a month or an hour only where the model varies with it."""
-    laws = np.stack([model.levels, model.probabilities], axis=1).reshape(12, 24, 2, -1)
-    for hour in range(24) if (laws != laws[:, :1]).any() else [None]:
-        by_month = laws[:, hour or 0]
-        for month in range(1, 13) if (by_month != by_month[0]).any() else [None]:
-            for level, probability in _rounded(by_month[(month or 1) - 1]):
-                yield {"name": model.name, "level": level, "probability": probability, "hour": hour, "month": month}
-
-
-def _rounded(law: FloatArray) -> list[tuple[float, float]]:
-    """Distinct levels, with probabilities that still sum to 1."""
-    levels, place = np.unique(law[0].round(_LEVEL_DECIMALS) + 0.0, return_inverse=True)
-    shares = np.diff(np.bincount(place, law[1]).cumsum().round(_PROBABILITY_DECIMALS), prepend=0)
-    pairs = zip(levels.tolist(), shares.round(_PROBABILITY_DECIMALS).tolist(), strict=True)
-    return [(level, probability) for level, probability in pairs if probability > 0]
 
 
 def _model(name: str, rows: list[Row], profiles: Profiles, findings: Findings) -> StateModel | None:

@@ -1,13 +1,10 @@
-"""How multistate models move in time: by the rates in transitions.csv, or by their users' `persistence_h`."""
-
 import numpy as np
 
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.schema import LOADS, STATES, TRANSITIONS, UNITS
+from firmgrid.model.tables import Row, Tables
 
 _MOST_LEVELS = 500
 _TOLERANCE = 0.01

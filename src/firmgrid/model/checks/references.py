@@ -1,17 +1,14 @@
-"""Checks between tables: that those a case needs are there, and that every name leads somewhere."""
+"""Checks between tables: that those a case needs are there, and that every name in them refers to something."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
-from firmgrid.io.case.profiles import Series, profile_key
-from firmgrid.io.case.rows import Row
-from firmgrid.io.case.tables import Tables
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import (
     BRANCHES,
     BUSES,
-    COMPONENT_TABLES,
+    COORDINATIONS,
     LOADS,
     PROFILES,
     RESERVOIRS,
@@ -20,6 +17,7 @@ from firmgrid.model.schema import (
     STORAGE,
     UNITS,
 )
+from firmgrid.model.tables import Row, Series, Tables, profile_key
 
 _ABOVE_ONE = 1 + 1e-9
 
@@ -29,38 +27,19 @@ def check_references(tables: Tables, findings: Findings) -> None:
     _check_limits_given(tables, findings)
     _check_shared_names(tables, findings)
     _check_buses(tables, findings)
-    for row, column in _references(tables, "profile"):
+    for _, row, column in tables.references("profile"):
         if profile_key(row[column]) not in tables.series:
             _unknown(row, column, PROFILES, [series.name for series in tables.series.values()], findings)
     models = dict.fromkeys(tables.models)
-    for row, column in _references(tables, "multistate model"):
+    for _, row, column in tables.references("multistate model"):
         if row[column] not in models:
             _unknown(row, column, STATES, models, findings)
     for target, table in (("reservoir", RESERVOIRS), ("load", LOADS), ("unit", UNITS)):
-        for row, column in _references(tables, target):
+        for _, row, column in tables.references(target):
             if row[column] not in tables.components[table.name]:
                 _unknown(row, column, table, tables.components[table.name], findings)
     _check_profile_values(tables, findings)
     _check_levels(tables, findings)
-
-
-def used_profiles(tables: Tables) -> set[str]:
-    return {profile_key(row[column]) for row, column in _references(tables, "profile")}
-
-
-def rows_with_profiles_as_headed(tables: Tables, table: Table) -> list[Row]:
-    """The table's rows, with each profile spelt as its header spells it."""
-    rows = dict(tables.components[table.name])
-    for row, column in _references(tables, "profile", [table]):
-        rows[row["name"]] = row.with_values(**{column: tables.series[profile_key(row[column])].name})
-    return list(rows.values())
-
-
-def _references(tables: Tables, target: str, within: Collection[Table] = COMPONENT_TABLES) -> Iterator[tuple[Row, str]]:
-    """Each cell that names a `target`, as its row and column."""
-    for table in within:
-        columns = [column.name for column in table.columns if column.refers_to == target]
-        yield from ((row, column) for row in tables.rows(table) for column in columns if row[column])
 
 
 def _unknown(row: Row, column: str, table: Table, known: Collection[str], findings: Findings) -> None:
@@ -105,20 +84,20 @@ def _check_shared_names(tables: Tables, findings: Findings) -> None:
 def _check_buses(tables: Tables, findings: Findings) -> None:
     buses = tables.components[BUSES.name]
     if not buses:
-        placed = [row.place for row, _ in _references(tables, "bus")]
+        placed = [row.place for _, row, _ in tables.references("bus")]
         findings.note_all(placed, "bus is not read, as the case has no buses.csv. Its results are HLI only.")
         return
     for row in (*tables.rows(UNITS), *tables.rows(LOADS), *tables.rows(STORAGE)):
         if row["bus"] is None and row.is_sound:
             findings.error(row.place, "bus is not given, but the case has a network. Name one from buses.csv.")
-    for row, column in _references(tables, "bus"):
+    for _, row, column in tables.references("bus"):
         if row[column] not in buses:
             _unknown(row, column, BUSES, buses, findings)
 
 
 def _series_of(tables: Tables, *within: Table) -> dict[Series, Row]:
     """The series that some tables use, each with one row that uses it."""
-    keys = {profile_key(row[column]): row for row, column in _references(tables, "profile", within)}
+    keys = {profile_key(row[column]): row for _, row, column in tables.references("profile", within)}
     return {tables.series[key]: row for key, row in keys.items() if key in tables.series}
 
 
@@ -143,7 +122,8 @@ def _check_profile_values(tables: Tables, findings: Findings) -> None:
             step = int(series.values.argmax())
             if series.values[step] > _ABOVE_ONE:
                 message = f"{series.name} reaches {series.values[step]:g}, which takes {user['name']} above its"
-                findings.note(series.place(step), f"{message} {size}. A profile is a share, not MW.")
+                users = [x.place for x in tables.rows(table) if x["profile"] == user["profile"]]
+                findings.note(series.place(step), f"{message} {size}. A profile is a share, not MW.", about=users)
 
 
 def _check_levels(tables: Tables, findings: Findings) -> None:
@@ -164,3 +144,27 @@ def _check_levels(tables: Tables, findings: Findings) -> None:
             else "a unit can offer more than its capacity_mw"
         )
         findings.note_all([place for place, level in levels if level > 1], f"level is above 1, so {effect}.")
+
+
+def check_reservoirs(tables: Tables, findings: Findings) -> None:
+    first: dict[str, Row] = {}
+    for unit in tables.rows(UNITS):
+        other = first.setdefault(unit["reservoir"], unit) if unit["reservoir"] else unit
+        if tables.components[BUSES.name] and other["bus"] != unit["bus"]:
+            findings.error(
+                unit.place,
+                f"it is at bus {unit['bus']}, but shares the reservoir {unit['reservoir']} with {other['name']} at "
+                f"bus {other['bus']}. Put them at one bus, or give each bus a reservoir of its own.",
+            )
+    stored = {unit["name"] for unit in tables.rows(UNITS) if unit["reservoir"]}
+    for pair in tables.rows(COORDINATIONS):
+        if pair["hydro"] in stored:
+            findings.error(
+                pair.place,
+                f"{pair['hydro']} is on a reservoir, whose water is kept for need already. Remove this row, or take "
+                "the unit off its reservoir.",
+            )
+    findings.note_all(
+        [row.place for row in tables.rows(RESERVOIRS) if row["name"] not in first],
+        f"no unit draws on it, so it is not used. Name it in the column reservoir of {UNITS.file}.",
+    )
