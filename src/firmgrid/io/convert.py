@@ -89,7 +89,7 @@ def new(target: str | os.PathLike[str], *, network: Source | None = None, force:
     return Written(path=str(path), format=kind, rows=tables.counts(), notes=tuple(findings.notes), is_new=True)
 
 
-def target_format(source: Source | None, path: Path, force: bool) -> str:
+def target_format(source: object, path: Path, force: bool) -> str:
     """The format that the path asks for, once it is known that nothing would be lost by writing there."""
     kind = _checked_target(path, force)
     _check_not_source(source, path)
@@ -102,7 +102,7 @@ def _columns_to_fill(table: Table, tables: Tables) -> list[str]:
     return list(dict.fromkeys([*wanted, *in_use]))
 
 
-def _check_not_source(case: Source | None, path: Path) -> None:
+def _check_not_source(case: object, path: Path) -> None:
     if isinstance(case, str | os.PathLike) and Path(case).resolve() == path.resolve() and path.exists():
         raise InputError(
             f"{path} is the source too, and its comments and other columns would be lost. Name another place."

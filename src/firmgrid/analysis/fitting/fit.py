@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from firmgrid.analysis.fitting import comparison
 from firmgrid.analysis.fitting.history import chosen_history, notes_on_choice
@@ -14,7 +15,8 @@ from firmgrid.analysis.fitting.synthetic_years import fit_synthetic
 from firmgrid.analysis.preparing.inputs import Names
 from firmgrid.io.convert import target_format, write_case
 from firmgrid.io.load import Source, read_source
-from firmgrid.io.series.bare_file import Sites, is_series_file, read_series_file
+from firmgrid.io.series.bare_file import Sites, is_series_file, read_bare_series
+from firmgrid.io.text.frames import Frame, is_frame
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.system import system_of
@@ -26,7 +28,7 @@ _SHORTEST_HISTORY_H = 48
 
 
 def fit(
-    source: Source,
+    source: Source | Frame,
     target: str | os.PathLike[str] | None = None,
     *,
     of: Names | None = None,
@@ -47,7 +49,7 @@ def fit(
     gaps: str | None = None,
     force: bool = False,
 ) -> Fit:
-    """Fit models to the profiles of a case, or to a bare file of series, and write the case that uses them.
+    """Fit models to the profiles of a case, or to a file or data frame of series, and write the case that uses them.
 
     `of` names units, loads, kinds or profiles; the default is the wind and solar units. The models `clusters`
     (Mosadeghy 2015), `table` and `distribution` are multistate; `arma` and `markov` give `years` of synthetic
@@ -101,10 +103,12 @@ def fit(
     )
 
 
-def _read(source: Source, sites: Sites, findings: Findings) -> tuple[str, Tables]:
+def _read(source: Source | Frame, sites: Sites, findings: Findings) -> tuple[str, Tables]:
+    if is_frame(source):
+        return "series", read_bare_series(source, sites, findings)
     if isinstance(source, str | os.PathLike) and is_series_file(source):
-        return Path(source).name, read_series_file(Path(source), sites, findings)
-    name, tables = read_source(source, findings)
+        return Path(source).name, read_bare_series(Path(source), sites, findings)
+    name, tables = read_source(cast(Source, source), findings)
     if given := [option for option, value in vars(sites).items() if value is not None]:
         raise InputError(
             f"`{given[0]}` describes a bare file of series, but {name} is a case. Set it in the case's tables, or "

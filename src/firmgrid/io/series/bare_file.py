@@ -17,10 +17,11 @@ from firmgrid.io.series.profiles import add_raw_profiles
 from firmgrid.io.series.publishers import published_table
 from firmgrid.io.series.shares import LARGEST_SHARE
 from firmgrid.io.series.stamps import find_time_columns
-from firmgrid.io.text.sheet import read_lines
+from firmgrid.io.text.frames import Frame, frame_sheet
+from firmgrid.io.text.sheet import Sheet, read_lines
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped
-from firmgrid.model.schema import LOADS, UNITS
+from firmgrid.model.schema import LOADS, PROFILES, UNITS
 from firmgrid.model.tables import Tables, profile_key
 
 _LOAD_KINDS = ("demand", "load", "exchange")
@@ -45,8 +46,18 @@ def is_series_file(source: object) -> bool:
     return not (is_foreign(Path(source)) or holds_a_case(Path(source)))
 
 
-def read_series_file(path: Path, sites: Sites, findings: Findings) -> Tables:
-    columns = _numeric_columns(path, findings)
+def read_bare_series(source: Path | Frame, sites: Sites, findings: Findings) -> Tables:
+    """A case made from a file or a data frame of series. Its title is the file's name."""
+    if isinstance(source, Path):
+        path, in_memory = source, {}
+        lines, delimiter = read_lines(path, path.name, Findings())  # reading the profiles gives any notes
+    else:
+        path, delimiter = Path("series"), ","
+        if (sheet := frame_sheet(source, path.name, PROFILES)) is None:
+            raise InputError("The data frame of series has no rows. Give it one for each step.")
+        lines = [(1, sheet.header), *((row + 1, cells) for row, cells in sheet.lines)]
+        in_memory = {path.name: lines}
+    columns = _numeric_columns(published_table(lines, path.name, delimiter, Findings()).sheet, findings)
     kinds = _by_column("`kind`", sites.kind or (None if sites.power_curve is None else "wind"), columns)
     if not kinds:
         raise InputError(
@@ -76,7 +87,7 @@ def read_series_file(path: Path, sites: Sites, findings: Findings) -> Tables:
             )
         entries[name] = {key: value for key, value in entry.items() if value is not None}
     try:
-        add_raw_profiles(entries, path.parent, path.name, tables, findings, is_strict=True)
+        add_raw_profiles(entries, path.parent, path.name, tables, findings, is_strict=True, in_memory=in_memory)
     except InputError as error:
         names_a_key = " set " in str(error).casefold() or "power_curve" in str(error)
         raise InputError(f"{error} {_OTHER_KEYS}" if names_a_key else str(error)) from None
@@ -100,20 +111,17 @@ def _merged(notes: list[str], columns: set[str]) -> list[str]:
     ]
 
 
-def _numeric_columns(path: Path, findings: Findings) -> list[str]:
-    unheard = Findings()  # reading the profiles gives these notes
-    lines, delimiter = read_lines(path, path.name, unheard)
-    sheet = published_table(lines, path.name, delimiter, unheard).sheet
+def _numeric_columns(sheet: Sheet, findings: Findings) -> list[str]:
     times = find_time_columns(sheet) if sheet.header_row else None
     others = [at for at, name in enumerate(sheet.header) if name and times and at not in times.positions]
     names = [sheet.header[at] for at in others if any(is_number(cells[at]) for _, cells in sheet.lines)]
     if not names:
         raise InputError(
-            f"{path.name} is neither a case nor a table with a header, a column of times and columns of numbers. "
+            f"{sheet.label} is neither a case nor a table with a header, a column of times and columns of numbers. "
             "For series in another form, name the file under [profiles] in a case.toml, and fit that case."
         )
     if without := [sheet.header[at] for at in others if sheet.header[at] not in names]:
-        findings.note(path.name, f"left out, as they hold no numbers: {clipped(', '.join(without), 200)}.")
+        findings.note(sheet.label, f"left out, as they hold no numbers: {clipped(', '.join(without), 200)}.")
     return [" ".join(name.split()) for name in names]
 
 

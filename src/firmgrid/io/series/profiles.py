@@ -1,6 +1,7 @@
 """The profiles that case.toml takes from raw files, added to a case's tables."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from firmgrid.io.series.solar import SolarReader
 from firmgrid.io.series.trace import Trace
 from firmgrid.io.series.wind import wind_output
 from firmgrid.io.series.zones import seconds_of
+from firmgrid.io.text.delimited import Line
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
@@ -25,12 +27,19 @@ from firmgrid.model.tables import Series, Tables, profile_key
 
 
 def add_raw_profiles(
-    entries: object, folder: Path, label: str, tables: Tables, findings: Findings, *, is_strict: bool = False
+    entries: object,
+    folder: Path,
+    label: str,
+    tables: Tables,
+    findings: Findings,
+    *,
+    is_strict: bool = False,
+    in_memory: Mapping[str, list[Line]] | None = None,
 ) -> None:
     """Read the series that `entries` names, and put them and those already in `tables` on one timeline.
 
     `entries` is the value of `profiles` in the case.toml that messages call `label`. Paths start at `folder`.
-    `is_strict` refuses an impossible wind speed even with a `power_curve`.
+    `is_strict` refuses an impossible wind speed even with a `power_curve`. `in_memory` has rows that stand for files.
     """
     frame, sources = read_options(entries, label)
     first_note = len(findings.notes)
@@ -42,7 +51,7 @@ def add_raw_profiles(
     needed = users.keys() | _added_back(own, tables)
     held = {key: _as_trace(series) for key, series in tables.series.items() if key in needed}
     is_alone = len(own) + len(held) == 1 and not (tables.models or frame.period)
-    traces = held | _read(own, Reader(folder, findings, frame.zone, is_alone), is_strict)
+    traces = held | _read(own, Reader(folder, findings, frame.zone, is_alone, in_memory or {}), is_strict)
     if not traces:
         return
     keys = sorted(traces, key=lambda key: (key not in users or not users[key].loads, key))

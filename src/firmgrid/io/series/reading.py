@@ -1,6 +1,7 @@
 """One profile's files, read as values with the times at which they start."""
 
 from calendar import isleap
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -18,6 +19,7 @@ from firmgrid.io.series.starts import Conventions, Starts, read_starts
 from firmgrid.io.series.trace import Dating
 from firmgrid.io.series.weather_files import Site
 from firmgrid.io.series.zones import ANY_YEAR, DAY, offset_through, seconds_of
+from firmgrid.io.text.delimited import Line
 from firmgrid.io.text.numerals import notation_of
 from firmgrid.io.text.sheet import Sheet, read_lines
 from firmgrid.model.cells import cell_fault
@@ -49,26 +51,27 @@ class Reader:
     findings: Findings
     case_zone: tzinfo | None
     is_alone: bool
+    in_memory: Mapping[str, list[Line]]  # the rows of data frames, each by a name that stands for a file's
     _tables: dict[tuple[Path, str | None], Table] = field(default_factory=dict)
     _starts: dict[tuple[Any, ...], Starts] = field(default_factory=dict)
 
     def readings(self, source: Source) -> list[Reading]:
-        files = files_named(source.file, self.folder, source.label)
-        return [self._reading(self._table(path, label, source.sheet), source) for label, path in files.items()]
+        return [self._reading(table, source) for table in self._tables_of(source)]
 
     def site(self, source: Source) -> Site | None:
         """Where the weather is from, if the profile's files are TMY3 or EPW."""
-        files = files_named(source.file, self.folder, source.label)
-        sites = {self._table(path, label, source.sheet).site for label, path in files.items()}
+        sites = {table.site for table in self._tables_of(source)}
         if len(sites) > 1:
             raise InputError(f"{source.label}: its files are not of one site. Give each site its own profile.")
         return sites.pop()
 
-    def _table(self, path: Path, label: str, sheet: str | None) -> Table:
-        if (path, sheet) not in self._tables:
-            lines, delimiter = read_lines(path, label, self.findings, sheet)
-            self._tables[path, sheet] = published_table(lines, label, delimiter, self.findings)
-        return self._tables[path, sheet]
+    def _tables_of(self, source: Source) -> Iterator[Table]:
+        frames = {name: Path(name) for name in source.file if name in self.in_memory}
+        for label, path in (frames or files_named(source.file, self.folder, source.label)).items():
+            if (key := (path, source.sheet)) not in self._tables:
+                cells = (self.in_memory[label], ",") if frames else read_lines(path, label, self.findings, source.sheet)
+                self._tables[key] = published_table(cells[0], label, cells[1], self.findings)
+            yield self._tables[key]
 
     def _reading(self, table: Table, source: Source) -> Reading:
         sheet = rows_where(table.sheet, source)
