@@ -25,19 +25,20 @@ from firmgrid.report.command import python_only
 from firmgrid.report.paths import FilePath, check_outputs
 from firmgrid.results.base import Reportable
 from firmgrid.results.context import Context
+from firmgrid.results.spoken import counted
 from firmgrid.results.written import Written
 
 SHARED_PARAMETERS = """
-case : str, path, System or pandapower net
-    A built-in case's name (see `cases`); the path of a case folder, a workbook or a network file; or a system
-    that is already in memory.
+case : str, path, System, pandapower net or dict of pandas.DataFrame
+    A built-in case's name (see `cases`); the path of a case folder, a workbook or a network file; a system or a net;
+    or the case's tables by name, such as {"units": frame, "loads": frame}.
 peak : float, optional
     Scale all loads alike, so that their peak is this many MW. By default the case's own peak is used.
 annualized : bool, default False
     Hold demand at its peak in every step.
-maintenance : "level" or path, optional
+maintenance : "level", path or pandas.DataFrame, optional
     Take units out for planned maintenance. "level" places each unit's maintenance_weeks so as to level the reserve,
-    and a path names a schedule such as `schedule` writes. By default there is no maintenance.
+    and a file or a frame gives a schedule such as `schedule` writes. By default there is no maintenance.
 load_uncertainty : float, optional
     The standard deviation of the load forecast, as a share of the load (0.02 is 2%). By default the forecast is
     certain, unless the case says otherwise.
@@ -78,6 +79,7 @@ _OUTPUTS = [
     for name in ("report", "export")
 ]
 _LIMITED_BY_DEFAULT = ("reduce",)  # for these verbs, `max_seconds=None` is not the default
+_SHOWN_CHANGES = 5
 _SECTION_HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
@@ -100,7 +102,7 @@ def made_public(function: Callable[..., Any]) -> Callable[..., Any]:
 def _as_writer(verb: Callable[..., Written]) -> Callable[..., Any]:
     @wraps(verb)
     def public(*given: Any, **keywords: Any) -> Written:
-        return respell(verb(*given, **keywords))
+        return _with_note_on_changes(respell(verb(*given, **keywords)), [*given, *keywords.values()])
 
     return public
 
@@ -125,7 +127,7 @@ def _with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
         system = None
         if runs_a_system:
             system = call.arguments[first.name] = case if isinstance(case, System) else load(case)
-        result = respell(verb(*call.args, **call.kwargs))
+        result = _with_note_on_changes(respell(verb(*call.args, **call.kwargs)), [case])
         context = Context(verb.__name__, arguments, system, side_runs_for(result, system, named), in_python)
         object.__setattr__(result, "_context", context)
         if export is not None:
@@ -137,6 +139,18 @@ def _with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
     parameters = sorted([first, *rest, *_OUTPUTS], key=lambda parameter: parameter.kind)
     public.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return public
+
+
+def _with_note_on_changes(result: Any, arguments: Iterable[object]) -> Any:
+    """Put a note first among a result's notes if the system that its verb was given had been edited in Python."""
+    for system in arguments:
+        if isinstance(system, System) and system.changes:
+            changes = list(system.changes[:_SHOWN_CHANGES])
+            if more := len(system.changes) - len(changes):
+                changes.append(f"and {counted(more, 'more change')}")
+            note = f"The case {system.name} was changed in Python: {'; '.join(changes)}."
+            object.__setattr__(result, "notes", (note, *result.notes))
+    return result
 
 
 def _quotable(named: Mapping[str, Any], defaults: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[str, ...]]:

@@ -6,6 +6,7 @@ import re
 import shlex
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -76,6 +77,28 @@ def test_no_command_is_quoted_for_a_system_from_python(folder, change):
 def test_no_command_is_quoted_for_an_argument_that_only_python_can_give(folder):
     assert "In Python, without had" in quoted_command(fg.tables("small", without=iter(["C"])))
     assert "In Python, states had" in quoted_command(fg.curtail("rbts", states=[(0, ["G1"])]))
+
+
+def test_a_result_says_how_its_system_was_changed(folder):
+    system = fg.load("small")
+    changed = system.update("A", capacity_mw=80).without("C")
+    note = f"The case small was changed in Python: {'; '.join(changed.changes)}."
+    for result in (fg.assess(changed), fg.check(changed), fg.convert(changed, "copy")):
+        assert [x for x in result.notes if "in Python" in x] == [note] and "60 to 80" in note
+    assert not [x for x in fg.assess(system, peak=90).notes if "in Python" in x]
+    for mw in range(81, 86):
+        changed = changed.update("A", capacity_mw=mw)
+    assert fg.assess(changed).notes[0].endswith("82 to 83; and 2 more changes.")
+
+
+def test_data_frames_are_taken_and_are_not_quoted_as_a_command(folder):
+    tables = {name: pd.read_csv(folder / "small" / f"{name}.csv") for name in ("units", "loads")}
+    assert quoted_command(fg.assess(tables)).startswith("None. The system was built or changed in Python")
+    assert "The input was built" in quoted_command(fg.profile(pd.read_csv(folder / "factors.csv")))
+    outages = pd.DataFrame({"name": ["A"], "start": ["2001-01-08"], "weeks": [2]})
+    fg.assess("small", maintenance=outages, report="page.html")
+    page = (folder / "page.html").read_text(encoding="utf-8")
+    assert "In Python, maintenance had a value" in page and "as scheduled in a table from Python" in page
 
 
 def test_no_time_limit_is_quoted_as_none_where_the_default_has_one():
