@@ -168,10 +168,10 @@ def cluster() -> None:
             method = method_for([system], Sampling())
             risk = SystemRisk(method.evaluators[system], GenerationIndices(system, Sampling(), Clock()))
             simulation = Simulation(method, [risk, BranchEffects(risk.excess)])
-            distribution, point, pilot_states, *_ = run_pilot(Runner(simulation, Sampling(), Clock()))
+            distribution, growths, pilot_states, *_ = run_pilot(Runner(simulation, Sampling(), Clock()))
             size, started = method.batch_size, time.perf_counter()
             results = [
-                run_batch(simulation, distribution, point, BatchOrder(number * size, size)) for number in range(16)
+                run_batch(simulation, distribution, growths, BatchOrder(number * size, size)) for number in range(16)
             ]
             batch_s = (time.perf_counter() - started) / 16
             count, started = batches_per_task(batch_s), time.perf_counter()

@@ -215,8 +215,8 @@ class Risk:
 
 
 def true_elcc_mw(parts):
-    def less_wind(holder):
-        return replace(holder, units=tuple(unit for unit in holder.units if unit.kind != "wind"))
+    def less_wind(owner):
+        return replace(owner, units=tuple(unit for unit in owner.units if unit.kind != "wind"))
 
     base_mwh, risk = Risk(replace(less_wind(parts), pocket=less_wind(parts.pocket))).eens_mwh(), Risk(parts)
     return brentq(lambda mw: risk.eens_mwh(mw) - base_mwh, -1, risk.peak_mw / 2, xtol=1e-8)

@@ -82,8 +82,11 @@ class Evaluator(ABC):
     ac: AcSolver | None = None
     absent: Collection[str] = ()  # units of its system that are never up
 
-    def __init__(self, system: System, grid: Grid, options: Sampling) -> None:
+    def __init__(self, system: System, options: Sampling, more_loads_at: Sequence[int] = ()) -> None:
         check_time()
+        grid = Grid.of(system)
+        if more_loads_at:
+            grid = grid.with_loads_at(more_loads_at)
         self.system, self.grid, self.options = system, grid, options
         self.solver = NetworkSolver(grid, options.solver)
 
@@ -157,7 +160,7 @@ class MonteCarloMethod(ABC):
 
     def __init__(self, systems: Sequence[System], options: Sampling) -> None:
         self.systems, self.seed = systems, int(options.seed)
-        self.options = replace(options, scheduler=None, progress=None)  # so that it can be sent to a worker
+        self.options = replace(options, scheduler=None, checkpoint=None, progress=None)  # a worker needs none of these
 
     @cached_property
     def space(self) -> StateSpace:

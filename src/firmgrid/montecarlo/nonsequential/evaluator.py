@@ -22,7 +22,7 @@ from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.streams import Keys, uniform
 from firmgrid.network.ac.grid import AcGrid, AcStates
 from firmgrid.network.ac.solver import AcOutcome, AcSolver
-from firmgrid.network.grid import TIE, Grid, Outcome, States
+from firmgrid.network.grid import TIE, Outcome, States
 
 _AC_ROUNDING = 1e-5
 
@@ -113,7 +113,7 @@ class StateEvaluator(Evaluator):
     """Turns sampled states into the supply, demand and branch outages of one system's grid, and solves them."""
 
     def __init__(self, system: System, space: StateSpace, options: Sampling) -> None:
-        super().__init__(system, Grid.of(system), options)
+        super().__init__(system, options)
         self.space = space
         self._unit_failures = _failures(space.events_taking_out(system, "units"))
         self._branch_failures = _failures(space.events_taking_out(system, "branches"))

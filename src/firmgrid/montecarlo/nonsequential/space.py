@@ -34,7 +34,7 @@ class Sample(NamedTuple):
 
     number: IntArray  # each state's place in the random streams
     draws: Draws
-    shared_level: FloatArray  # a column for each of StateSpace.shared_models
+    shared_level: FloatArray  # output levels, a column for each of StateSpace.shared_models
     weight: FloatArray
     is_complete: bool = False  # part of a list of every state, and no random draw
     given_weights: FloatArray | None = None  # under AC flow, each state's further weight for DC and for AC less DC

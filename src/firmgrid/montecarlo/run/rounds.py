@@ -30,11 +30,8 @@ from firmgrid.results.run import AcRun, Run, Stop
 _FEWEST_EVENTS = 50  # below this, an error is too uncertain to stop on
 _PLAIN_REPEATS, _MOST_REPEATS = 12, 40
 _STALL_SAMPLES = 1 << 20
-_HOPELESS_ERROR, _HOPELESS_FACTOR = (
-    0.05,
-    128,
-)  # a run may give up at a larger error, if it needs this many times more...
-_HOPELESS_SOLVES = 1e8  # ...or this many solves of the network
+# A run may give up while its error is above the first, if it needs that many times more samples, or that many solves.
+_HOPELESS_ERROR, _HOPELESS_FACTOR, _HOPELESS_SOLVES = 0.05, 128, 1e8
 _ROUGH_ERROR = 0.25
 _SAVE_EVERY_S = 1.0
 
@@ -133,12 +130,8 @@ def _judge(runner: Runner, state: RunState) -> RunState | Stop:
     if _moves_early(runner, state, reading, factor):
         return _repeat(state, reading.next_growths)
     earlier = [error for count, error in state.errors if 16 * count <= samples]
-    if (
-        runner.rules.fixed_samples is None
-        and samples >= _STALL_SAMPLES
-        and earlier
-        and not reading.error < 0.9 * earlier[-1]
-    ):
+    has_stalled = samples >= _STALL_SAMPLES and earlier and not reading.error < 0.9 * earlier[-1]
+    if has_stalled and runner.rules.fixed_samples is None:
         return "stalled"
     if _is_hopeless(runner, state.accumulator, reading, factor):
         return "rare"

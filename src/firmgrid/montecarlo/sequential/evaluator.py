@@ -22,7 +22,7 @@ from firmgrid.montecarlo.sequential.operation import Operation
 from firmgrid.montecarlo.sequential.outages import components_of
 from firmgrid.montecarlo.sequential.spans import TIP, Spans, Wiring, fill_corners, first_spans, halved
 from firmgrid.montecarlo.sequential.years import Years
-from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Grid, Outcome, States
+from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Outcome, States
 
 _ANY_CORNER = np.zeros(1, dtype=np.int64)
 _MOST_BYTES = 2**27  # for the years that run together
@@ -33,9 +33,7 @@ class YearEvaluator(Evaluator):
 
     def __init__(self, system: System, years: Years, options: Sampling) -> None:
         resources = list(energy_limited_of(years, system))
-        super().__init__(
-            system, Grid.of(system).with_loads_at([system.bus_index[x.bus or ""] for x in resources]), options
-        )
+        super().__init__(system, options, [system.bus_index[x.bus or ""] for x in resources])
         self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
         self.resources = EnergyLimitedTable.of(years, resources) if resources else None

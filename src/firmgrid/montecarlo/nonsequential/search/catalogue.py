@@ -92,9 +92,8 @@ class Catalogue:
             met = _SAMPLES * found.lolp[rows] * self._meeting(found.members[rows])
             parts.append(np.array([found.edns_mw[rows], found.lolp[rows], met]) * others[rows])
         edns_mw, lolp, met = np.hstack(parts)
-        order = np.argsort(
-            -edns_mw / (met + 1e-300), kind="stable"
-        )  # the sample shows a mode if it meets a heavier one
+        # The sample shows a mode if it meets a heavier one.
+        order = np.argsort(-edns_mw / (met + 1e-300), kind="stable")
         unmet = np.exp(-met[order].cumsum() / _FEW_MEETINGS)
         return Risk(float((edns_mw[order] * unmet).sum()), float((lolp[order] * unmet).sum()))
 
