@@ -78,9 +78,9 @@ def drawn_from_files(folder, hours, rng):
         matrix.loc[first, second] = matrix.loc[second, first] = value
     chances = ndtr(rng.multivariate_normal(np.zeros(len(names)), matrix, len(hours), tol=1e-3))
     levels = np.zeros_like(chances)
-    for (name, hour), law in states.groupby(["name", "hour"]):
+    for (name, hour), rows in states.groupby(["name", "hour"]):
         at = (hours == hour, names.index(name))
-        levels[at] = law.level.to_numpy()[np.searchsorted(law.probability.cumsum()[:-1], chances[at])]
+        levels[at] = rows.level.to_numpy()[np.searchsorted(rows.probability.cumsum()[:-1], chances[at])]
     return pd.DataFrame(levels, columns=names)
 
 

@@ -87,9 +87,9 @@ def four_states(mttf_h, mttr_h, start_failure, need_h, idle_h):
     rates[out, running] = rates[idle_out, ready] = 1 / mttr_h
     rates[running, out], rates[idle_out, out] = 1 / mttf_h, 1 / idle_h
     rates -= np.diag(rates.sum(axis=1))
-    law = null_space(rates.T)[:, 0]
+    steady = null_space(rates.T)[:, 0]
     watched = rates[2:, 2:] - rates[2:, :2] @ np.linalg.solve(rates[:2, :2], rates[:2, 2:])
-    return law[out] / (law[out] + law[running]), 1 / watched[1, 0]
+    return steady[out] / (steady[out] + steady[running]), 1 / watched[1, 0]
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,15 @@ def test_a_cell_in_any_form(system, given, rating_mw):
     assert named(system.update("L1", rating_mw=given).branches, "L1").rating_mw == rating_mw
 
 
+def test_no_limit_in_reverse_is_not_the_forward_limit(system):
+    assert named(system.update("L1", reverse_rating_mw=math.inf).branches, "L1").to_from_mw > 1e9
+
+
+def test_arguments_may_be_given_by_keyword(system):
+    changed = system.update(name="L1", rating_mw=1).add(table="buses", name=5).without(names="G1").without(units="G2")
+    assert changed.changes == ("L1: rating_mw 100 to 1", "5 added to buses", "G1 removed", "G2 removed")
+
+
 def test_an_update_that_changes_nothing_is_no_change(system):
     assert system.update("L1", rating_mw=100.0, from_bus=2.0, name="L1") is system
 
@@ -99,6 +108,8 @@ def test_a_bad_edit_gets_the_message_of_a_bad_file(system, tmp_path, table, name
     [
         (lambda x: x.update("L1", rating=5), "no column rating. Did you mean rating_mw"),
         (lambda x: x.update("L11", rating_mw=5), "nothing named L11. Nearest: L1"),
+        (lambda x: x.update("G1", repair_h=5), "no column repair_h. Did you mean mttr_h"),
+        (lambda x: x.without(None), "give the names"),
         (lambda x: x.update("L1"), "no column of L1 is given"),
         (lambda x: x.update("L1", rating_mw=[1, 2]), "one number or text"),
         (lambda x: x.update("L1", rating_mw=True), "rating_mw is true, but must be a finite number"),

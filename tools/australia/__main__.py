@@ -56,7 +56,7 @@ def _drafts(market: Market, models: Models) -> dict[str, Draft]:
 
 
 def _peak_at_standard_mw(draft: Draft, models: Models) -> float:
-    """To the nearest 10 MW, at HLI and without wind."""
+    """The peak that the system carries at the standard, at HLI and without wind, to the nearest 10 MW."""
     with tempfile.TemporaryDirectory() as scratch:
         write_fitted(draft, models, Path(scratch))
         system = fg.load(scratch)

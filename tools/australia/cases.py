@@ -42,11 +42,11 @@ class Market:
             notes=(credits.INDICATIVE,),
             buses=buses.reset_index(names="name").round({"x": 3, "y": 3}),
             branches=circuits,
-            units=pd.concat([conventional, farms, *[_rooftop_pv(loads)] * (name == "sa")], ignore_index=True),
+            units=pd.concat([conventional, farms, _rooftop_pv(loads) if name == "sa" else None], ignore_index=True),
             loads=loads.assign(name=loads.bus, profile=f"demand_{name}", voll_per_mwh=self._voll[state.title]),
             states=pd.concat([self._deratings[self._deratings.name.isin(conventional.states)], self._exchanges[name]]),
             spares={},
-            unused=("pv_tracking",) * (name == "sa"),
+            unused=("pv_tracking",) if name == "sa" else (),
         )
         return self._with_neighbours(own, name, neighbours.imports(self._ties, self._grid, name))
 
@@ -109,7 +109,7 @@ class Market:
             branches=pd.concat([own.branches, ties], ignore_index=True),
             units=pd.concat([own.units, lenders], ignore_index=True),
             spares=spares,
-            sources=(*own.sources, *[credits.BASSLINK] * ("Basslink" in set(ties.name))),
+            sources=(*own.sources, credits.BASSLINK) if "Basslink" in set(ties.name) else own.sources,
         )
 
 

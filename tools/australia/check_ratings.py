@@ -14,7 +14,7 @@ _SHORTEST_KM, _LONG_KM = 2, 160
 
 
 def comparison(folder: Path) -> pd.DataFrame:
-    """By voltage and length. snem2000 gives no lengths, so they are reckoned from its reactances."""
+    """Both ratings, by voltage and length. snem2000 gives no lengths, so they are reckoned from its reactances."""
     with tempfile.TemporaryDirectory() as scratch:
         case = Path(scratch, "snem")
         fg.convert(folder / "network/snem2000.m.gz", case)

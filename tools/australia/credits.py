@@ -1,4 +1,4 @@
-"""What each case says of itself."""
+"""The sources, assumptions and notes that go in each case's case.toml."""
 
 INDICATIVE = (
     "This case is indicative, and is not an operator's model. Its line ratings and outage rates are assumed, and it "

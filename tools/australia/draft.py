@@ -29,7 +29,7 @@ class Spare:
 
 @dataclass(frozen=True)
 class Draft:
-    """Units and loads name a series, or one of `spares`, as their `profile`. Tables may have further columns."""
+    """A case in the making. A `profile` is a series or one of `spares`, and tables may have further columns."""
 
     title: str
     sources: tuple[str, ...]
@@ -75,7 +75,7 @@ def write_year(folder: Path) -> None:
 
 
 def _with_spare(models: Models, name: str, spare: Spare) -> Models:
-    """The margin falls as the neighbour's demand rises, so the normal behind it is that one's, turned over."""
+    """Add a neighbour's margin. It falls as that state's demand rises, so the two are inversely correlated."""
     rows = models.states[models.states.name == spare.demand]
     rows = rows.assign(name=name, level=spare.share(rows.level / models.top(spare.demand)))
     rows = rows.groupby(["name", "hour", "month", "level"], as_index=False).probability.sum().round(7)
@@ -99,7 +99,9 @@ def _write(draft: Draft, further: dict[str, pd.DataFrame], base: str | None, fol
     for table in (BUSES, BRANCHES, UNITS, LOADS):
         rows = getattr(draft, table.name).dropna(axis=1, how="all")
         tables[table.name] = rows[[column.name for column in table.columns if column.name in rows]]
-    settings = ["format = 1", f"title = {json.dumps(draft.title)}", *[f'base = "{base}"'] * bool(base)]
+    settings = ["format = 1", f"title = {json.dumps(draft.title)}"]
+    if base:
+        settings.append(f'base = "{base}"')
     for key, texts in (("notes", draft.notes), ("sources", draft.sources)):
         settings += [f"{key} = [", *(f"    {json.dumps(text)}," for text in texts), "]"]
     _write_files(tables, "\n".join([*settings, ""]), folder)

@@ -24,7 +24,7 @@ STATE_OF_REGION = {state.region: name for name, state in STATES.items()}
 
 
 class Farm(NamedTuple):
-    """It stands at `node`, or at an approximate `site` from which a line of `kv` runs to that node."""
+    """A wind farm, at `node` or at an approximate `site` from which a line of `kv` runs to that node."""
 
     name: str
     capacity_mw: float
@@ -97,7 +97,7 @@ NODE_NAMES = {  # where the lines' names mislead or are misspelt
 
 
 class Tie(NamedTuple):
-    """`assured_mw` is the lower end of the range in each direction, where the limit has one."""
+    """An interconnector. Where its limit has a range, `assured_mw` is the lower end in each direction."""
 
     name: str
     nodes: tuple[int, int]

@@ -9,7 +9,7 @@ _SUFFIXES = re.compile(r"\b(Power Station|Power Plant|Wind ?Farm|Substation|Term
 
 
 def tidy(name: str) -> str:
-    """One word, since commands part lists of names at spaces."""
+    """A name as one word, since commands part lists of names at spaces."""
     return "_".join(re.findall(r"[A-Za-z0-9]+", _SUFFIXES.sub("", name)))
 
 

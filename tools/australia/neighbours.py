@@ -13,7 +13,7 @@ _RESERVE_DEVIATIONS = 1.28  # a fleet has this much less than its mean, or worse
 
 
 def read_ties(folder: Path, grid: Grid) -> pd.DataFrame:
-    """Their rows of branches.csv, with the MW that can be counted on in each direction."""
+    """The ties' rows of branches.csv, with the MW that can be counted on in each direction."""
     outages = pd.read_csv(folder / "units/transmission_reliability.csv", index_col=0)
     rows = []
     for tie in facts.TIES:

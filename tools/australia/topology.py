@@ -91,7 +91,7 @@ def _sites(nodes: pd.DataFrame, edges: pd.DataFrame) -> dict[int, int]:
 
 
 def _extended(buses: pd.DataFrame, circuits: list[dict[str, object]], bus_of: dict[int | str, str]) -> Grid:
-    """With the substations and farms that the data lacks, and a name for each circuit."""
+    """The grid with the substations and farms that the data lacks, and a name for each circuit."""
     additions: dict[int | str, facts.Extension] = dict(facts.EXTENSIONS.items())
     additions |= {x.name: facts.Extension(x.name, x.site, x.node, x.kv, 1) for x in facts.FARMS if x.site}
     for key, (name, (north, east), node, kv, count) in additions.items():

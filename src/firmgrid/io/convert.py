@@ -7,7 +7,7 @@ from pathlib import Path
 
 from firmgrid.io.atomic import whole_file
 from firmgrid.io.case import weather_model
-from firmgrid.io.case.settings import FILE as SETTINGS_FILE
+from firmgrid.io.case.settings import SETTINGS_FILE
 from firmgrid.io.case.write import write_folder, write_workbook
 from firmgrid.io.formats.pandapower.write import write_pandapower
 from firmgrid.io.formats.pras import write_pras
@@ -157,7 +157,7 @@ def write_case(
 
 
 def _replace_folder(tables: Tables, path: Path, keep: dict[str, list[str]]) -> None:
-    """The old folder goes only once the new one is whole."""
+    """Write the folder. An old one goes only once the new one is whole."""
     settings = _PROFILE_HINT if keep and not tables.series else ""
     if not (path.exists() and any(path.iterdir())):
         write_folder(tables, path, keep=keep, settings=settings)

@@ -11,11 +11,10 @@ import numpy as np
 
 from firmgrid.model.checks.common_modes import check_common_modes, follow_branches
 from firmgrid.model.checks.correlations import checked_correlations
+from firmgrid.model.checks.multistate import build_state_models, note_persistence, with_chains
 from firmgrid.model.checks.profiles import checked_profiles, checked_weather
 from firmgrid.model.checks.references import check_references, check_reservoirs
 from firmgrid.model.checks.rows import check_rows
-from firmgrid.model.checks.states import build_state_models
-from firmgrid.model.checks.transitions import note_persistence, with_chains
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings, Place, Subject
 from firmgrid.model.multistate import StateModel, state_rows

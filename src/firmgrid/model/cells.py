@@ -44,7 +44,7 @@ def plain_number(text: str, takes_percent: bool) -> float:
 
 
 def cell_text(value: object, column: Column | None = None) -> str:
-    """A script's value as the text of a cell. None, NaN and an infinite limit are all an empty cell."""
+    """A script's value as the text of a cell. None and NaN are an empty cell."""
     if isinstance(value, str):
         return str(value).strip()
     if isinstance(value, bool | np.bool_):
@@ -53,8 +53,9 @@ def cell_text(value: object, column: Column | None = None) -> str:
         return str(value)
     if isinstance(value, Real):
         number = float(str(value)) if isinstance(value, np.float32) else float(value)
-        is_empty = math.isnan(number) or (number == math.inf and column is not None and column.is_limit)
-        return "" if is_empty else repr(number).removesuffix(".0")
+        if number == math.inf and column is not None and column.no_limit is not None:
+            return column.no_limit
+        return "" if math.isnan(number) else repr(number).removesuffix(".0")
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)  # pandas' own gaps
 
 
@@ -66,6 +67,8 @@ def cell_value(text: str, column: Column, read_number: Callable[[str, bool], flo
         return column.default
     if column.is_numeric:
         return _number(text, column, read_number)
+    if "\0" in text:  # which marks the names that firmgrid makes up
+        raise CellError("but cannot hold a null character. Take it out.")
     name = " ".join(text.split())
     if column.type is Type.BUS:
         return bus_name(name)

@@ -69,8 +69,8 @@ class Column:
     """False for a column that is checked and put on the pandapower net, but changes no result."""
     is_field: bool = True
     """False if a row's record has no field of this name, as the column only goes into other fields, or into none."""
-    is_limit: bool = False
-    """True if an empty cell means no limit, so that infinity says the same."""
+    no_limit: str | None = None
+    """For a limit that a script may give as infinity: the text of the cell that says the same."""
 
     @property
     def is_numeric(self) -> bool:
@@ -140,5 +140,5 @@ def _allowed(table: Table) -> tuple[list[tuple[Column, float, float]], list[Colu
         if column.is_field and column.is_numeric:
             span = column.range or Range()
             low = math.nextafter(span.low, math.inf) if span.open_below else max(span.low, -largest)
-            numbers.append((column, low, span.high if column.is_limit else min(span.high, largest)))
+            numbers.append((column, low, span.high if column.no_limit is not None else min(span.high, largest)))
     return numbers, [column for column in table.columns if column.is_field and column.type is Type.CHOICE]

@@ -14,7 +14,7 @@ _PRINTED_DIGIT = 1e-3  # a valid matrix may need a repair this small just becaus
 
 
 class Correlation(NamedTuple):
-    """Between the standard normals behind two multistate models. A model's correlation with itself is 1."""
+    """The correlation of the standard normals behind two multistate models. A model's with itself is 1."""
 
     first: str
     second: str
@@ -37,7 +37,7 @@ class CorrelationMatrix(NamedTuple):
 
 @lru_cache(maxsize=8)
 def correlation_matrix(pairs: tuple[Correlation, ...]) -> CorrelationMatrix:
-    """Pairs that are not listed have 0. A matrix that no random vector could have is repaired, with a note."""
+    """The matrix of these pairs, with 0 for any other. An impossible matrix is repaired, with a note."""
     names = sorted({name for pair in pairs for name in pair[:2]})
     place, given = {name: index for index, name in enumerate(names)}, np.eye(len(names))
     for first, second, value in pairs:

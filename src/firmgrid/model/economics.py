@@ -11,7 +11,7 @@ def present_worth_factor(rate: float, years: int, escalation: float = 0.0) -> fl
 
 @dataclass(frozen=True, kw_only=True)
 class Economics:
-    """The assumptions of `io.assumptions`."""
+    """The economic assumptions of a question, which `io.study_inputs.assumptions` declares and reads."""
 
     discount_rate: float
     life_years: int
@@ -40,6 +40,6 @@ class Economics:
         return present_worth_factor(self.discount_rate, self.life_years, escalation) / self.annuity
 
     def stated(self, *names: str) -> dict[str, float]:
-        """Those that have a value, to print with a result."""
+        """The assumptions that have a value, or those of them that are named, to print with a result."""
         values = vars(self) | {"fixed_charge_rate": self.charge_rate}
         return {name: values[name] for name in names or values if values[name] is not None}

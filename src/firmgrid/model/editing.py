@@ -183,7 +183,8 @@ def _checked(table: Table, place: Place, given: Mapping[str, Any], *, is_whole: 
     """The given cells as values of their columns. A whole row must have each required column."""
     for name in given:
         if name not in table.by_name:
-            way_out = did_you_mean(name, table.by_name) or f" The columns are: {', '.join(table.by_name)}."
+            meant = "mttr_h" if name == "repair_h" else name  # the record's field and the table's column differ
+            way_out = did_you_mean(meant, table.by_name) or f" The columns are: {', '.join(table.by_name)}."
             raise InputError(f"{place}: there is no column {clipped(name)}.{way_out}")
     values = {}
     for column in table.columns:

@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Estimate:
-    """`se` is the standard error. It is 0 only for an exact result."""
+    """A `value` and its standard error `se`, which is 0 only for an exact result."""
 
     value: float
     se: float = 0.0
@@ -51,7 +51,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Bracket(Estimate):
-    """What stands for an answer that a search did not reach: it lies from `low` to `high`, which may be infinite.
+    """The range of an answer that a search did not reach: from `low` to `high`, either of which may be infinite.
 
     `value` is only a guess within those, and `se` is wide enough to say so. Neither is shown to a reader.
     """
@@ -61,7 +61,10 @@ class Bracket(Estimate):
 
     @classmethod
     def of(cls, low: float, high: float, guess: float, span: float) -> "Bracket":
-        """`span` is about the most that the answer can be in size, and is the least `se` if an end is open."""
+        """The bracket round a guess.
+
+        `span` is about the largest the answer can be, and the least `se` if an end is open.
+        """
         value = min(max(min(max(guess, -span), span), low), high)
         se = max(span if math.isinf(end) else abs(end - value) / 1.96 for end in (low, high))
         return cls(value, se, low, high)

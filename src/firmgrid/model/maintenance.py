@@ -20,7 +20,7 @@ _Plant = TypeVar("_Plant", Unit, Store, DemandResponse)
 
 
 class PlannedOutage(NamedTuple):
-    """It covers each step that starts at or after `start` and before `end`, by the clock of the profiles."""
+    """An outage that covers each step that starts at or after `start` and before `end`, on the profiles' clock."""
 
     name: str
     start: datetime
@@ -52,7 +52,7 @@ def in_service(outages: Iterable[PlannedOutage], times: NDArray[np.datetime64]) 
 
 
 def by_name(schedule: Iterable[PlannedOutage]) -> dict[str, list[PlannedOutage]]:
-    """In order of name, and each one's outages in order of time."""
+    """The outages by plant, in order of name, and each plant's in order of time."""
     outages: dict[str, list[PlannedOutage]] = {}
     for outage in sorted(schedule):
         outages.setdefault(outage.name, []).append(outage)
@@ -60,7 +60,7 @@ def by_name(schedule: Iterable[PlannedOutage]) -> dict[str, list[PlannedOutage]]
 
 
 def with_maintenance(system: System, schedule: Iterable[PlannedOutage]) -> System:
-    """Each plant in the schedule gets a derived profile: its own, but 0 while it is out. Plants alike share one."""
+    """The system with each scheduled plant's profile set to 0 while it is out. Plants alike share one profile."""
     profiles, outages = system.profiles, by_name(schedule)
     derived: dict[tuple[str | None, bytes], _Masked] = {}
 
@@ -101,7 +101,7 @@ class _Masked(NamedTuple):
 
 @dataclass(frozen=True)
 class _MaskedWeather:
-    """Draws what `weather` does, and beside it the profiles that are derived from those."""
+    """A weather model that also draws the profiles which maintenance derives from those of `weather`."""
 
     weather: Weather
     derived: tuple[_Masked, ...]

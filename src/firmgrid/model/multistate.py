@@ -16,7 +16,7 @@ _LEVEL_DECIMALS, _PROBABILITY_DECIMALS = 5, 7
 
 @dataclass(frozen=True, eq=False)
 class StateModel:
-    """Levels (shares of a capacity or a peak) and their probabilities.
+    """Output levels, as shares of a capacity or a peak, and their probabilities.
 
     Give one row for a model that holds at all times, or one for each of `Profiles.month_hour`, padded with
     zero probabilities. The model keeps a row for each month and hour, in rising order of level.

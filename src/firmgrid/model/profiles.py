@@ -50,7 +50,7 @@ class Profiles:
 
     @property
     def given_names(self) -> tuple[str, ...]:
-        """Those that the user knows, and may name in an option or a file."""
+        """The profiles that the user knows, and may name in an option or a file."""
         return tuple(name for name in self.names if not name.startswith(DERIVED))
 
     @property
@@ -67,7 +67,10 @@ class Profiles:
 
     @property
     def years(self) -> float:
-        """What totals are divided by. Part of a year counts as 1: its indices are for that period."""
+        """The number of years, by which totals are divided.
+
+        Part of a year counts as 1: its indices are for that period.
+        """
         whole = max(round(self.period_h / HOURS_PER_YEAR), 1)
         if self.is_part_year or _SHORTEST_YEAR_H - 1e-6 <= self.period_h / whole <= _LONGEST_YEAR_H + 1e-6:
             return whole
@@ -91,7 +94,7 @@ class Profiles:
 
     @cached_property
     def whole_years(self) -> tuple[slice, ...]:
-        """From each anniversary of the start; but whole years that do not follow the calendar are equal parts."""
+        """The steps of each whole year, from each anniversary of the start, or in equal parts if those do not fit."""
         start, end = self.times[0], self.times[-1] + np.timedelta64(round(self.step_h * 3600), "s")
         month = start.astype("datetime64[M]")
         anniversaries = month + 12 * np.arange(math.floor(self.years) + 2) + (start - month)

@@ -17,7 +17,6 @@ from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoi
 from firmgrid.model.errors import InputError
 from firmgrid.model.outages import CommonMode, MeanTimes
 from firmgrid.model.per_unit import branch_values
-from firmgrid.model.quantities import MOST_SUPPLY_MW
 from firmgrid.model.schema import (
     BRANCHES,
     BUSES,
@@ -112,16 +111,18 @@ def changed_cells(table: Table, record: Any, before: Any = None) -> dict[str, An
     cells = {}
     for name in changed & table.by_name.keys():
         value, column = getattr(record, name), table.by_name[name]
-        if value is None or value == defaults[name] or (column.is_limit and value == math.inf):
+        if value is None or value == defaults[name]:
             value = column.default
+        elif value == math.inf:
+            value = column.no_limit or None
         cells[name] = float(value) if column.type is Type.NUMBER and value is not None else value
     if "mttr_h" in table.by_name and changed & {"outage_rate", "repair_h"}:
         cells |= _outage_cells(table, record)
     if "failures_per_year" in cells or "repair_h" in cells:
         is_given = table is COMMON_MODES or record.failures_per_year or record.repair_h
         cells |= {x: float(getattr(record, x)) if is_given else None for x in ("failures_per_year", "repair_h")}
-    if table is BRANCHES and record.rating_mw < record.to_from_mw == math.inf:
-        cells["reverse_rating_mw"] = MOST_SUPPLY_MW  # an empty cell would mean the same as rating_mw
+    if table is BRANCHES and "reverse_rating_mw" in cells and record.rating_mw == record.to_from_mw == math.inf:
+        cells["reverse_rating_mw"] = None
     if table is UNITS and ("cost" in changed or ("capacity_mw" in changed and record.cost and record.cost.heat_blocks)):
         cells |= _cost_cells(record)
     if table is RESERVOIRS and record.inflow_profile:
@@ -167,7 +168,7 @@ def _cost_cells(unit: Unit) -> dict[str, Any]:
 
 
 def mean_times(row: Row) -> MeanTimes | None:
-    """Mean times to failure and repair, from both or from one and the rate. A peaking unit's count only its need."""
+    """The mean times to failure and repair, if known. For a peaking unit they count only the time that it is needed."""
     mttf_h, mttr_h, rate = row["mttf_h"], row["mttr_h"], row.values.get("outage_rate") or 0.0
     if mttf_h is not None and mttr_h is not None:
         times = MeanTimes(mttf_h, mttr_h)

@@ -68,7 +68,7 @@ BRANCHES = Table(
         "MW",
         range=NOT_NEGATIVE,
         advice="For no limit, leave it empty.",
-        is_limit=True,
+        no_limit="",
     ),
     Column(
         "reverse_rating_mw",
@@ -77,7 +77,7 @@ BRANCHES = Table(
         "MW",
         None,
         NOT_NEGATIVE,
-        is_limit=True,
+        no_limit="",
     ),
     Column("rating_profile", Type.TEXT, "The profile that scales both ratings", refers_to="profile"),
     Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -34,14 +34,16 @@ from firmgrid.model.tables import Tables, profile_key
 if TYPE_CHECKING:
     import pandas as pd
 
+_Names = str | int | Iterable[str | int]
 _DIGITS = re.compile(r"([0-9]+)")
 
 
-def natural_order(name: str) -> tuple[list[str], str]:
+@lru_cache(maxsize=1 << 16)  # every copy of a system sorts the same names again
+def natural_order(name: str) -> tuple[tuple[str, ...], str]:
     """A sort key that puts L2 before L10."""
     parts = _DIGITS.split(name)
     parts[1::2] = [digits.zfill(24) for digits in parts[1::2]]
-    return parts, name
+    return tuple(parts), name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -246,7 +248,7 @@ class System:
         """
         return frame_of(tables_of(self, Findings()), table_named(name))
 
-    def add(self, table: str, /, **columns: Any) -> System:
+    def add(self, table: str, **columns: Any) -> System:
         """A new, checked system with one more row in a table.
 
         Args:
@@ -258,7 +260,7 @@ class System:
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.add(tables, table_named(table), columns))
 
-    def update(self, name: str | int, /, *, table: str | None = None, **columns: Any) -> System:
+    def update(self, name: str | int | None = None, /, *, table: str | None = None, **columns: Any) -> System:
         """A new, checked system with some cells of one component, profile or multistate model changed.
 
         Args:
@@ -267,28 +269,36 @@ class System:
             **columns: The new cells, as for `add`. None or NaN empties a cell. `name` renames it, wherever it is named.
                 A profile takes `values`. A unit's new `outage_rate` keeps its `mttr_h`, and replaces its `mttf_h`.
         """
+        if name is None and (name := columns.pop("name", None)) is None:
+            raise InputError('update: say what is to change, as in update("L11", rating_mw=350).')
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.update(tables, name, table, columns))
 
-    def without(self, units: str | int | Iterable[str | int], *, table: str | None = None) -> System:
+    def without(self, names: _Names | None = None, *, table: str | None = None, units: _Names | None = None) -> System:
         """A new system without some units, stores, branches, loads or anything else that has a name.
 
         A demand response goes with its load, a coordination with either of its units, and a branch leaves its common
         modes. A bus, a reservoir, a profile or a multistate model cannot go while another row names it.
 
         Args:
-            units: The names. A string is one name, or several parted by commas or spaces.
+            names: What is to go. A string is one name, or several parted by commas or spaces.
             table: Their table, if others have the same names. Without it, a unit, store or demand response goes first.
+            units: Another keyword for `names`.
         """
-        given = list(units) if isinstance(units, Iterable) and not isinstance(units, str) else cell_text(units)
+        if (names is None) == (units is None):
+            raise InputError('without: give the names once, as in without("G1 G2").')
+        asked = units if names is None else names
+        given = (
+            [*map(cell_text, asked)] if isinstance(asked, Iterable) and not isinstance(asked, str) else cell_text(asked)
+        )
         known = {x.name for rows in (self.units, self.stores, self.responses) for x in rows}
-        names = editing.names_in(given, known) if isinstance(given, str) else given
-        if table is None and known.issuperset(names):
-            return self._without_resources(known.intersection(names))
+        gone = editing.names_in(given, known) if isinstance(given, str) else given
+        if table is None and known.issuperset(gone):
+            return self._without_resources(set(gone))
         tables = tables_of(self, findings := Findings())
-        names = editing.names_in(given, editing.all_names(tables)) if isinstance(given, str) else given
-        change = editing.remove(tables, names, table, findings)
-        return self._edited(tables, findings, change if names else "")
+        gone = editing.names_in(given, editing.all_names(tables)) if isinstance(given, str) else given
+        change = editing.remove(tables, gone, table, findings)
+        return self._edited(tables, findings, change if gone else "")
 
     def _without_resources(self, names: set[str]) -> System:
         """Analyses make hundreds of these, and no check can fail, so the tables are left alone."""

@@ -7,8 +7,8 @@ import pytest
 from scipy.linalg import expm
 
 import firmgrid as fg
+from firmgrid.io.case.profiles import add_profile
 from firmgrid.io.formats.pras import write_pras
-from firmgrid.io.formats.profiles import add_profile
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.schema import (

@@ -25,11 +25,11 @@ class _AtPeak:
         self._intact_mw = self._flows_mw([""])[:, 0]
 
     def units_out(self, names: Sequence[str]) -> FloatArray:
-        """The watched flows, with a column for each name."""
+        """The watched flows, with a column for each unit out."""
         return self._flows_mw(names)[self._watched]
 
     def branches_out(self, names: Sequence[str]) -> FloatArray:
-        """The same. A branch that this grid lacks changes nothing in it."""
+        """The watched flows, with a column for each branch out. A branch that this grid lacks changes nothing."""
         index = np.array([self._model.branch_index.get(name, -1) for name in names])
         flows_mw = np.repeat(self._intact_mw[self._watched, None], len(names), axis=1)
         flows_mw[:, index >= 0] = self._model.flows_after_mw(self._intact_mw, index[index >= 0])[self._watched]

@@ -141,15 +141,15 @@ def _choice(
 
 
 def _described(choice: Choice) -> str:
-    levels = [] if choice.min_kv is None else [f"{choice.min_kv:g} kV and above"]
-    part = " at ".join([", ".join(choice.areas)] * bool(choice.areas) + levels)
-    return " and ".join(filter(None, [part, "chosen buses" * bool(choice.buses or choice.corridors)]))
+    voltage = "" if choice.min_kv is None else f"{choice.min_kv:g} kV and above"
+    part = " at ".join(filter(None, [", ".join(choice.areas), voltage]))
+    return " and ".join(filter(None, [part, "chosen buses" if choice.buses or choice.corridors else ""]))
 
 
 def _with_eens(
     result: Equivalent, before: System, after: System, areas: tuple[str, ...], sampling: SamplingKeywords
 ) -> Equivalent:
-    """The full grid has up to two thirds of the time. The next seed makes the second run independent of the first."""
+    """Add the EENS of both grids. The full one has up to two thirds of the time, and the other the next seed."""
     limit = sampling["max_seconds"] or math.inf
     old = assess(before, by_bus=bool(areas), **(sampling | {"max_seconds": limit * 2 / 3}))
     if old.run.stop == "interrupted":

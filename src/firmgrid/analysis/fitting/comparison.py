@@ -27,7 +27,7 @@ _NOTABLE_MISS = 0.03
 
 @dataclass(frozen=True)
 class Fitted:
-    """What a kind of model gives for the sites, in their order. `details` are further fields of each `SeriesFit`."""
+    """The output of a fitted model for the sites, in their order. `details` are further fields of each `SeriesFit`."""
 
     spreads: list[Spread]
     moments: Moments
@@ -138,7 +138,7 @@ def _flattened_peak(history: History, fitted: Fitted, finer: str | None) -> Iter
         share, site, top = max(cuts, key=lambda cut: cut[0])
         size_mw, values = site.size_mw("demand"), site.series.values
         above_h = (values > top).sum() * history.profiles.step_h
-        others = f" {len(cuts) - 1} more demand series lose less." * (len(cuts) > 1)
+        others = f" {len(cuts) - 1} more demand series lose less." if len(cuts) > 1 else ""
         or_finer = f", or `by='{finer}'`," if finer else ""
         yield (
             f"The model flattens the peak of {site.name} by {share:.1%}: its top level is {top * size_mw:,.0f} MW, but "
@@ -149,7 +149,10 @@ def _flattened_peak(history: History, fitted: Fitted, finer: str | None) -> Iter
 
 
 def _lost_link_with_demand(history: History, fitted: Fitted, finer: str | None) -> Iterator[str]:
-    """A model knows demand that stays as history through the month and the hour, and fitted demand by a copula."""
+    """Warn if the model's output at high demand differs from the history's.
+
+    A model follows demand that stays as history only by month and hour, and fitted demand by a copula.
+    """
     kept_mw = sum((x.size_mw("demand") * x.series.values for x in history.kept), np.zeros(history.profiles.steps))
     peaks_mw = np.array([site.size_mw("demand") for site in history.sites])
     demand_mw, kinds = kept_mw + history.shares @ peaks_mw, sorted(history.kinds - {"demand"})

@@ -21,7 +21,7 @@ def free_name(wanted: str, is_taken: Callable[[str], bool]) -> str:
 
 
 def add_model(model: StateModel, tables: Tables) -> str:
-    """Add it under its own name, or the nearest that is free, and return that."""
+    """Add a multistate model under its own name, or the nearest that is free, and return the name."""
     name = free_name(model.name, tables.models.__contains__)
     for row in state_rows(model):
         tables.add(STATES, PLACE, **row | {"name": name})

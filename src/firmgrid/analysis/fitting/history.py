@@ -18,7 +18,7 @@ from firmgrid.model.tables import Row, Series, Tables, profile_key
 
 
 class User(NamedTuple):
-    """A unit or a load."""
+    """A unit or a load, which may use a profile."""
 
     table: Table
     row: Row
@@ -33,7 +33,7 @@ class User(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """What it is totalled under."""
+        """The kind under which its output is totalled."""
         if self.table is UNITS:
             return str(self.row["kind"] or "other")
         return "exchange" if self.row["kind"] == "exchange" else "demand"
@@ -59,7 +59,7 @@ class Site:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`kept` are the profiles that stay as they are, with the users that were not chosen."""
+    """The profiles to fit, as `sites`. Those in `kept` stay as they are, for the users that were not chosen."""
 
     sites: tuple[Site, ...]
     kept: tuple[Site, ...]
@@ -71,7 +71,7 @@ class History:
 
     @property
     def shares(self) -> FloatArray:
-        """A column for each site."""
+        """The history, with a row for each step and a column for each site."""
         return np.column_stack([site.series.values for site in self.sites])
 
 
@@ -95,7 +95,7 @@ def notes_on_choice(history: History) -> Iterator[str]:
 
 
 def _by_default(users: list[User], tables: Tables, prefers_speeds: bool) -> list[User]:
-    """Demand is left as history where there is anything else to fit, since its rare peaks decide the risk."""
+    """The users to fit if none are named. Demand comes last, since its rare peaks decide the risk."""
     units = [user for user in users if user.table is UNITS]
     with_speeds = [user for user in units if prefers_speeds and _series(user, tables).speed_ms is not None]
     return with_speeds or [user for user in units if user.kind in ("wind", "solar")] or units or users
@@ -125,7 +125,7 @@ def _series(user: User, tables: Tables) -> Series:
 
 
 def _sites(users: list[User], tables: Tables) -> tuple[Site, ...]:
-    """In order of name, so that no result depends on the order of rows."""
+    """The users grouped by profile, in order of name, so that no result depends on the order of rows."""
     by_series: dict[Series, list[User]] = {}
     for user in sorted(users, key=lambda user: natural_order(user.name)):
         by_series.setdefault(_series(user, tables), []).append(user)

@@ -62,7 +62,7 @@ def _clusters(site: Site, profiles: Profiles, options: Options) -> SiteModel:
 
 
 def _table(site: Site, profiles: Profiles, options: Options) -> SiteModel:
-    """A table spans 0 to 1, so a series that goes beyond, as an exchange does, is squeezed into that and back."""
+    """Fit a probability table. A series outside 0 to 1, as an exchange is, is scaled into that range and back."""
     values, states = site.series.values, options.states or TABLE_STATES
     lowest = min(values.min(), 0.0)
     span = max(values.max(), 1.0) - lowest
@@ -74,7 +74,7 @@ _MODELS = {"clusters": _clusters, "table": _table, "distribution": from_distribu
 
 
 def _add_correlations(names: list[str], sites: tuple[Site, ...], matrix: FloatArray, tables: Tables) -> None:
-    """Units that shared a profile go on moving as one, for which their model must be named at least once."""
+    """Add the copula's pairs. A model that several units share is named in one, so that they move together."""
     rounded = matrix.round(_CORRELATION_DECIMALS)
     for one, other in combinations_with_replacement(range(len(names)), 2):
         is_lone_group = len(sites[one].users) > 1 and np.count_nonzero(rounded[one]) == 1
@@ -84,7 +84,7 @@ def _add_correlations(names: list[str], sites: tuple[Site, ...], matrix: FloatAr
 
 
 def _settle_period(profiles: Profiles, tables: Tables) -> Iterator[str]:
-    """With no profile left, whole years need no steps of their own. Any other period keeps them."""
+    """Drop the case's time steps if it has no profile left and they cover whole years."""
     if tables.series:
         return
     if profiles.is_part_year or profiles.years % 1:

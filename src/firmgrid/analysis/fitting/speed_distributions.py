@@ -23,7 +23,7 @@ TABLE_STATES = 11
 
 
 def from_distribution(site: Site, profiles: Profiles, options: Options) -> SiteModel:
-    """The families are ranked on all of the speeds, and the chosen one is then fitted to each group of times."""
+    """Rank the families of distribution on all the speeds, then fit the chosen one to each group of times."""
     speed_ms, curve = site.series.speed_ms, site.series.curve
     if speed_ms is None or curve is None:
         raise InputError(
@@ -34,32 +34,32 @@ def from_distribution(site: Site, profiles: Profiles, options: Options) -> SiteM
         ranking = fit_distributions(speed_ms)
     family = options.distribution or ("weibull" if options.weibull_method else ranking[0].family)
     group, covering = groups(profiles.times, options.by), covering_groups(profiles.times, options.by).tolist()
-    laws = {}
+    fits = {}
     for number in dict.fromkeys(covering):
         with placed(f"{site.name}, {group_name(number, options.by)} (`by='{options.by}'`)"):
-            laws[number] = _law(speed_ms[group == number], family, options.weibull_method)
-    each = [laws[number] for number in covering]
+            fits[number] = _fitted(speed_ms[group == number], family, options.weibull_method)
+    each = [fits[number] for number in covering]
     table = table_from_distribution(each, curve, by=options.by, states=options.states or TABLE_STATES, name=site.name)
-    notes = [*ranking[0].notes, *(each[0].notes if len(laws) == 1 else ())]
-    if len(laws) > 1:
+    notes = [*ranking[0].notes, *(each[0].notes if len(fits) == 1 else ())]
+    if len(fits) > 1:
         fewest = np.bincount(group)[covering].min()
-        notes.append(f"a {family} law was fitted to each of {len(laws)} groups of times, on {fewest:,} speeds or more.")
+        notes.append(f"a {family} law was fitted to each of {len(fits)} groups of times, on {fewest:,} speeds or more.")
     details = {
         "distribution": f"{family} ({options.weibull_method})" if options.weibull_method else family,
-        "parameters": each[0].parameters if len(laws) == 1 else None,
+        "parameters": each[0].parameters if len(fits) == 1 else None,
         "ranking": tuple(map(_ranked, ranking)),
     }
     return table, tuple(f"{site.name}: {note}" for note in notes), details
 
 
-def _law(speed_ms: FloatArray, family: str, weibull_method: str | None) -> SpeedFit:
+def _fitted(speed_ms: FloatArray, family: str, weibull_method: str | None) -> SpeedFit:
     if family == "weibull":
         return fit_weibull(speed_ms, weibull_method or "likelihood")
-    for law in fit_distributions(speed_ms):
-        if law.family == family:
-            return law
-    raise InputError(f"no {family} law with a finite mean fits these speeds. Name another `distribution`.")
+    for fit in fit_distributions(speed_ms):
+        if fit.family == family:
+            return fit
+    raise InputError(f"no {family} distribution with a finite mean fits these speeds. Name another `distribution`.")
 
 
-def _ranked(law: SpeedFit) -> RankedDistribution:
-    return RankedDistribution(name=law.family, parameters=law.parameters, aic=law.aic, ks=law.ks_distance)
+def _ranked(fit: SpeedFit) -> RankedDistribution:
+    return RankedDistribution(name=fit.family, parameters=fit.parameters, aic=fit.aic, ks=fit.ks_distance)

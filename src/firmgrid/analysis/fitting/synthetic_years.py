@@ -88,7 +88,7 @@ def _model(history: History, options: Options) -> tuple[SyntheticWind, list[dict
 
 
 def _driver(site: Site) -> FloatArray:
-    """What is modelled: the wind speed, or else the series itself, as a share of its range."""
+    """The series that is modelled: the wind speed, or else the profile itself, as a share of its range."""
     values = site.series.values
     return (values - values.min()) / (np.ptp(values) or 1) if site.series.speed_ms is None else site.series.speed_ms
 
@@ -99,7 +99,7 @@ def _curve(site: Site) -> dict[str, Any]:
 
 
 def _model_notes(model: SyntheticWind, sites: tuple[Site, ...]) -> Iterator[str]:
-    """The model's own notes on a site are in terms of speeds, so they hold only for a site that has them."""
+    """The model's notes, without those in terms of wind speed for sites that have no speeds."""
     direct = [site.name for site in sites if site.series.speed_ms is None]
     yield from (note for note in model.notes if note.partition(": ")[0] not in direct)
     if direct:
@@ -127,8 +127,10 @@ def _repeat_the_rest(past: Profiles, drawn: Profiles, year: IntArray, tables: Ta
         timeline = replace(series.timeline, steps=drawn.steps)
         tables.series[key] = Series(series.name, series.file, [], timeline, series.values[steps], drawn=series.drawn)
     turns = "year is" if whole == 1 else f"first {whole} years are"
-    uneven = f" {year[-1] + 1} is not a multiple of {whole}, so some count more than others." * bool(
-        (year[-1] + 1) % whole
+    uneven = (
+        f" {year[-1] + 1} is not a multiple of {whole}, so some count more than others."
+        if (year[-1] + 1) % whole
+        else ""
     )
     yield (
         f"{names}: the history's {turns} repeated through the synthetic years, date for date. A day that it lacks "
@@ -149,7 +151,7 @@ def _means_by(group: IntArray, shares: FloatArray, groups: int) -> FloatArray:
 
 
 def _mean_errors(shares: FloatArray, year: IntArray, month: IntArray) -> list[float | None]:
-    """From each month's spread between years, which a few years fix far better than that of their whole means."""
+    """The standard error of each site's mean, from each month's spread between years, which is the steadier."""
     years, sites = int(year[-1]) + 1, shares.shape[1]
     if years == 1:
         return [None] * sites

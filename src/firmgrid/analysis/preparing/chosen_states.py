@@ -50,7 +50,7 @@ class ChosenStates(NamedTuple):
         return cls.of(system, [(f"states[{index}]", *state) for index, state in enumerate(pairs)])
 
     def on(self, system: System, grid: Grid, rows: slice = slice(None)) -> States:
-        """These rows as states of the network, with multistate units at their mean and loads at their top."""
+        """These rows as states of the network, with multistate units at their mean and loads at their highest."""
         profiles, step, is_out = system.profiles, self.step[rows], self.is_out[rows]
         level = np.empty((len(step), len(grid.level_models)))
         for column, name in enumerate(grid.level_models):

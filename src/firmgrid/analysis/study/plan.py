@@ -24,7 +24,7 @@ _CHANGE_NO_FINISHED_RESULT = ("jobs", "scheduler", "checkpoint", "max_seconds")
 
 @dataclass(frozen=True)
 class Planned:
-    """`key` is a digest of all that the result depends on."""
+    """A scenario that is ready to run. `key` is a digest of all that its result depends on."""
 
     name: str
     question: str
@@ -35,7 +35,7 @@ class Planned:
 
 
 def plan(file: StudyFile, overrides: Mapping[str, Any], findings: Findings) -> list[Planned]:
-    """`overrides` replace the file's options, in every scenario whose question has them."""
+    """The file's scenarios, checked. `overrides` replace its options wherever a question has them."""
     planner = _Planner(file, overrides, findings)
     planned = [planner.scenario(entries) for entries in file.scenarios]
     planner.check_defaults()
@@ -112,10 +112,10 @@ class _Planner:
             raise InputError(f"{place}, case: {error}") from None
         givers = [x for x in (self._file.defaults, entries) if "changes" in x.values]
         changes = tuple(Changes(x.values["changes"], folder, f"{x.place}, changes") for x in givers)
-        return Derived((Path(case).name or base.name) + " (changed)" * bool(changes), base, changes)
+        return Derived((Path(case).name or base.name) + (" (changed)" if changes else ""), base, changes)
 
     def _load(self, source: Derived) -> tuple[System, str]:
-        """Scenarios with the same case and changes share one system."""
+        """The system and its digest. Scenarios with the same case and changes share one."""
         same = source.base, repr([source.name, *(x.entries for x in source.changes)])
         if same not in self._loaded:
             findings = Findings(stop_after=20)
@@ -125,7 +125,7 @@ class _Planner:
         return self._loaded[same]
 
     def _options(self, entries: Entries, question: str) -> tuple[dict[str, Any], bool]:
-        """Those that are of the right types, and whether the verb's own checks can be tried on them."""
+        """The options that are of the right types, and whether the verb's own checks can be tried on them."""
         known, defaults, options = _options_of(question), self._file.defaults, {}
         for key in entries.options:
             if key not in known:
@@ -147,7 +147,7 @@ class _Planner:
         return options | {key: value for key, value in self._overrides.items() if key in known}, is_whole
 
     def _located(self, option: str, value: Any) -> Any:
-        """A file's path starts from the study's folder."""
+        """The option's value, with a file's path taken from the study's folder."""
         if option not in (*questions.FILE_OPTIONS, "checkpoint") or not isinstance(value, str):
             return value
         path = self._file.folder / os.path.expanduser(value)  # noqa: PTH111  (Path.expanduser raises on an unknown user)
@@ -167,7 +167,7 @@ def _no_such_option(key: str, question: str) -> str:
 
 
 def _content(option: str, value: Any) -> Any:
-    """A file counts by what it holds."""
+    """What an option adds to the key. For a file, that is its name and content."""
     if option in questions.FILE_OPTIONS and isinstance(value, str) and Path(value).is_absolute():
         with suppress(OSError, ValueError):  # the option's own check reports it
             return Path(value).name, Path(value).read_bytes()

@@ -54,7 +54,7 @@ _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 @cache
 def parameters_of(question: str) -> dict[str, inspect.Parameter]:
-    """Its options. A study writes no case, so the file that a verb would write is not among them."""
+    """A question's options. A study writes no case, so the file that a verb would write is not among them."""
     found = {}
     for name, parameter in inspect.signature(VERBS[question]).parameters.items():
         if parameter.kind is parameter.VAR_KEYWORD:
@@ -66,7 +66,7 @@ def parameters_of(question: str) -> dict[str, inspect.Parameter]:
 
 
 def takes_a_system(question: str) -> bool:
-    """The others work on a case's tables."""
+    """Whether the verb is given the loaded `System`. The others read the case's tables themselves."""
     return bool(next(iter(inspect.signature(VERBS[question]).parameters.values())).annotation == Case)
 
 
@@ -78,7 +78,7 @@ def type_fault(question: str, option: str, value: object) -> str | None:
 
 
 def faults(question: str, system: System, options: Mapping[str, Any]) -> list[str]:
-    """What the verb's own checks say of options that are of the right types."""
+    """The errors that the verb's own checks find in options that are of the right types."""
     known = parameters_of(question)
     given = {name: x.default for name, x in known.items() if x.default is not None} | dict(options)
     found = []
@@ -165,6 +165,6 @@ def _described(hint: Any) -> Iterator[str]:
     elif origin is Literal:
         yield from map(repr, parts)
     elif isinstance(origin, type) and issubclass(origin, Iterable):
-        yield "a table" if origin is Mapping else "a list" + " of numbers" * (parts[0] is float)
+        yield "a table" if origin is Mapping else "a list of numbers" if parts[0] is float else "a list"
     elif hint in _WORDS:
         yield _WORDS[hint]

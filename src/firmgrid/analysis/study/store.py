@@ -53,7 +53,7 @@ class Store:
         return self._folder / (f"{key}.json" if revision == 1 else f"{key}.{revision}.json")
 
     def load(self, key: str) -> Stored | None:
-        """The latest that there is. Those of earlier revisions are never replaced."""
+        """The stored result of the latest revision, if there is one. Those of earlier revisions are never replaced."""
         for revision in range(REVISION, 0, -1):
             if (result := self._read(path := self._path(key, revision), key)) is not None:
                 return Stored(result, revision, path.name)
@@ -91,7 +91,7 @@ def _records() -> dict[str, type]:
 
 
 def _encoded(value: Any) -> Any:
-    """Unlike `to_dict`, this keeps what only figures need, and can be undone."""
+    """The value as JSON. Unlike `to_dict`, this keeps what only figures need, and can be decoded again."""
     if is_dataclass(value):
         return {
             "record": _name(type(value)),

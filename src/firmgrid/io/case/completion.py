@@ -40,7 +40,7 @@ def add_completions(table: Table, rows: dict[str, Row], tables: Tables, findings
         elif row.is_sound:
             nearest = nearest_names(row["name"], [*known, *circuits])
             can_add = table is not BUSES and row["name"].casefold() not in folded
-            way_out = "Correct the name" + f", or give {' and '.join(required[1:])} to add it" * can_add
+            way_out = "Correct the name" + (f", or give {' and '.join(required[1:])} to add it" if can_add else "")
             findings.error(row.place, f"the network has none of this name. {nearest} {way_out}.")
     if added:
         nearest = nearest_names(added[0].name or "", known) if known else ""
@@ -54,7 +54,9 @@ def add_completions(table: Table, rows: dict[str, Row], tables: Tables, findings
 def _given_cells(row: Row, table: Table, tables: Tables) -> dict[str, Any]:
     """The row's filled cells, with each bus under the name that the case knows it by."""
     given = {column: value for column, value in row.values.items() if value is not None}
-    buses = [column.name for column in table.columns if column.refers_to == "bus"] + ["name"] * (table is BUSES)
+    buses = [column.name for column in table.columns if column.refers_to == "bus"]
+    if table is BUSES:
+        buses.append("name")
     for column in filter(given.__contains__, buses):
         if given[column] not in tables.components[BUSES.name]:
             name = tables.bus_numbers.get(given[column], given[column])

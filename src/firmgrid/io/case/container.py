@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from firmgrid.io.case import case_sheet
 from firmgrid.io.case.profiles import read_series
+from firmgrid.io.case.settings import SETTINGS_FILE, SETTINGS_SHEET, sheet_as_toml
 from firmgrid.io.text.encoding import read_text
 from firmgrid.io.text.sheet import Sheet, has_header, header_key, read_sheet, workbook_sheet
 from firmgrid.io.text.workbook import Workbook, sheet_names
@@ -18,9 +18,8 @@ from firmgrid.model.findings import Findings, likely_meant
 from firmgrid.model.schema import PROFILES, STORAGE, TABLES
 from firmgrid.model.tables import Series, Timeline
 
-SETTINGS_FILE = "case.toml"
 _TABLES = {table.name: table for table in TABLES}
-_SIGNS_OF_A_CASE = {*_TABLES, case_sheet.NAME} - {STORAGE.name}  # RTS-GMLC has a storage.csv too
+_SIGNS_OF_A_CASE = {*_TABLES, SETTINGS_SHEET} - {STORAGE.name}  # RTS-GMLC has a storage.csv too
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _TABLE_FILE = re.compile(r"([a-z_ -]+)(?:\.[ct]sv(?:\.gz|\.bz2|\.xz|\.zip)?|\.zip|\.xls[xm])")
 _OTHER_NAMES = {"outage": "units and branches", "gen": "units", "line": "branches", "transformer": "branches"}
@@ -65,12 +64,12 @@ class Container:
 
     def settings(self, findings: Findings) -> tuple[str, str] | None:
         """What messages call the case's settings, and their text as TOML."""
-        source = self._sources.get(case_sheet.NAME)
+        source = self._sources.get(SETTINGS_SHEET)
         if source is None:
             return None
         if source.book:
             lines = source.book.lines(source.sheet, source.label, findings)
-            return source.label, case_sheet.as_toml(lines, source.label, findings)
+            return source.label, sheet_as_toml(lines, source.label, findings)
         return source.label, read_text(source.path, source.label, findings)
 
     def _add(self, content: str, source: _Source) -> None:
@@ -79,7 +78,7 @@ class Container:
             raise InputError(f"{source.label}: there is also {first.label}. Keep one of the two.")
 
     def _absent(self) -> list[str]:
-        return [content for content in (*_TABLES, case_sheet.NAME) if content not in self._sources]
+        return [content for content in (*_TABLES, SETTINGS_SHEET) if content not in self._sources]
 
 
 def holds_a_case(path: Path) -> bool:
@@ -99,21 +98,21 @@ def open_case(path: Path, prefix: str, findings: Findings) -> Container:
 
 
 def _files(folder: Path) -> list[Path]:
-    """Without hidden files, and the locks that spreadsheets keep beside an open workbook."""
+    """A folder's files, without hidden ones and the locks that spreadsheets keep beside an open workbook."""
     return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$")))
 
 
 def _content_of_file(path: Path) -> str | None:
     name = path.name.casefold()
     if name == SETTINGS_FILE:
-        return case_sheet.NAME
+        return SETTINGS_SHEET
     parts = _TABLE_FILE.fullmatch(name)
     return stem if parts and (stem := re.sub("[ -]", "_", parts[1])) in _TABLES else None
 
 
 def _content_of_sheet(name: str) -> str | None:
     key = header_key(name).removesuffix(".csv").removesuffix(".toml")
-    return next((content for content in (*_TABLES, case_sheet.NAME) if header_key(content) == key), None)
+    return next((content for content in (*_TABLES, SETTINGS_SHEET) if header_key(content) == key), None)
 
 
 def _is_case_workbook(path: Path) -> bool:
@@ -146,13 +145,13 @@ def _add_folder(container: Container, prefix: str, findings: Findings) -> list[_
     """Add a folder's files and the sheets of its workbooks, and return what is not read."""
     sources = [_Source(path, prefix + path.name) for path in _files(container.path)]
     for source in sources:
-        if _content_of_file(source.path) == case_sheet.NAME:
-            container._add(case_sheet.NAME, source)
+        if _content_of_file(source.path) == SETTINGS_SHEET:
+            container._add(SETTINGS_SHEET, source)
     cases, series = _files_named_in(container)
     unread = []
     for source in sources:
         name, content = source.path.name.casefold(), _content_of_file(source.path)
-        if content == case_sheet.NAME or name in cases:
+        if content == SETTINGS_SHEET or name in cases:
             continue
         is_series = name in series and name != PROFILES.file
         taken, others = _table_sheets(source, is_series, findings)
@@ -181,7 +180,7 @@ def _table_sheets(
         content, source = _content_of_sheet(name), _Source(file.path, f"{file.label}, sheet {name}", book, name)
         if not content or not book:
             others.append(source)
-        elif content == case_sheet.NAME:
+        elif content == SETTINGS_SHEET:
             if not is_series:
                 taken.append((content, source))
         elif has_header(book, name, _TABLES[content]) and not (is_series and content == PROFILES.name):

@@ -65,20 +65,19 @@ def _as_pairs(sheet: Sheet, findings: Findings) -> Sheet:
         raise InputError(
             f"{sheet.header_place}: the header reads {clipped(', '.join(sheet.header), 80)}. Give the columns first, "
             "second and correlation, or a square matrix with the same names along its top and down its side."
-            + f" Not in both: {clipped(', '.join(filter(None, unmatched)), 80)}."
-            * any(unmatched)
+            + (f" Not in both: {clipped(', '.join(filter(None, unmatched)), 80)}." if any(unmatched) else "")
         )
     return sheet
 
 
 def _spelled_as(known: list[str], names: list[str]) -> list[str]:
-    """A header may be in another letter case than the names below it."""
+    """The names, each in the letter case of the known name that it matches."""
     by_folded = {name.casefold(): name for name in known}
     return [name if name in known else by_folded.get(name.casefold(), name) for name in names]
 
 
 def _pairs_in(line: Line, header: list[str], corner: int, label: str) -> Iterable[Line]:
-    """An empty cell is no pair, so one triangle of the matrix is enough."""
+    """The pairs in one row of a matrix. An empty cell is no pair, so one triangle of the matrix is enough."""
     row, cells = line
     for at, cell in enumerate(cells):
         if cell and at > corner:

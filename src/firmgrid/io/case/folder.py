@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from firmgrid.io.case import settings as case_toml
 from firmgrid.io.case import weather_model
 from firmgrid.io.case.completion import add_completions, as_completion
 from firmgrid.io.case.container import Container, open_case
@@ -15,7 +14,7 @@ from firmgrid.io.case.equivalent.setting import with_areas_kept
 from firmgrid.io.case.in_memory import Changes, Frames
 from firmgrid.io.case.locate import find_case
 from firmgrid.io.case.rows import read_rows
-from firmgrid.io.case.settings import Settings, read_settings, texts_of
+from firmgrid.io.case.settings import SETTINGS_FILE, Settings, read_settings, texts_of
 from firmgrid.io.formats.readers import is_foreign, read_foreign
 from firmgrid.io.limits import MOST_BASES
 from firmgrid.io.series.profiles import add_raw_profiles
@@ -95,7 +94,7 @@ def _chain(path: Path, findings: Findings) -> tuple[list[_Layer], Path | None]:
 
 def _layer(path: Path, prefix: str, findings: Findings) -> _Layer:
     files = open_case(path, prefix, findings)
-    label, text = files.settings(findings) or (prefix + case_toml.FILE, "")
+    label, text = files.settings(findings) or (prefix + SETTINGS_FILE, "")
     return _Layer(path, files, read_settings(text, label, findings), label, prefix)
 
 
@@ -125,7 +124,7 @@ def _add_layer(layer: _Layer, tables: Tables, findings: Findings) -> None:
 
 
 def _note_lost_cells(rows: dict[str, Row], base: dict[str, Row], table: Table, findings: Findings) -> None:
-    """Rows that are typed out have no empty cells to show what they leave out."""
+    """Note the base's cells that a row typed out in a study file drops, as it shows no empty cells."""
     for name in (name for name in rows if name in base):
         lost = [x.name for x in table.columns if rows[name][x.name] == x.default != base[name][x.name]]
         if lost:
@@ -149,7 +148,7 @@ def _add_profiles(layer: _Layer, tables: Tables, findings: Findings) -> None:
 
 
 def _add_models(layer: _Layer, tables: Tables, findings: Findings) -> None:
-    """A model in either table replaces all that the base says of it in both."""
+    """Add a case's multistate models. One in either table replaces the base's rows for it in both."""
     own = Tables()
     for table in (STATES, TRANSITIONS):
         for row in _named_rows(layer, table, findings):

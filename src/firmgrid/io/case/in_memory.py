@@ -24,7 +24,7 @@ _KEYS = ("remove", *(table.name for table in TABLES))
 
 
 class Changes(Container):
-    """`entries` hold `remove`, and under a table's name either its rows or the path of its file, from `folder`."""
+    """The `changes` of a scenario: `remove`, and by table either rows or a file's path, which starts at `folder`."""
 
     def __init__(self, entries: object, folder: Path, label: str) -> None:
         super().__init__(folder)
@@ -82,7 +82,10 @@ class Frames(Container):
         return frame_sheet(self._frames[table], table.name, table) if table in self._frames else None
 
     def series(self, findings: Findings) -> tuple[Timeline, dict[str, Series]] | None:
-        """Columns that are all finite numbers need not be turned into text, which is slow for many long series."""
+        """The steps and the series.
+
+        Columns of finite numbers are taken as they are, which is far quicker than as text.
+        """
         if PROFILES not in self._frames:
             return None
         frame = with_index_as_column(self._frames[PROFILES], PROFILES.name, PROFILES)

@@ -3,22 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import chain, count
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from firmgrid.io.case.rows import find_columns, note_unnamed_columns, sheet_notation
 from firmgrid.io.series.layout import table_of
-from firmgrid.io.series.numbers import plain_numbers, written_numbers
 from firmgrid.io.series.stamps import TimeColumns, find_time_columns
 from firmgrid.io.series.starts import Conventions, read_starts
 from firmgrid.io.series.zones import HOUR, moment
+from firmgrid.io.text.numerals import plain_numbers, written_numbers
 from firmgrid.io.text.sheet import Sheet, header_key
 from firmgrid.model.cells import cell_fault
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
+from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import TIME
-from firmgrid.model.tables import Series, Timeline, profile_key, shown_time, span
+from firmgrid.model.tables import Series, Tables, Timeline, profile_key, shown_time, span
 
 if TYPE_CHECKING:
     pass
@@ -34,7 +36,7 @@ def read_series(sheet: Sheet, findings: Findings) -> tuple[Timeline, dict[str, S
     times = _time_columns(sheet)
     timeline = read_timeline(sheet, times, findings)
     positions = [at for at, header in enumerate(sheet.header) if header and at not in times.positions]
-    header = [name or TIME.name * (at in times.positions) for at, name in enumerate(sheet.header)]
+    header = [name or (TIME.name if at in times.positions else "") for at, name in enumerate(sheet.header)]
     note_unnamed_columns(replace(sheet, header=header), findings)
     by_key: dict[str, Series] = {}
     for series in _columns(sheet, positions, timeline, findings):
@@ -69,7 +71,7 @@ def _columns(sheet: Sheet, positions: list[int], timeline: Timeline, findings: F
 
 
 def timeline_of(start: int, step: int, steps: int, offset: int | None) -> Timeline:
-    """From seconds since 1970, seconds a step, and the clock's seconds ahead of UTC."""
+    """The timeline from a start in seconds since 1970, a step in seconds, and the seconds ahead of UTC."""
     return Timeline(moment(start, offset), timedelta(seconds=step), steps)
 
 
@@ -92,9 +94,18 @@ def _uneven(earlier: datetime, gap: int, step: int) -> str:
     if not gap:
         return f"the same as in the row before. Delete one of the two. {clocks}"
     if gap < 0:
-        return "earlier than in the row before. Sort the rows by time." + f" {clocks}" * (step - gap == HOUR)
+        return "earlier than in the row before. Sort the rows by time." + (f" {clocks}" if step - gap == HOUR else "")
     uneven = f"{span(gap)} after the row before, but the other steps are {span(step)}."
     if gap % step:
         return f"{uneven} Space the times evenly."
     missing = f"{uneven} Add the missing steps, from {shown_time(earlier + timedelta(seconds=step))}."
     return f"{missing} {clocks}" if gap - step == HOUR else missing
+
+
+def add_profile(tables: Tables, name: str, file: str, rows: list[int], shares: FloatArray) -> str:
+    """Add a profile on the case's steps, and return its name, which is numbered if `name` is taken."""
+    assert tables.timeline is not None
+    names = chain([name], (f"{name}_{number}" for number in count(2)))
+    free = next(one for one in names if profile_key(one) not in tables.series and header_key(one) != TIME.name)
+    tables.series[profile_key(free)] = Series(free, file, rows, tables.timeline, shares)
+    return free

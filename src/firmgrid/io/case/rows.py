@@ -87,7 +87,7 @@ def _note_unread_columns(sheet: Sheet, table: Table, positions: dict[str, int], 
 
 
 def _check_totals(rows: list[Row], numeric: list[str], findings: Findings) -> None:
-    """A last row of totals would count everything twice."""
+    """Refuse a last row of totals, which would count everything twice."""
     if len(rows) < 3 or not _TOTAL.fullmatch(rows[-1].place.name or ""):
         return
     parts = [row for row in rows if not _TOTAL.fullmatch(row.place.name or "")]

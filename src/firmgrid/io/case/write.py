@@ -14,9 +14,8 @@ from types import MappingProxyType
 from typing import Any, BinaryIO
 
 from firmgrid.io.atomic import whole_file, whole_folder
-from firmgrid.io.case import case_sheet, weather_model
-from firmgrid.io.case.container import SETTINGS_FILE
-from firmgrid.io.case.settings import FORMAT
+from firmgrid.io.case import weather_model
+from firmgrid.io.case.settings import FORMAT, SETTINGS_FILE, SETTINGS_SHEET, SHEET_HEADER, toml_text
 from firmgrid.io.text.delimited import guarded
 from firmgrid.io.text.numerals import exact_text
 from firmgrid.io.text.sheet import header_key
@@ -68,7 +67,7 @@ def write_workbook(tables: Tables, stream: BinaryIO, keep: Keep = _NO_COLUMNS) -
 
 
 def write_sheets(pages: Sequence[Page], stream: BinaryIO, way_out: str) -> None:
-    """`way_out` is the advice for a table that is too large."""
+    """Write the pages as a workbook. `way_out` is the advice for a table that is too large."""
     from openpyxl import Workbook
 
     for page in pages:
@@ -118,7 +117,7 @@ def _is_needed(column: Column, rows: list[Row]) -> bool:
 
 
 def _given(value: Any) -> Value:
-    """No limit and no value are both an empty cell."""
+    """A value as it is written. An infinite limit and a missing value are both an empty cell."""
     if value is None or isinstance(value, str):
         return value or None
     return float(value) if math.isfinite(value) else None
@@ -158,10 +157,10 @@ def _times(timeline: Timeline) -> Iterator[datetime]:
 def _settings_text(tables: Tables, further: str) -> str:
     lines = [f"format = {FORMAT}"]
     if tables.title:
-        lines.append(f"title = {case_sheet.toml_text(tables.title)}")
+        lines.append(f"title = {toml_text(tables.title)}")
     for key, texts in (("sources", tables.sources), ("notes", tables.notes)):
         if texts:
-            lines += [f"{key} = [", *(f"    {case_sheet.toml_text(text)}," for text in texts), "]"]
+            lines += [f"{key} = [", *(f"    {toml_text(text)}," for text in texts), "]"]
     return "\n".join([*lines, *further.splitlines(), ""])
 
 
@@ -170,7 +169,7 @@ def _settings_page(tables: Tables) -> Page:
     rows += [("title", tables.title)] if tables.title else []
     rows += [("sources", source) for source in tables.sources]
     rows += [("notes", note) for note in tables.notes]
-    return Page(case_sheet.NAME, case_sheet.HEADER, rows, len(rows))
+    return Page(SETTINGS_SHEET, SHEET_HEADER, rows, len(rows))
 
 
 def write_csv(page: Page, file: BinaryIO) -> None:

@@ -7,11 +7,19 @@ import numpy as np
 
 from firmgrid.io.case.profiles import timeline_of
 from firmgrid.io.limits import MOST_STEPS
-from firmgrid.io.series.gaps import without_gaps
 from firmgrid.io.series.options import Frame
-from firmgrid.io.series.trace import Dating, Trace
-from firmgrid.io.series.years import in_every_year, in_year
-from firmgrid.io.series.zones import HOUR, fixed_zone, offset_through, seconds_of, standard_offset
+from firmgrid.io.series.trace import Dating, Trace, without_gaps
+from firmgrid.io.series.zones import (
+    DAY,
+    HOUR,
+    fixed_zone,
+    moment,
+    offset_through,
+    seconds_of,
+    standard_offset,
+    year_of,
+    years_later,
+)
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -19,7 +27,7 @@ from firmgrid.model.tables import span
 
 
 def aligned(traces: list[Trace], frame: Frame, findings: Findings) -> list[Trace]:
-    """The traces over the time that all cover, on the same steps. The first has the say where none is given."""
+    """The series cut to the time that all cover, on the same steps. The first decides what the case leaves open."""
     offset = _case_offset(traces, frame.zone)
     traces = [_on_clock(trace, frame.zone, offset, findings) for trace in traces]
     traces = [in_year(trace, trace.source.year, findings) if trace.source.year else trace for trace in traces]
@@ -59,7 +67,7 @@ def _laid_out(trace: Trace, start: int, end: int, findings: Findings) -> Trace:
 
 
 def _case_offset(traces: list[Trace], zone: tzinfo | None) -> int | None:
-    """The case's clock. Times with no zone are never matched to times with one by guessing."""
+    """The case's offset from UTC. Times with no zone are never matched to times with one by guessing."""
     if zone:
         return standard_offset(zone, traces[0].start)
     zoned = [trace for trace in traces if trace.offset is not None]
@@ -111,7 +119,7 @@ def _case_step(traces: list[Trace]) -> int:
 
 
 def _means(values: FloatArray, step: int, edges: IntArray) -> FloatArray:
-    """Each value holds through its step. `edges` are in seconds from the first value's start."""
+    """The mean between each pair of `edges`, in seconds from the start, with each value held through its step."""
     firsts, lasts = edges[:-1] // step, (edges[1:] - 1) // step
     if np.array_equal(firsts, lasts):
         return values[firsts]
@@ -127,8 +135,8 @@ def _note_changes(traces: list[Trace], case: Trace, frame: Frame, findings: Find
         names.setdefault(", and ".join(_changes(trace, case)), []).append(trace.name)
     for changes, alike in names.items():
         if changes:
-            listed = ", ".join(alike[:4]) + f" and {len(alike) - 4} more" * (len(alike) > 4)
-            findings.note(frame.label, f"{'each of ' * (len(alike) > 1)}{listed} was {changes}.")
+            listed = ", ".join(alike[:4]) + (f" and {len(alike) - 4} more" if len(alike) > 4 else "")
+            findings.note(frame.label, f"{'each of ' if len(alike) > 1 else ''}{listed} was {changes}.")
 
 
 def _changes(trace: Trace, case: Trace) -> list[str]:
@@ -146,3 +154,44 @@ def _changes(trace: Trace, case: Trace) -> list[str]:
     if lag := (start - trace.start) % min(step, trace.step):
         changes.append(f"weighted by overlap, as its steps start {span(lag)} before the case's")
     return changes
+
+
+def in_year(trace: Trace, year: int, findings: Findings) -> Trace:
+    """The series moved by whole years, so that it starts in `year`."""
+    ahead = trace.offset or 0
+    shift = year - moment(trace.start + ahead + 2 * HOUR).year  # a year in summer time begins on 31 December
+    start, last = years_later(np.array([trace.start, trace.end - trace.step]) + ahead, shift)
+    times = _times(trace, start, max(start, last) + trace.step + DAY)
+    origins = years_later(times, -shift)
+    count = int((origins == trace.end - trace.step + ahead).nonzero()[0].max(initial=0)) + 1
+    moved = _taken(trace, times[:count], origins[:count], findings)
+    if shift:
+        findings.note(trace.source.label, f"it was moved from {year - shift} to {year}, date for date.")
+    return moved
+
+
+def in_every_year(trace: Trace, start: int, end: int, findings: Findings) -> Trace:
+    """A typical year, repeated from `start` to `end`."""
+    ahead = trace.offset or 0
+    times = _times(trace, start + ahead - (start - trace.start) % trace.step, end + ahead)
+    years = year_of(times)
+    findings.note(trace.source.label, "its one year was laid on the dates of the other series.")
+    return _taken(trace, times, years_later(times, moment(trace.start + ahead).year - years), findings)
+
+
+def _times(trace: Trace, start: int, end: int) -> IntArray:
+    if DAY % trace.step or (end - start) // trace.step > MOST_STEPS:
+        message = f"only up to {MOST_STEPS:,} steps that divide a day can be laid on other years."
+        raise InputError(f"{trace.source.label}: {message} Give the file the dates of the case.")
+    return np.arange(start, end, trace.step)
+
+
+def _taken(trace: Trace, times: IntArray, origins: IntArray, findings: Findings) -> Trace:
+    ahead = trace.offset or 0
+    steps = np.clip((origins - ahead - trace.start) // trace.step, 0, len(trace.values) - 1)
+    jumps, a_day = np.diff(steps) - 1, DAY // trace.step
+    if (jumps == a_day).any():
+        findings.note(trace.source.label, "its 29 February was left out, in a year that has none.")
+    if (jumps == -a_day).any():
+        findings.note(trace.source.label, "it has no 29 February, so its 28 February was used twice.")
+    return trace.taken(steps, int(times[0]) - ahead)

@@ -31,7 +31,7 @@ _OTHER_KEYS = "For a bare file, `gaps`, `unit` and `power_curve` do that. Other 
 
 @dataclass(frozen=True)
 class Sites:
-    """What a file of series cannot say of itself. A kind or a capacity is one for all, or one for each column."""
+    """The options that describe a bare file's columns. A kind or a capacity is one for all, or one for each column."""
 
     kind: str | Mapping[str, str] | None = None
     capacity: float | str | Mapping[str, float] | None = None
@@ -100,13 +100,13 @@ def read_bare_series(source: Path | Frame, sites: Sites, findings: Findings) -> 
 
 
 def _merged(notes: list[str], columns: set[str]) -> list[str]:
-    """What is said alike of several columns, once."""
+    """The notes, with those that say the same of several columns made into one."""
     alike: dict[str, list[str]] = {}
     for note in notes:
         place, _, message = note.partition(": ")
         alike.setdefault(message if place in columns else note, []).append(place)
     return [
-        text if first not in columns else f"{first}{f' and {len(others)} more' * bool(others)}: {text}"
+        text if first not in columns else f"{first} and {len(others)} more: {text}" if others else f"{first}: {text}"
         for text, (first, *others) in alike.items()
     ]
 
@@ -126,12 +126,15 @@ def _numeric_columns(sheet: Sheet, findings: Findings) -> list[str]:
 
 
 def _by_column(option: str, given: object, columns: list[str], rest: Sequence[str] = ()) -> dict[str, Any]:
-    """From one value, a mapping, or text such as `wind, town=demand`. A bare value is for the `rest`, or all."""
+    """An option's value for each column, from one value, a mapping, or text such as `wind, town=demand`.
+
+    A value without a column's name is for the columns in `rest`, or else for all.
+    """
     entries: list[tuple[str, object]]
     if isinstance(given, str):
         entries = [(name.strip(), value) for name, _, value in (x.rpartition("=") for x in given.split(",") if x)]
     else:
-        entries = list(given.items()) if isinstance(given, Mapping) else [("", given)] * (given is not None)
+        entries = list(given.items()) if isinstance(given, Mapping) else [] if given is None else [("", given)]
     for_all = [value for name, value in entries if not name]
     if len(for_all) > 1:
         raise InputError(f"{option} is {given}. Give one value for all, or name each column, as in {columns[0]}=...")
@@ -182,7 +185,7 @@ def _size_by_peak(name: str, tables: Tables) -> None:
 
 
 def _add_stand_ins(tables: Tables, label: str, findings: Findings) -> None:
-    """A case needs a unit and a load."""
+    """Add a unit or a load of 0 MW if there is none, since a case needs one of each."""
     for table, name, size in ((UNITS, "supply", "capacity_mw"), (LOADS, "demand", "peak_mw")):
         if not tables.rows(table):
             tables.add(table, Place(label), name=name, **{size: 0.0})

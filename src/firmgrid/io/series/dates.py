@@ -54,7 +54,7 @@ def is_range(text: str) -> bool:
 
 
 def range_start(text: str) -> str:
-    """The first stamp of two, less the name of a zone that some exports add only where the clocks change."""
+    """The start of a range of two times, without the zone name that some exports add when the clocks change."""
     return _RANGE.split(text, maxsplit=1)[0].partition("(")[0].strip()
 
 

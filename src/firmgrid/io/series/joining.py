@@ -1,4 +1,4 @@
-"""The rows of one profile's files, put in order on even steps. Rows for the same step are settled here."""
+"""The rows of one profile's files, sorted onto even steps, with repeated times merged or refused."""
 
 import math
 from dataclasses import dataclass
@@ -133,7 +133,7 @@ def _one_value_a_step(rows: _Rows, steps: IntArray, source: Source, findings: Fi
         raise InputError(_clash(rows, filled[clashes[0] - 1], filled[clashes[0]], len(clashes)))
     if len(repeats):
         kept = f"The {source.duplicates} value was used." if len(clashes) else "The values agree, and count once."
-        more = f" and {len(repeats) - 1} more" * (len(repeats) > 1)
+        more = f" and {len(repeats) - 1} more" if len(repeats) > 1 else ""
         findings.note(f"{rows.place(filled[repeats[0]])}{more}", f"the time is that of another row. {kept}")
     if len(clashes) and source.duplicates == "mean":
         return distinct, np.add.reduceat(values, firsts) / counts
@@ -141,7 +141,7 @@ def _one_value_a_step(rows: _Rows, steps: IntArray, source: Source, findings: Fi
 
 
 def _clash(rows: _Rows, one: int, other: int, count: int) -> str:
-    more = f" So do {count - 1} more rows." * (count > 1)
+    more = f" So do {count - 1} more rows." if count > 1 else ""
     fault = f"{rows.place(other)}: it gives the step from {rows.shown(one)} another value than {rows.place(one)}.{more}"
     reading = rows.readings[rows.lines[one, 0]]
     is_one_file = rows.lines[one, 0] == rows.lines[other, 0]
@@ -152,7 +152,7 @@ def _clash(rows: _Rows, one: int, other: int, count: int) -> str:
 
 
 def _trimmed(trace: Trace, findings: Findings) -> Trace:
-    """Without the empty rows at either end, as where a download runs on into the future."""
+    """The rows without the empty ones at either end, as where a download runs on into the future."""
     filled = np.flatnonzero(~np.isnan(trace.values))
     if not len(filled):
         raise InputError(f"{trace.source.label}: its column in {trace.files[0]} has no values. Name another column.")

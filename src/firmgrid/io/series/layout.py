@@ -54,7 +54,7 @@ def table_of(lines: list[Line], label: str, delimiter: str, findings: Findings) 
 
 
 def full_rows(body: list[Line], width: int, label: str, findings: Findings) -> list[Line]:
-    """Rows with a cell for each header. A cell too many may have moved the rest out of place."""
+    """The rows, each with a cell for each header. One with a cell too many is refused, as the rest may have moved."""
     uneven = [line for line in body if len(line[1]) != width]
     usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0] if uneven else width
     for row, cells in uneven:
@@ -104,7 +104,7 @@ def _with_units(header: list[str], below: list[str]) -> list[str]:
 
 
 def _without_footer(body: list[Line], label: str, findings: Findings) -> list[Line]:
-    """Totals and credits begin with words, or with nothing, where the data begin with digits."""
+    """The rows without any totals and credits below them, which begin with words where the data have digits."""
     at = next((at for at, cell in enumerate(body[0][1]) if is_date(cell) or is_number(cell)), 0)
 
     def is_remark(cells: list[str]) -> bool:

@@ -48,7 +48,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Frame:
-    """What `[profiles]` itself says of the case's steps."""
+    """The keys under `[profiles]` itself, which set the case's time steps."""
 
     label: str
     step_minutes: int | None = None

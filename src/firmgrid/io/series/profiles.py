@@ -10,13 +10,11 @@ import numpy as np
 from firmgrid.io.series.alignment import aligned, on_steps
 from firmgrid.io.series.joining import joined
 from firmgrid.io.series.options import Source, read_options
+from firmgrid.io.series.plant_output import SolarReader, wind_output
 from firmgrid.io.series.plants import Wind
 from firmgrid.io.series.reading import Reader
-from firmgrid.io.series.rooftop import with_added_back
-from firmgrid.io.series.shares import Users, as_power, as_shares
-from firmgrid.io.series.solar import SolarReader
+from firmgrid.io.series.shares import Users, as_power, as_shares, with_added_back
 from firmgrid.io.series.trace import Trace
-from firmgrid.io.series.wind import wind_output
 from firmgrid.io.series.zones import seconds_of
 from firmgrid.io.text.delimited import Line
 from firmgrid.model.errors import InputError, nearest_names
@@ -84,7 +82,7 @@ def _read(sources: dict[str, Source], reader: Reader, is_strict: bool) -> dict[s
 
 
 def _output(source: Source, reader: Reader, is_strict: bool) -> Trace:
-    """Weather becomes output before steps are averaged, as no plant is linear in it."""
+    """Read one profile. Weather is turned into output before steps are averaged, as no plant is linear in it."""
 
     def read(part: Source) -> Trace:
         return joined(reader.readings(part), part, reader.findings)
@@ -157,7 +155,7 @@ def _as_series(trace: Trace, values: FloatArray, earlier: Series | None) -> Seri
 
 
 def _bring_along(unused: set[str], lead: Trace, tables: Tables) -> None:
-    """Series that nothing uses have no say in the timeline, but a case built on this one may need them on it."""
+    """Put unused series on the case's steps where they cover them, as a case built on this one may use them."""
     for key in unused:
         trace = _as_trace(tables.series[key])
         if (trace.offset is None) == (lead.offset is None) and trace.start <= lead.start and lead.end <= trace.end:

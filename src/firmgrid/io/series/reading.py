@@ -10,17 +10,15 @@ from typing import Any
 import numpy as np
 
 from firmgrid.io.series.layout import files_named, is_number
-from firmgrid.io.series.numbers import plain_numbers, written_numbers
 from firmgrid.io.series.options import Source
-from firmgrid.io.series.publishers import Table, as_aemo_trace, published_table
+from firmgrid.io.series.publishers import Site, Table, as_aemo_trace, published_table
 from firmgrid.io.series.selection import rows_where, time_columns, unfolded_days, value_columns
 from firmgrid.io.series.stamps import MONTH_FIRST, STEPS_A_DAY, WRITE_ISO, TimeColumns, time_key
 from firmgrid.io.series.starts import Conventions, Starts, read_starts
 from firmgrid.io.series.trace import Dating
-from firmgrid.io.series.weather_files import Site
 from firmgrid.io.series.zones import ANY_YEAR, DAY, offset_through, seconds_of
 from firmgrid.io.text.delimited import Line
-from firmgrid.io.text.numerals import notation_of
+from firmgrid.io.text.numerals import notation_of, plain_numbers, written_numbers
 from firmgrid.io.text.sheet import Sheet, read_lines
 from firmgrid.model.cells import cell_fault
 from firmgrid.model.errors import InputError
@@ -98,8 +96,9 @@ class Reader:
             known = replace(known, order=MONTH_FIRST)
         key = (sheet.label, source.sheet, source.where, times, known)
         if key not in self._starts:
-            marked = [f"each time is the {table.side} of its step"] * bool(table.side and not source.stamps)
-            marked += [f"times are in {zone}"] * bool(zone and not source.zone)
+            marked = [f"each time is the {table.side} of its step"] if table.side and not source.stamps else []
+            if zone and not source.zone:
+                marked.append(f"times are in {zone}")
             if marked:
                 origin = (
                     f"it has the form of a file from {table.publisher}, so" if table.publisher else "by its header,"
@@ -140,7 +139,7 @@ def _unit(table: Table, sheet: Sheet, positions: list[int], source: Source) -> s
 
 
 def _counted(table: Table, sheet: Sheet, source: Source, findings: Findings) -> tuple[Starts, Dating]:
-    """The starts of rows that have no dates."""
+    """The start times of rows that have no dates, counted on from a first time."""
     rows = len(sheet.lines)
     years = {(days, DAY // steps) for days in ANY_YEAR for steps in STEPS_A_DAY if days * steps == rows}
     days, step = years.pop() if years else (0, 0)
@@ -166,7 +165,7 @@ def _counted(table: Table, sheet: Sheet, source: Source, findings: Findings) -> 
 
 
 def _seems_dated(sheet: Sheet) -> bool:
-    """Whether there are dates in a form that was not understood, which must not pass for none."""
+    """Whether the table seems to have dates in a form that was not understood, and so is not simply undated."""
     for key, cell in zip(map(time_key, sheet.header), sheet.lines[0][1], strict=True):
         if ("date" in key or "time" in key or ":" in cell) and not is_number(cell):
             return True

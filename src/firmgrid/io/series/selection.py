@@ -66,7 +66,7 @@ def time_columns(sheet: Sheet, source: Source) -> TimeColumns | None:
 
 
 def value_columns(sheet: Sheet, times: TimeColumns | None, source: Source) -> list[int]:
-    """Those named; or else the one with the profile's name; or else the only one with numbers."""
+    """The columns to read: those named, or else the one with the profile's name, or the only one with numbers."""
     if source.column:
         return [column_at(sheet, name, "column", source) for name in source.column]
     others = [at for at in range(len(sheet.header)) if not times or at not in times.positions]

@@ -1,5 +1,6 @@
 """A series in MW or per cent as a profile: a share of each user's capacity, peak or rating."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,13 @@ import numpy as np
 from firmgrid.io.series.plants import CURVE_ADVICE
 from firmgrid.io.series.trace import Trace
 from firmgrid.io.series.units import IRRADIANCE_WM2, POWER, SPEED_MS
+from firmgrid.io.series.weather import placed
 from firmgrid.io.series.zones import HOUR
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
+from firmgrid.model.tables import profile_key
+from firmgrid.resources.pv import with_rooftop
 
 _MEGAWATTS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3}
 LARGEST_SHARE = 1.5
@@ -29,7 +33,7 @@ class Users:
 
     @property
     def rated_mw(self) -> float | None:
-        """Units or loads share the series between them. Branches each have all of it."""
+        """The MW that the series is a share of: the sum for units or loads, while each branch has all of it."""
         kinds = [sizes for sizes in (self.units, self.loads, list(set(self.branches))) if sizes]
         if len(kinds) != 1 or len(set(self.branches)) > 1:
             return None
@@ -37,7 +41,7 @@ class Users:
 
 
 def as_power(trace: Trace) -> Trace:
-    """In MW or per unit, where the unit is known."""
+    """The series converted to MW or per unit, if its unit is known."""
     source, unit, values = trace.source, trace.unit, trace.values
     if unit in SPEED_MS:
         raise InputError(f"{source.label}: its column holds wind speeds, not output. {CURVE_ADVICE}")
@@ -107,3 +111,38 @@ def not_negative(trace: Trace, values: FloatArray, findings: Findings) -> FloatA
     message = f"{trace.name} is below 0 in {(values < 0).sum()} of {len(values)} steps."
     findings.note(trace.place(lowest), f"{message} Those were set to 0; the lowest was {trace.values[lowest]:g}.")
     return np.maximum(values, 0)
+
+
+def with_added_back(
+    demand: Trace, traces: Mapping[str, Trace], shares: Mapping[str, FloatArray], findings: Findings
+) -> Trace:
+    """Metered demand plus the output behind the meter. `traces` and their `shares` are on the same steps."""
+    label, total_mw = demand.source.label, demand.values
+    if not _is_in_mw(demand):
+        raise InputError(f"{label}: add_back adds MW, but the series is per unit. Give it in MW, and set unit.")
+    for name, capacity_mw in demand.source.add_back:
+        key = profile_key(name)
+        rooftop = shares[key] if capacity_mw else _output_mw(traces[key], label, findings)
+        with placed(label):
+            total_mw = with_rooftop(total_mw, rooftop, capacity_mw)
+    names = " and ".join(name for name, _ in demand.source.add_back)
+    findings.note(
+        label,
+        f"{names} was added back, {(total_mw - demand.values).mean():g} MW on average, which takes the peak from "
+        f"{demand.values.max():g} to {total_mw.max():g} MW. It is supply only if a unit has its profile.",
+    )
+    return replace(demand, values=total_mw, unit="MW")
+
+
+def _is_in_mw(trace: Trace) -> bool:
+    return trace.unit == "MW" if trace.unit else bool(trace.source.base_mw or trace.values.max() > LARGEST_SHARE)
+
+
+def _output_mw(trace: Trace, label: str, findings: Findings) -> FloatArray:
+    if not _is_in_mw(trace):
+        raise InputError(
+            f"{label}: add_back names {trace.name}, which is a share and not MW. Give the MW installed, as in "
+            f'add_back = {{ "{trace.name}" = 500 }}.'
+        )
+    scale_mw = float(abs(trace.values).max()) or 1.0
+    return scale_mw * not_negative(trace, trace.values / scale_mw, findings)

@@ -175,7 +175,7 @@ class _Cells:
         return Stamps(seconds[:0], seconds, offsets)
 
     def counted(self, texts: list[str], days: IntArray) -> Stamps:
-        """Hours or periods by number. Those counted from 1 are named for their ends."""
+        """Read times given as numbered hours or periods. Numbers that count from 1 mark the ends of their steps."""
         counts = self._numbers(texts, _count)
         if len(self.columns.clock) > 1:
             minutes = self._numbers([cells[self.columns.clock[1]] for _, cells in self.sheet.lines], _count)

@@ -42,7 +42,7 @@ class Conventions:
 
 @dataclass(frozen=True, eq=False)
 class Starts:
-    """In seconds since 1970: of UTC if `offset` is known, and else of the table's own clock."""
+    """The start of each row's step, in seconds since 1970: in UTC if `offset` is known, else on the table's clock."""
 
     times: IntArray
     step: int
@@ -108,7 +108,7 @@ class _Reader:
         return Starts(self._without_daylight_saving(stamps.readings, step) - lead, step, None)
 
     def _in_order(self, readings: list[Stamps]) -> Stamps:
-        """Of day first and month first, the one that gives the more even steps."""
+        """The reading of the dates, day first or month first, that gives the more even steps."""
         if len(readings) == 1 or np.array_equal(readings[0].days, readings[1].days):
             return readings[0]
         breaks = [_breaks(_stated(stamps)) for stamps in readings]
@@ -139,7 +139,7 @@ class _Reader:
         return side
 
     def _check_publishers_side(self, stamps: Stamps, step: int) -> None:
-        """A file that was averaged and saved again may keep its headers, and yet be stamped at the starts."""
+        """Refuse a file whose headers say that times mark the ends of steps, if its times look like starts."""
         first, last = stamps.readings.min(), stamps.readings.max()
         is_days_of_starts = step < DAY and first % DAY == 0 and (last + step) % DAY == 0
         if self.known.publishers_side == "end" and is_days_of_starts and not self.known.is_alone:
@@ -149,7 +149,7 @@ class _Reader:
             )
 
     def _side_shown(self, stamps: Stamps, step: int) -> str:
-        """Whole days that run from one step past midnight up to midnight are stamped at their ends."""
+        """Whether the times mark starts or ends. Whole days from one step past midnight to midnight show ends."""
         first, last = int(stamps.readings.argmin()), int(stamps.readings.argmax())
         begins, ends = stamps.readings[first] % DAY, stamps.readings[last] % DAY
         has_24 = bool((stamps.seconds == DAY).any())

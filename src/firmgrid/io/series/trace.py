@@ -1,4 +1,4 @@
-"""A series on its way into a case: even steps, with gaps still open and values still in the file's unit."""
+"""A series on its way into a case, on even steps and in its file's unit, and the filling or refusal of its gaps."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,10 +9,13 @@ import numpy as np
 
 from firmgrid.io.case.profiles import timeline_of
 from firmgrid.io.series.options import Source
-from firmgrid.io.series.zones import moment
-from firmgrid.model.findings import Place
+from firmgrid.io.series.zones import DAY, HOUR, daylight_saving_advice, moment
+from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import FloatArray, IntArray
-from firmgrid.model.tables import Timeline
+from firmgrid.model.tables import Timeline, span
+
+_FILLED = {"interpolate": "by interpolation", "previous-day": "from the day before", "zero": "with 0"}
 
 
 class Dating(Enum):
@@ -25,7 +28,7 @@ class Dating(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`start` and `step` are in seconds, as in `Starts`. A step with no value holds NaN."""
+    """A series on even steps. `start` and `step` are in seconds, as in `Starts`. A step with no value holds NaN."""
 
     source: Source
     start: int
@@ -70,7 +73,7 @@ class Trace:
         return replace(self.mapped(lambda values: values[steps]), start=start, origins=self.origins[steps])
 
     def mapped(self, change: Callable[[FloatArray], FloatArray]) -> "Trace":
-        """With the same change made to the values and to the speeds behind them."""
+        """A copy with the same change made to the values and to the wind speeds behind them."""
         speed_ms = None if self.speed_ms is None else change(self.speed_ms)
         return replace(self, values=change(self.values), speed_ms=speed_ms)
 
@@ -79,3 +82,51 @@ class Trace:
 
     def has_gaps(self) -> bool:
         return bool(np.isnan(self.values).any())
+
+
+def without_gaps(trace: Trace, first: int, stop: int, findings: Findings) -> Trace:
+    """The steps from `first` up to `stop`, with gaps filled or refused. Gaps outside that time are ignored."""
+    part = trace.part(first, stop)
+    if not part.has_gaps():
+        return part
+    edges = np.diff(np.isnan(part.values).astype(np.int8), prepend=0, append=0)
+    begins, ends = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+    lengths = ends - begins
+    if not trace.source.gaps:
+        raise InputError(_refusal(part, begins.tolist(), ends.tolist()))
+    filled = trace.mapped(lambda values: _filled(trace, values)).part(first, stop)
+    if filled.has_gaps():
+        at = int(np.isnan(filled.values).argmax())
+        message = f"{trace.name} has no value from {filled.shown(at)}, nor on a day before."
+        raise InputError(f'{filled.place(at)}: {message} Set gaps = "interpolate" or "zero".')
+    findings.note(
+        part.place(begins[0]),
+        f"{lengths.sum()} of {len(part.values)} steps of {trace.name} had no value, and were filled "
+        f"{_FILLED[trace.source.gaps]}. The longest gap is {span(int(lengths.max()) * trace.step)}, "
+        f"from {part.shown(begins[lengths.argmax()])}.",
+    )
+    return filled
+
+
+def _refusal(trace: Trace, begins: list[int], ends: list[int]) -> str:
+    fault = f"{trace.name} has no value from {trace.shown(begins[0])} to {trace.shown(ends[0])}."
+    if later := begins[1:]:
+        rows = ", ".join(str(trace.place(at).row) for at in later[:5]) + (", ..." if len(later) > 5 else "")
+        fault += f" More gaps begin at or after {'rows' if len(later) > 1 else 'row'} {rows}."
+    way_out = 'Set gaps = "interpolate", "previous-day" or "zero", or leave that time out with period.'
+    if (ends[0] - begins[0]) * trace.step == HOUR:
+        way_out += daylight_saving_advice(trace.start + begins[0] * trace.step, trace.offset)
+    return f"{trace.place(begins[0])}: {fault} {way_out}"
+
+
+def _filled(trace: Trace, values: FloatArray) -> FloatArray:
+    steps = np.arange(len(values))
+    is_known = ~np.isnan(values)
+    if trace.source.gaps == "zero":
+        return np.where(is_known, values, 0.0)
+    if trace.source.gaps == "interpolate":
+        return np.where(is_known, values, np.interp(steps, steps[is_known], values[is_known]))
+    a_day = max(DAY // trace.step, 1)
+    by_day = np.pad(np.where(is_known, steps, -1), (0, -len(steps) % a_day)).reshape(-1, a_day)
+    latest = np.maximum.accumulate(by_day).ravel()[: len(steps)]
+    return np.where(latest >= 0, values[latest], np.nan)

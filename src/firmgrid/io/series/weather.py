@@ -20,7 +20,7 @@ _CODE_ADVICE = "If it is a code for a missing value, empty the cell."
 
 @contextmanager
 def placed(label: str) -> Iterator[None]:
-    """Around a resource function, whose arguments are named as the keys are, but which does not know the profile."""
+    """Add the profile's place to any error that a function of `resources` raises in the block."""
     try:
         yield
     except InputError as error:
@@ -28,7 +28,7 @@ def placed(label: str) -> Iterator[None]:
 
 
 def as_speed(trace: Trace, findings: Findings, *, is_lenient: bool = False) -> Trace:
-    """`is_lenient` takes an impossible speed as a calm, with a note, as stored cases with a `power_curve` expect."""
+    """The series in m/s. With `is_lenient`, an impossible speed is taken as calm, with a note, and not refused."""
     _check_unit(trace, SPEED_MS, "wind speeds")
     trace = replace(trace, values=trace.values * SPEED_MS[trace.unit or "m/s"], unit="m/s")
     if is_lenient and (wrong := (trace.values < 0) | (trace.values > _FASTEST_MS)).any():

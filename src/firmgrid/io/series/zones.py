@@ -106,7 +106,7 @@ def instants(readings: IntArray, zone: tzinfo) -> IntArray:
 
 
 def is_when_clocks_change(readings: IntArray) -> BoolArray:
-    """Early on a Sunday in spring or autumn."""
+    """Whether a time is early on a Sunday in spring or autumn, when clocks usually change."""
     months = readings.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     return (readings // DAY % 7 == _SUNDAY) & (readings % DAY <= 4 * HOUR) & np.isin(months, _CHANGE_MONTHS)
 

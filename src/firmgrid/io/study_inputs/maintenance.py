@@ -45,7 +45,7 @@ def read_schedule(source: TableSource, system: System, findings: Findings) -> li
 
 
 def write_schedule(schedule: Iterable[PlannedOutage], path: Path) -> None:
-    """With weeks and no end, so that an outage is moved by changing one cell."""
+    """Write the outages with a start and weeks, and no end, so that one is moved by changing one cell."""
     rows = [
         (guarded(x.name), _shown(x.start), exact_text(round(x.weeks, 8)))
         for x in sorted(schedule, key=lambda x: (x.start, natural_order(x.name)))
@@ -69,7 +69,7 @@ def _check_names(rows: list[Row], system: System) -> None:
 
 
 def _is_day_first(rows: list[Row]) -> bool:
-    """The order of dates such as 01/02/2018, which some date in the file must settle."""
+    """Whether dates such as 01/02/2018 have the day first. Some date in the table must settle that."""
     only: dict[bool, str] = {}
     in_doubt = []
     for row, column in ((row, column) for row in rows for column in _TIMES if row[column]):
@@ -124,7 +124,7 @@ def _outage(row: Row, profiles: Profiles, day_first: bool) -> PlannedOutage:
 
 
 def _time(row: Row, column: str, profiles: Profiles, day_first: bool) -> datetime:
-    """As the clock of the profiles shows it."""
+    """A cell's time, on the clock of the profiles."""
     day, clock = dates.split_stamp(row[column])
     try:
         days = dates.day_number(day, day_first or not dates.has_two_orders(day))

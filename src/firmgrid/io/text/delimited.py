@@ -132,7 +132,7 @@ def _records(text: str, delimiter: str, label: str) -> Iterator[list[str]]:
 
 
 def _mended(line: str, delimiter: str, place: Place) -> list[str]:
-    """A line that is not strictly CSV: a comment, or one with spaces after a closing quotation mark."""
+    """The cells of a line that is not strictly CSV: a comment, or one with spaces after a closing quotation mark."""
     try:
         return next(_strict_reader([re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', line)], delimiter=delimiter))
     except csv.Error:

@@ -36,7 +36,7 @@ def read_text(path: Path, label: str, findings: Findings) -> str:
 
 
 def tidy(text: str) -> str:
-    """Text that looks the same is the same: accents are composed, and invisible marks are gone."""
+    """The text with accents composed and invisible marks removed, so that names that look alike are equal."""
     return text if text.isascii() else unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
 
 

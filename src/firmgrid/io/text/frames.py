@@ -62,7 +62,7 @@ def with_index_as_column(frame: Any, label: str, table: Table) -> Any:
 
 
 def _cells(values: Any, column: Column | None) -> list[str]:
-    """A number's point is decimal, however the text beside it is written."""
+    """A column's cells as text. Those that were numbers are marked, so that their point is always read as decimal."""
     if hasattr(values.array, "to_timestamp"):
         values = values.dt.to_timestamp()
     items = values.to_numpy() if values.dtype == "float32" else values.tolist()

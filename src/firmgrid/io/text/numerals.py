@@ -1,11 +1,13 @@
 """Numbers as people write them: decimal points or commas, thousands separators, per cent."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from firmgrid.model.cells import CellError
-from firmgrid.model.quantities import LARGEST_NUMBER
+from firmgrid.model.quantities import LARGEST_NUMBER, FloatArray
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,4})?")
 _TWO_READINGS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -13,6 +15,9 @@ _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([.,'\u2019\s])[0-9]{3}(?:\2[0-9]{3
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"}
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
+_LARGEST = 1e100
 
 
 class StoredNumber(str):
@@ -119,3 +124,25 @@ def _plain(digits: str) -> tuple[str, str | None]:
     if "." in plain and _PLAIN.fullmatch(plain):
         return plain, "," if "," in digits else "."
     return digits, None
+
+
+def plain_numbers(cells: Sequence[str]) -> FloatArray | None:
+    """The numbers, with NaN for empty cells, if all are written as a program writes them. This is the quick way."""
+    if _NOT_PLAIN.search("".join(cells)):
+        return None
+    try:
+        values = np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+    return None if (np.abs(values) > _LARGEST).any() else values
+
+
+def written_numbers(cells: Sequence[str], notation: Notation) -> tuple[FloatArray, dict[str, CellError]]:
+    """The numbers, with NaN where there is none, and what is wrong with each such text, in the order met."""
+    numbers, faults = {}, {}
+    for text in dict.fromkeys(cells):
+        try:
+            numbers[text] = notation.number(text, takes_percent=True)
+        except CellError as fault:
+            numbers[text], faults[text] = np.nan, fault
+    return np.array([numbers[cell] for cell in cells], dtype=np.float64), faults

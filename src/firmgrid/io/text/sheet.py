@@ -22,7 +22,7 @@ _HEADER_WITHIN_ROWS = 30
 
 @dataclass(frozen=True)
 class Sheet:
-    """Every row has a cell for each header. Cells are stripped, and empty rows are gone."""
+    """A table as text. Every row has a cell for each header, cells are stripped, and empty rows are gone."""
 
     label: str
     header_row: int
@@ -174,7 +174,7 @@ def _full_rows(body: list[Line], header: list[str], label: str, findings: Findin
             if spare
             else "Give it a cell for every column, empty if need be, or delete the row."
         )
-        count = f"{len(cells)} cell{'s' * (len(cells) > 1)}"
+        count = f"{len(cells)} cells" if len(cells) > 1 else "1 cell"
         place = Place(label, row, clipped(cells[0]))
         findings.error(place, f"the row has {count}, but the header has {named}. {way_out}")
     return full

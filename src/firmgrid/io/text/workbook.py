@@ -113,7 +113,7 @@ class Workbook:
 
 
 def _outline(sheet: Any, label: str, enough_rows: int) -> _Outline:
-    """Many times quicker than reading the cells. It also finds merges, which openpyxl's streaming reader skips."""
+    """Scan a sheet's XML, which is far quicker than reading its cells, and finds the merges that openpyxl skips."""
     outline, rest = _Outline(), b""
     for piece in in_pieces(sheet._get_source()):
         *rows, rest = _ROW_END.split(rest + piece)
@@ -173,7 +173,7 @@ def _squared(rows: dict[int, dict[int, str]], label: str) -> list[Line]:
 
 
 def _fill_merged(lines: list[Line], outline: _Outline, label: str, findings: Findings) -> None:
-    """A cell merged down several rows is shown in all of them, but stored only in the first."""
+    """Copy each cell that is merged down several rows into all of them. It is stored only in the first."""
     from openpyxl.utils import column_index_from_string
 
     numbers = [row for row, _ in lines]

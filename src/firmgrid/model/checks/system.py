@@ -105,7 +105,7 @@ def _check_sizes(system: System) -> None:
 
 
 def _powers(system: System) -> Iterator[tuple[str, str, float, str | None, str | None]]:
-    """Each one's owner, column and MW, and the profile and the multistate model that scale it."""
+    """For each power in the system: its owner, column and MW, and the profile and multistate model that scale it."""
     yield from ((x.name, "capacity_mw", x.capacity_mw, x.profile, x.states) for x in system.units)
     yield from ((x.name, "peak_mw", x.peak_mw, x.profile, x.states) for x in system.loads)
     yield from ((x.name, "power_mw", x.power_mw, x.profile, None) for x in system.stores)

@@ -13,7 +13,7 @@ from firmgrid.model.tables import Row, Tables
 
 @dataclass(frozen=True)
 class Choice:
-    """The buses that are in `areas` and at `min_kv` or above, and also `buses`. Every name is one of the case's."""
+    """What to keep: the buses that are in `areas` and at `min_kv` or above, and also those named in `buses`."""
 
     areas: tuple[str, ...] = ()
     min_kv: float | None = None

@@ -93,16 +93,16 @@ def smallest_mesh(buses: int, branches: Sequence[Edge], loaded: Collection[int],
 
     Taking out all would join every pair of the buses around them, which is slower to solve than the full grid.
     """
-    trial, mesh = Mesh(buses, branches, loaded), Mesh(buses, branches, loaded)
-    least, count = trial.size, 0
-    waiting = sorted((len(trial.neighbours(bus)), bus) for bus in free)
-    while waiting and trial.size <= _HOPELESS * least:
+    explored, mesh = Mesh(buses, branches, loaded), Mesh(buses, branches, loaded)
+    least, count = explored.size, 0
+    waiting = sorted((len(explored.neighbours(bus)), bus) for bus in free)
+    while waiting and explored.size <= _HOPELESS * least:
         degree, bus = heapq.heappop(waiting)
-        if degree == len(trial.neighbours(bus)) and trial.eliminate(bus):
-            for other in filter(free.__contains__, trial.shares[bus]):
-                heapq.heappush(waiting, (len(trial.neighbours(other)), other))
-            if trial.size <= least:
-                least, count = trial.size, len(trial.shares)
-    for bus in list(trial.shares)[:count]:
+        if degree == len(explored.neighbours(bus)) and explored.eliminate(bus):
+            for other in filter(free.__contains__, explored.shares[bus]):
+                heapq.heappush(waiting, (len(explored.neighbours(other)), other))
+            if explored.size <= least:
+                least, count = explored.size, len(explored.shares)
+    for bus in list(explored.shares)[:count]:
         mesh.eliminate(bus)
     return mesh

@@ -46,8 +46,8 @@ def reduction_notes(before: Tables, reduction: Reduction, choice: Choice) -> Ite
     if not choice.lump:
         held = {row[column] for table, row in whole_rows(after) for column in bus_columns(table)}
         others = [bus for bus in after.rows(BUSES) if bus["name"] not in reduction.kept]
-        if holders := [bus for bus in others if bus["name"] in held]:
-            yield f"Buses that also stay, as a unit, store or link at each cannot be split: {_listed(holders)}."
+        if occupied := [bus for bus in others if bus["name"] in held]:
+            yield f"Buses that also stay, as a unit, store or link at each cannot be split: {_listed(occupied)}."
         if junctions := [bus for bus in others if bus["name"] not in held]:
             yield f"Buses that also stay, as no smaller exact equivalent was found without them: {_listed(junctions)}."
 
@@ -59,4 +59,4 @@ def _has_moved(row: Row, table: Table, after: Tables) -> bool:
 
 def _listed(rows: Sequence[Row]) -> str:
     more = len(rows) - _SHOWN_NAMES
-    return ", ".join(row["name"] for row in by_name(rows)[:_SHOWN_NAMES]) + f" and {more:,} more" * (more > 0)
+    return ", ".join(row["name"] for row in by_name(rows)[:_SHOWN_NAMES]) + (f" and {more:,} more" if more > 0 else "")

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import chain, count
 
+import networkx as nx
 import numpy as np
 
-from firmgrid.io.case.equivalent import merging
 from firmgrid.io.case.equivalent.choice import Choice, ac_branches, by_name, chosen_buses, ends, tie_ends
 from firmgrid.io.case.equivalent.kron import Coupling, smallest_mesh
 from firmgrid.model.checks.common_modes import follow_branches
@@ -23,6 +23,8 @@ _PREFIX = "EQ"
 _LOAD_SIZES = ("peak_mw", "peak_mvar")
 _NOT_FOR_LINKS = ("x_pu", "r_pu", "b_pu", "tap", "shift_deg")
 _CANCELLED_PU = 1e-9  # a smaller susceptance has no reactance that a solver could work with
+
+_ROOT = ""  # no bus has this name
 
 Shares = dict[str, dict[str, float]]
 """For each bus that goes, in order, the share of its load that each other bus takes."""
@@ -44,7 +46,7 @@ def reduced(tables: Tables, choice: Choice) -> Reduction:
     chosen = chosen_buses(tables, choice)
     work = _lumped(tables, choice.areas, chosen) if choice.lump else tables
     kept = chosen | tie_ends(work) if choice.areas else chosen
-    work = _merged(work, merging.pockets(work, kept))
+    work = _merged(work, _pockets(work, kept))
     taken = {name for rows in tables.components.values() for name in rows}
     shares = _eliminate(work, kept, taken)
     _spread_loads(work, tables.components[LOADS.name], shares, taken)
@@ -71,7 +73,7 @@ def _lumped(tables: Tables, areas: Collection[str], chosen: Collection[str]) -> 
     Left as lines, its ties would share the flow by their own reactances alone, and overload where the grid does not.
     """
     outside = {bus["name"] for bus in tables.rows(BUSES) if bus["area"] not in areas and bus["name"] not in chosen}
-    lumped = _merged(tables, merging.neighbours(tables, outside))
+    lumped = _merged(tables, _neighbours(tables, outside))
     unused = {column.name: column.default for column in BRANCHES.columns if column.name in _NOT_FOR_LINKS}
     for branch in lumped.rows(BRANCHES):
         if not outside.isdisjoint(ends(branch)):
@@ -80,7 +82,7 @@ def _lumped(tables: Tables, areas: Collection[str], chosen: Collection[str]) -> 
 
 
 def _merged(tables: Tables, home: Mapping[str, str]) -> Tables:
-    """A copy in which each of those buses has given way to its home."""
+    """A copy of the tables in which each bus in `home` is replaced by the bus that it maps to."""
     rows = {name: dict(held) for name, held in tables.components.items()}
     for table in COMPONENT_TABLES:
         columns = bus_columns(table)
@@ -155,7 +157,7 @@ def _spread_loads(tables: Tables, original: Mapping[str, Row], shares: Shares, t
 
 
 def _sort_of(load: Row) -> tuple[object, ...]:
-    """All but its name, place and size. The sign counts, since negative demand can be spilled."""
+    """What loads must share to be added up: their sign, and every column but name, bus and size."""
     alike = (value for column, value in load.values.items() if column not in ("name", "bus", *_LOAD_SIZES))
     return load["peak_mw"] < 0, *alike
 
@@ -164,3 +166,43 @@ def _new_name(stem: str, taken: set[str]) -> str:
     names = chain([f"{_PREFIX}-{stem}"], (f"{_PREFIX}-{stem}#{number}" for number in count(2)))
     taken.add(name := next(name for name in names if name not in taken))
     return name
+
+
+def _pockets(tables: Tables, kept: Collection[str]) -> dict[str, str]:
+    """Map each part of the grid that meets the kept buses at one bus alone to that bus.
+
+    All that the part injects passes through it, so no flow outside changes. An island with no kept bus becomes one bus.
+    """
+    graph = _graph(tables, map(ends, ac_branches(tables)))
+    islands = [_main_bus(tables, island) for island in nx.connected_components(graph) if island.isdisjoint(kept)]
+    rooted = graph.to_directed()
+    rooted.add_edges_from((_ROOT, bus) for bus in (*kept, *islands))
+    gate = nx.immediate_dominators(rooted, _ROOT)  # the nearest bus that lies on every way to the kept ones
+    home: dict[str, str] = {}
+    for _, bus in nx.bfs_edges(rooted, _ROOT):  # a gate comes before what lies behind it
+        if gate[bus] != _ROOT:
+            home[bus] = home.get(gate[bus], gate[bus])
+    return home
+
+
+def _neighbours(tables: Tables, outside: Collection[str]) -> dict[str, str]:
+    """Map the `outside` buses of each area to one of them, wherever the area's own AC branches join them."""
+    area = {bus["name"]: bus["area"] for bus in tables.rows(BUSES)}
+    inner = [(one, other) for one, other in map(ends, ac_branches(tables)) if area[one] == area[other]]
+    home: dict[str, str] = {}
+    for part in nx.connected_components(_graph(tables, inner).subgraph(outside)):
+        main = _main_bus(tables, part)
+        home |= dict.fromkeys(part - {main}, main)
+    return home
+
+
+def _graph(tables: Tables, edges: Iterable[tuple[str, str]]) -> nx.Graph:
+    graph = nx.empty_graph(tables.components[BUSES.name])
+    graph.add_edges_from(edges)
+    return graph
+
+
+def _main_bus(tables: Tables, buses: Iterable[str]) -> str:
+    """The bus with the highest voltage; the first by name, if several have it."""
+    rows = by_name(tables.components[BUSES.name][bus] for bus in buses)
+    return str(max(rows, key=lambda bus: bus["kv"] or 0)["name"])

@@ -85,7 +85,7 @@ def _add_bus(draft: Draft, bus: Element) -> None:
 
 
 def _limit(element: Element, column: str) -> float:
-    """A number that is required, but may be infinite."""
+    """Read a required number that may be infinite."""
     value = element.optional(column, infinite=True)
     if value is None:
         raise missing(column)

@@ -47,7 +47,7 @@ class MatpowerSource:
         return cells[0]
 
     def elements(self, table: str) -> list[Element]:
-        """Its rows, with what other fields add to them. Each stands in as its table and row, counted from 1."""
+        """The rows of one matrix, with the cells that other fields add. Each is named for its table and row, from 1."""
         required, standard = _LAYOUTS[table]
         matrix, file = self._unread.pop(table, Matrix()), f"{self.label}, mpc.{table}"
         columns = matrix.columns if table.endswith("dc") and matrix.columns else standard.split()
@@ -66,7 +66,7 @@ class MatpowerSource:
             self.findings.note(f"{self.label}, {listed(unread)}", "left out, as not modelled.")
 
     def _check_widths(self, rows: list[list[Cell]], required: int, known: int, file: str) -> None:
-        """Rows may differ only in the results that follow the known columns: elsewhere a cell is missing."""
+        """Refuse rows of unequal length, unless they differ only in the solved results after the known columns."""
         width = max(required, min(known, max(map(len, rows), default=0)))
         for number, row in enumerate(rows, start=1):
             if len(row) < width:

@@ -6,9 +6,7 @@ from typing import Any
 
 from networkx.utils import UnionFind
 
-from firmgrid.io.formats.networks.cells import checked
-from firmgrid.io.formats.networks.elements import Element, ElementError
-from firmgrid.io.formats.networks.names import Names
+from firmgrid.io.formats.networks.elements import Element, ElementError, Names, checked
 from firmgrid.io.limits import MOST_BUSES, MOST_COMPONENTS
 from firmgrid.model.cells import bus_name
 from firmgrid.model.columns import Table
@@ -151,7 +149,7 @@ class Draft:
         return self.tables
 
     def _merge_buses(self) -> None:
-        """Of buses that are joined, the first in the file stands for all."""
+        """Make one bus of those that are joined. The first in the file stands for all."""
         first: dict[str, dict[str, Any]] = {}
         for element, bus in self._rows[BUSES]:
             kept = first.setdefault(self._joined[bus["name"]], bus) if bus["name"] in self._joined.parents else bus

@@ -1,10 +1,12 @@
-"""One row of a network file's table, whose cells are checked as they are asked for."""
+"""The rows of a network file's tables: their cells, checked as they are asked for, and their unique names."""
 
 import math
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from firmgrid.model.columns import Range
+from firmgrid.model.columns import Column, Range, Table, Type
 from firmgrid.model.findings import Place, clipped
 
 NO_LIMIT_MW = 1e9
@@ -19,7 +21,7 @@ class ElementError(Exception):
 
 @dataclass(slots=True, eq=False)
 class Element:
-    """`cells` holds no empty cell. `name` is a stand-in until `Names` has seen those that the file gives."""
+    """A row of a network file. `cells` has no empty cell, and `name` is provisional until `Names` assigns it."""
 
     file: str
     row: int | None
@@ -91,3 +93,72 @@ def to_text(cell: Any) -> str | None:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return " ".join(str(cell).encode(errors="replace").decode().split()) or None
+
+
+def checked(table: Table, values: dict[str, Any]) -> dict[str, Any]:
+    """The values that are given, each of its column's type and within its range."""
+    columns = table.by_name
+    return {name: _value(columns[name], cell) for name, cell in values.items() if cell is not None}
+
+
+def _value(column: Column, cell: Any) -> Any:
+    if column.type is Type.BUS:
+        return cell
+    if column.is_numeric:
+        return _number(column, cell)
+    text = to_text(cell)
+    if text and text.casefold() in column.words:
+        return text.casefold()
+    if column.type is Type.CHOICE:
+        raise ElementError(f"{column.name} is {clipped(str(cell))}, but must be one of {', '.join(column.words)}.")
+    return text
+
+
+def _number(column: Column, cell: Any) -> float:
+    if type(cell) is float:
+        value = cell
+    elif isinstance(cell, str) and column.takes_percent and cell.rstrip().endswith("%"):
+        value = to_number(column.name, cell.rstrip()[:-1]) / 100
+    else:
+        value = to_number(column.name, cell)
+    if not math.isfinite(value):
+        raise ElementError(f"{column.name} comes to {value:g}, but must be a finite number. Check the element's data.")
+    if column.range and value not in column.range:
+        is_percent = column.seems_percent(value)
+        way_out = f"For {value:g}%, write {value / 100:g}." if is_percent else "Check its sign and its unit."
+        raise ElementError(f"{column.name} is {value:g}, but must be {column.range}. {way_out}")
+    if column.type is not Type.WHOLE:
+        return value
+    if not value.is_integer():
+        raise ElementError(f"{column.name} is {value:g}, but must be a whole number. {column.advice}")
+    return int(value)
+
+
+class Names:
+    """One namespace. Elements that are out of service count, so that switching one renames no other."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+
+    def assign(self, elements: Sequence[Element], spelt: Callable[[str], str] = str) -> list[Element]:
+        """Keep each unique name, and put a repeated one before the stand-in. Returns those that were repeated."""
+        given = [spelt(element.text("name") or "") for element in elements]
+        counts = Counter(given)
+        self._taken.update(name for name, count in counts.items() if count == 1)
+        repeated = []
+        for element, name in zip(elements, given, strict=True):
+            if not name:
+                element.name = self.fresh(element.name)
+            elif counts[name] == 1:
+                element.name = name
+            else:
+                element.name = self.fresh(f"{name}_{element.name}")
+                repeated.append(element)
+        return repeated
+
+    def fresh(self, name: str) -> str:
+        """A made-up name, which gives way to any that the file has."""
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name

@@ -32,7 +32,7 @@ class BranchReader:
         self._f_hz = 50.0
 
     def switches_with_impedance(self) -> list[Element]:
-        """These become branches, so they need names among them."""
+        """The bus-bus switches that become branches, and so need names among those."""
         return [x for x in self.source["switch"] if x.text("et") == "b" and x.text("z_ohm") not in (None, "0")]
 
     def read(self) -> None:
@@ -50,7 +50,7 @@ class BranchReader:
         draft.each(source["trafo3w"], self._three_windings)
 
     def _check_circuits(self) -> None:
-        """Before any row is made, as a few rows can ask for any number of circuits."""
+        """Refuse too many parallel circuits before any row is made for them."""
         counts: list[int] = []
         branches = self.source.all_of("line", "trafo", "impedance", "switch")
         multiple = [branch for branch in branches if branch.text("parallel") not in (None, "1")]
@@ -180,7 +180,7 @@ class BranchReader:
         draft.add_branch(link, start, end, rating_mw, kind="link", **link.given((*BRANCH_EXTRAS, "length_km")))
 
     def _add_circuits(self, branch: Element, start: Element, end: Element, **values: Any) -> None:
-        """`values` are those of one circuit. Each of several has its own row, so that it fails by itself."""
+        """Add a row for each parallel circuit, so that each fails by itself. `values` are those of one."""
         draft, count = self.draft, branch.whole("parallel", 1, _CIRCUITS)
         values |= branch.given(BRANCH_EXTRAS)
         if count == 1:

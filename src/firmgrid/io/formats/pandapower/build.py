@@ -40,7 +40,7 @@ def net_of(
 
 
 def _add_stores(net: pandapowerNet, rows: list[Row]) -> None:
-    """Each stands idle. pandapower counts charging as positive."""
+    """Add the stores, idle. pandapower counts charging as positive."""
     power_mw, energy_mwh = _numbers(rows, "power_mw"), _numbers(rows, "energy_mwh")
     share = np.divide(_numbers(rows, "initial_mwh"), energy_mwh, out=np.zeros(len(rows)), where=energy_mwh > 0)
     create.create_storages(
@@ -134,7 +134,7 @@ def _add_lines(net: pandapowerNet, rows: list[Row]) -> None:
 
 
 def _add_transformers(net: pandapowerNet, rows: list[Row]) -> None:
-    """pandapower's `hv` side is the one with the tap, so it is the from end even if that is the lower."""
+    """Add the transformers. pandapower has the tap on its `hv` side, so that is the from end at any voltage."""
     from_buses, to_buses = _buses(net, rows, "from_bus"), _buses(net, rows, "to_bus")
     r_pu, x_pu, tap = (_numbers(rows, column) for column in ("r_pu", "x_pu", "tap"))
     rating_mw = _numbers(rows, "rating_mw", math.inf)
@@ -167,7 +167,7 @@ def _add_transformers(net: pandapowerNet, rows: list[Row]) -> None:
 
 
 def _add_links(net: pandapowerNet, rows: list[Row]) -> None:
-    """pandapower creates DC lines only one at a time, so one idle, lossless line is the pattern for all."""
+    """Add the links as idle, lossless DC lines, copied from one, as pandapower creates them only singly."""
     first = create.create_dcline(net, 0, 1, p_mw=0, loss_percent=0, loss_mw=0, vm_from_pu=1, vm_to_pu=1)
     copies = net.dcline.loc[[first] * len(rows)].reset_index(drop=True)
     net.dcline = copies.assign(

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from firmgrid.io.case import weather_model
-from firmgrid.io.formats.networks.cells import checked
-from firmgrid.io.formats.networks.elements import ElementError
+from firmgrid.io.formats.networks.elements import ElementError, checked
 from firmgrid.io.formats.pandapower.source import OWN, as_built
 from firmgrid.io.limits import MOST_STEPS
 from firmgrid.model.columns import Table

@@ -74,7 +74,7 @@ def _reading(label: str) -> Iterator[None]:
 
 
 def _converted(net: Any) -> Any:
-    """In the present format. The tables that held objects wait outside, as the conversion would look for those."""
+    """The net in pandapower's present format. Tables that held objects are hidden from the conversion."""
     from pandapower import convert_format
 
     emptied = {name: net[name] for name in _OBJECT_TABLES if isinstance(net.get(name), pd.DataFrame)}
@@ -89,7 +89,7 @@ def _is_result(name: str) -> bool:
 
 
 def _sheet(book: pd.ExcelFile, name: str, label: str) -> pd.DataFrame:
-    """Names such as 007 and NA stay as they are written."""
+    """One of the workbook's tables, with names such as 007 and NA kept as they are written."""
     most = MOST_BUSES if name == "bus" else MOST_COMPONENTS
     frame = book.parse(name, dtype=object, keep_default_na=False, na_values=[""], nrows=most + 1)
     check_size(label, name, len(frame))

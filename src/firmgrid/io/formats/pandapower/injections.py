@@ -151,7 +151,7 @@ def _add_store(source: NetSource, draft: Draft, store: Element, bus: Element) ->
 
 
 def _store_limits(source: NetSource, draft: Draft, store: Element) -> dict[str, float | None]:
-    """pandapower counts charging as positive, so the limit on discharge is min_p_mw."""
+    """A store's limits. pandapower counts charging as positive, so the limit on discharge is min_p_mw."""
     charge_mw, discharge_mw = store.number("max_p_mw", 0.0), 0.0 - store.number("min_p_mw", 0.0)
     is_stated = "max_p_mw" in store.cells and (
         (source.is_own and not source.is_added("storage", store)) or charge_mw == discharge_mw

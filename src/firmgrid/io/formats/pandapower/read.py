@@ -1,4 +1,4 @@
-"""A pandapower net as tables. This is the one reader of nets, whether a user's or one built from a case."""
+"""A pandapower net as tables, whether it is a user's own or was built from a case."""
 
 import json
 import math
@@ -109,7 +109,7 @@ def _charging_shunts(source: NetSource, draft: Draft) -> set[Element]:
 
 
 def _note_added(source: NetSource, draft: Draft) -> None:
-    """pandapower's functions do not ask for outage data or a profile, so an element that they add seldom has any."""
+    """Note each element that was added to a case's net without outage data or a profile."""
     for tables, columns, effect in (
         (BRANCH_TABLES, {"failures_per_year"}, "no failures_per_year and repair_h, so it never fails"),
         (UNIT_TABLES, {"outage_rate", "mttr_h", "profile", "states"}, "no outage data or profile, so it is firm"),
@@ -123,14 +123,14 @@ def _note_added(source: NetSource, draft: Draft) -> None:
 
 
 def _voltage_limits(bus: Element) -> dict[str, float]:
-    """pandapower's own stand-ins for a missing limit are 0 and 2."""
+    """A bus's voltage limits, if it has any. pandapower takes a missing one as 0 or 2."""
     if "min_vm_pu" not in bus.cells and "max_vm_pu" not in bus.cells:
         return {}
     return {"v_min_pu": bus.number("min_vm_pu", 0.0), "v_max_pu": bus.number("max_vm_pu", 2.0)}
 
 
 def _position(bus: Element) -> dict[str, float]:
-    """A bus that is drawn as anything but a point has no position."""
+    """A bus's x and y. One that is drawn as anything but a point has none."""
     point: Any = bus.cells.get("geo")
     try:
         while isinstance(point, str):  # a workbook holds it encoded twice
@@ -153,7 +153,7 @@ def _note_other_tables(source: NetSource, findings: Findings) -> None:
 
 
 def _note_unread_columns(source: NetSource, findings: Findings) -> None:
-    """Columns that look like ours, but are misspelt or on the wrong table."""
+    """Note the columns that look like the case format's, but are misspelt or on the wrong table."""
     for table, extras in _EXTRAS.items():
         columns = [str(column) for column in source.net[table].columns] if source[table] else []
         absent = [column for column in extras if column not in columns]

@@ -62,7 +62,7 @@ def write_pandapower(name: str, tables: Tables, stream: BinaryIO) -> None:
 
 
 def _with_every_digit(frame: Any) -> str:
-    """pandapower's own text has 15 decimal places, which rounds a small impedance, and nothing for infinity."""
+    """A table as JSON in full. pandapower's own has 15 decimal places, and nothing for infinity."""
     data = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     table = {"columns": frame.columns.tolist(), "index": frame.index.tolist(), "data": data}
     return json.dumps(table, default=lambda scalar: scalar.item())

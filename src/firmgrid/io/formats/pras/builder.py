@@ -1,10 +1,11 @@
-"""Tables in the making, from the assets of a PRAS file."""
+"""Gathers a case's tables from the assets of a PRAS file."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, count
 
+from firmgrid.io.case.profiles import add_profile
 from firmgrid.io.formats.pras.layout import (
     DEMAND_RESPONSES,
     GENERATOR_STORAGES,
@@ -17,7 +18,6 @@ from firmgrid.io.formats.pras.layout import (
     Contents,
 )
 from firmgrid.io.formats.pras.outages import alternates, mean_times_h
-from firmgrid.io.formats.profiles import add_profile
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.outages import MeanTimes
 from firmgrid.model.quantities import FloatArray
@@ -53,7 +53,7 @@ class Builder:
         return mean_times_h(asset, self.step_h, self.findings)
 
     def outage_columns(self, asset: Asset) -> dict[str, float]:
-        """What is never repaired has an `outage_rate`, of 1."""
+        """An asset's outage columns. One that is never repaired gets an `outage_rate` of 1."""
         times = self.mean_times_h(asset)
         if math.isinf(times.mttr_h):
             return {"outage_rate": 1.0}
@@ -72,7 +72,7 @@ class Builder:
         self.tables.add(UNITS, asset.place, **cells, **self.outage_columns(asset), **others)
 
     def name_of(self, asset: Asset, word: str) -> str:
-        """PRAS keeps names apart within a group, and a case among all units, stores and branches."""
+        """A name that is unique among all units, stores and branches. PRAS's own are unique only within a group."""
         name = asset.text["name"]
         if self._owners[name] is asset:
             return name

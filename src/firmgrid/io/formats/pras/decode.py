@@ -112,7 +112,7 @@ def _note_unread(names: Collection[str], where: str, findings: Findings) -> None
 
 
 def _check_sizes(groups: dict[Group, Datasets], steps: int, label: str) -> None:
-    """From what the datasets declare, before any is read."""
+    """Refuse a file whose datasets declare more than the limits, before any of them is read."""
     total_bytes = 0
     for group, datasets in groups.items():
         where = f"{label}, {group.name}"
@@ -174,7 +174,7 @@ def _assets(
 
 
 def _text(stored: bytes, field: str) -> str:
-    """As a table would read it back."""
+    """A text field, spelt as it would be after a trip through a case's table."""
     text = " ".join(stored.partition(b"\0")[0].decode("utf-8", "replace").split())
     if not text.isprintable():
         text = "".join(character if character.isprintable() else "\ufffd" for character in text)

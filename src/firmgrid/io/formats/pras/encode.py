@@ -71,7 +71,7 @@ def _rounding_mw(values: FloatArray, unit: str) -> float:
 
 
 def _unit(contents: Contents, quantity: Quantity, findings: Findings, wants_kw: bool) -> str:
-    """MW if that is exact, or else kW if the numbers fit."""
+    """The unit to write in: MW if the numbers are whole in MW, or else kW if they fit."""
     series = list(_finite_values(contents, quantity))
     hour = "h" if quantity is Quantity.ENERGY else ""
     for asset, values in series:

@@ -41,7 +41,7 @@ def add_store(builder: Builder, asset: Asset, charge_mw: FloatArray, discharge_m
 
 
 def add_generator_store(builder: Builder, plant: Asset, kind: str | None) -> None:
-    """A unit on a reservoir; but a plain unit if it can hold nothing, and a store if it has no inflow."""
+    """Add a unit on a reservoir; or a plain unit if it holds no energy, or a store if it has no inflow."""
     inflow_mw, injection_mw = plant["inflow"], plant["gridinjectioncapacity"]
     pump_mw = np.minimum(plant["chargecapacity"], plant["gridwithdrawalcapacity"])
     if pump_mw.any() and not inflow_mw.any():
@@ -88,7 +88,7 @@ def _add_reservoir(builder: Builder, plant: Asset, name: str, pump_mw: FloatArra
 
 
 def add_response(builder: Builder, asset: Asset) -> None:
-    """PRAS enters borrowed energy times one efficiency as a debt, and pays that off with it times the other."""
+    """Add a demand response. PRAS applies one efficiency to the energy borrowed, and another to that paid back."""
     name, outages = builder.name_of(asset, "response"), builder.outage_columns(asset)
     borrowing = _least(builder, asset, "borrowefficiency")
     if "outage_rate" in outages or not borrowing:

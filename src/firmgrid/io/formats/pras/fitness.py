@@ -1,4 +1,4 @@
-"""What a PRAS file has no place for. It is refused if a result depends on it, and noted if none does."""
+"""The parts of a case that a PRAS file cannot hold: refused if a result depends on them, and otherwise noted."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Opening an HDF5 file that is not trusted: nothing outside it is read, and nothing larger than it may be."""
+"""Opening an untrusted HDF5 file, without following links out of it or reading more than the size limits."""
 
 import math
 import zlib
@@ -39,7 +39,7 @@ def opened(path: Path, label: str) -> Iterator[Any]:
 
 
 def members(group: Any, where: str) -> dict[str, Any]:
-    """A group's groups and datasets by name. Each is looked at before it is followed."""
+    """A group's subgroups and datasets by name. Each link is checked before it is followed."""
     found = {}
     for name in group:
         if not isinstance(group.get(name, getlink=True), h5py.HardLink):

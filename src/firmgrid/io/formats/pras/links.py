@@ -49,7 +49,7 @@ def _ends(asset: Asset) -> Ends:
 
 
 def _limits(asset: Asset, start: str) -> Limits:
-    """With forward as away from `start`."""
+    """The forward and reverse limits, where forward is away from `start`."""
     forward, backward = asset["forwardcapacity"], asset["backwardcapacity"]
     return Limits(forward, backward) if _ends(asset)[0] == start else Limits(backward, forward)
 
@@ -91,7 +91,7 @@ def _add_line(builder: Builder, line: Asset, ends: Ends) -> None:
 
 
 def _misfit_mw(limits: Limits) -> float:
-    """How far the lesser direction is from following the profile of the greater."""
+    """How far the smaller of a link's two limits is from following the same profile as the larger."""
     if not any(limit.min() < limit.max() for limit in limits):
         return 0.0
     if np.isinf(limits).any():

@@ -17,7 +17,7 @@ _FASTEST = 20.0  # k times the step. One step's state then has a correlation of 
 
 
 def mean_times_h(asset: Asset, step_h: float, findings: Findings) -> MeanTimes:
-    """Infinite for what never happens."""
+    """The mean times to failure and to repair. That of an event which never happens is infinite."""
     failure, repair = asset["failureprobability"], asset["repairprobability"]
     if not (failure + repair).all():
         findings.error(
@@ -48,7 +48,7 @@ def alternates(asset: Asset) -> bool:
 
 
 def chances(times: MeanTimes | None, step_h: float) -> tuple[float, float]:
-    """Of failure and of repair, from one step's start to the next."""
+    """The chances of failure and of repair, from one step's start to the next."""
     if times is None or times.mttr_h == 0:
         return 0.0, 1.0
     speed = step_h / times.mttf_h + step_h / times.mttr_h

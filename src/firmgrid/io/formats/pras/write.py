@@ -35,7 +35,7 @@ _MADE_FROM = {
 
 
 def write_pras(tables: Tables, stream: BinaryIO, findings: Findings) -> None:
-    """Nothing is written unless the whole case can be."""
+    """Write the tables as a PRAS file. Nothing is written unless the whole case can be."""
     from firmgrid.io.formats.pras.encode import encode  # h5py is only imported for a PRAS file
 
     profiles = system_of("", tables, Findings(findings.stop_after)).profiles
@@ -172,7 +172,7 @@ class _Converter:
         return Asset(store.place, self._text(store, "storage"), values | self._outages(mean_times(store)))
 
     def _response(self, response: Row) -> Asset:
-        """Load that is never paid back is a debt that vanishes in a step, which PRAS cannot limit over many."""
+        """A demand response as an asset. One with no payback becomes a debt that lapses after each step."""
         offer_mw, step_h = self._over_steps(response["power_mw"], response["profile"]), self._profiles.step_h
         due_h = math.inf if response["payback_h"] is None else response["payback_h"]
         if not response["payback"] and response["energy_mwh"] < offer_mw.sum() * step_h * (1 - 1e-9):
@@ -205,7 +205,7 @@ class _Converter:
         return Asset(link.place, text, values | self._outages(times))
 
     def _interfaces(self) -> list[Asset]:
-        """One for each pair of regions that links join, with no limit of its own."""
+        """An interface for each pair of regions that links join, with no limit of its own."""
         links = {frozenset((link["from_bus"], link["to_bus"])): link for link in self._tables.rows(BRANCHES)}
         no_limits = dict.fromkeys(layout.INTERFACES.arrays, self._over_steps(math.inf))
         return [

@@ -105,7 +105,7 @@ class _SeriesFile:
         return Timeline(start, step, len(stamps))
 
     def _time(self, row: int, stamp: list[float], step: timedelta) -> datetime:
-        """Period 1 starts at midnight."""
+        """The start of a row's period. Period 1 starts at midnight."""
         year, month, day, period = whole = [int(part) for part in stamp]
         try:
             if whole == stamp and 1 <= period <= _DAY // step:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from firmgrid.io.formats.profiles import add_profile
+from firmgrid.io.case.profiles import add_profile
 from firmgrid.io.formats.rts_gmlc.day_ahead import DAY_AHEAD, DayAhead, Trace
 from firmgrid.io.formats.rts_gmlc.source import POINTER, read_source
 from firmgrid.model.columns import Table
@@ -20,7 +20,7 @@ _LEAST_MW = 1e-9
 
 
 def add_profiles(tables: Tables, source: Path, reservoirs: list[Row], findings: Findings) -> dict[str, str]:
-    """Returns, for each unit that has a series, the profile of all of it. Its own may stop at its PMax MW."""
+    """Add the series as profiles, and return each unit's uncapped one. The unit's own may stop at its PMax MW."""
     pointers = [row for row in read_source(source, POINTER, findings) if row["Simulation"] == DAY_AHEAD]
     series = DayAhead(source, findings)
     findings.raise_errors()

@@ -125,7 +125,7 @@ def _kind(gen: Row) -> str:
 
 
 def _mean_times(gen: Row) -> dict[str, float | None]:
-    """RTS-GMLC writes 0 for a time that it does not give."""
+    """A unit's mean times to failure and repair. RTS-GMLC writes 0 for a time that it does not give."""
     return {"mttf_h": gen["MTTF Hr"] or None, "mttr_h": gen["MTTR Hr"] or None}
 
 

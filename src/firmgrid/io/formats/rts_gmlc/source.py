@@ -101,7 +101,7 @@ def read_source(source: Path, table: Table, findings: Findings) -> list[Row]:
 
 
 def _narrowed(sheet: Sheet, table: Table, findings: Findings) -> Sheet:
-    """With only the table's columns. The dozens of others are for production cost and AC studies."""
+    """The sheet with only the table's columns. The dozens of others are for production cost and AC studies."""
     positions = find_columns(sheet, table.columns)
     others = [header for at, header in enumerate(sheet.header) if at not in positions.values()]
     for column in table.columns:

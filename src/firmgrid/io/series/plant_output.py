@@ -1,22 +1,24 @@
-"""A series of irradiance, or a whole weather file, as a PV or CSP plant's output."""
+"""Series of weather as a plant's output: wind speeds for turbines, and irradiance for PV and CSP."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from firmgrid.io.series import weather
-from firmgrid.io.series.gaps import without_gaps
 from firmgrid.io.series.options import Source
-from firmgrid.io.series.plants import Csp, Pv
-from firmgrid.io.series.trace import Trace
-from firmgrid.io.series.weather_files import AIR, DHI, DNI, GHI, WIND, Site
+from firmgrid.io.series.plants import Csp, Pv, Wind
+from firmgrid.io.series.publishers import AIR, DHI, DNI, GHI, WIND, Site
+from firmgrid.io.series.trace import Trace, without_gaps
+from firmgrid.io.series.weather import as_speed, placed
 from firmgrid.io.series.zones import DAY, HOUR
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
 from firmgrid.resources import csp, pv
 from firmgrid.resources.sun import DARK_WM2, hours_from_noon
+from firmgrid.resources.turbines import hub_speed, power_curve, tabulated_curve, turbine_notes, turbine_points
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ class SolarReader:
         return np.where(np.isnan(sun.values), np.nan, shares)
 
     def _beside(self, lead: Trace, column: str | int, in_its_unit: Callable[[Trace], Trace]) -> FloatArray:
-        """Another column of the same rows. It may start later or end sooner than `lead`."""
+        """Read another column of the same rows. It may start later or end sooner than `lead`."""
         name = f"{column if isinstance(column, str) else f'column {column}'} of {lead.name}"
         other = self._filled(in_its_unit(self.read(replace(self.source, name=name, column=(column,), unit=None))))
         at = (lead.start - other.start) // lead.step + np.arange(len(lead.values))
@@ -149,3 +151,38 @@ class SolarReader:
 
 def _given(value: float | None, default: float) -> float:
     return default if value is None else value
+
+
+def wind_output(trace: Trace, plant: Wind, findings: Findings, *, is_strict: bool) -> Trace:
+    label, is_lenient = trace.source.label, bool(plant.power_curve) and not is_strict
+    speed_ms = as_speed(trace, findings, is_lenient=is_lenient).values
+    with placed(label):
+        if plant.measured_height_m is not None and plant.hub_height_m is not None:
+            heights = plant.measured_height_m, plant.hub_height_m
+            speed_ms = hub_speed(speed_ms, *heights, shear=plant.shear, roughness_m=plant.roughness_m)
+        elif not plant.power_curve:
+            message = "its speeds were taken as those at the hub. If not, set measured_height_m and hub_height_m."
+            findings.note(label, message)
+        curve = _curve(plant, label, findings)
+        output = curve(speed_ms)
+    if not (output > 0).any():
+        findings.note(label, "the turbine never runs at these speeds. Check column and unit.")
+    return replace(trace, values=output, unit="pu", capacity_mw=None, speed_ms=speed_ms, curve=curve)
+
+
+def _curve(plant: Wind, label: str, findings: Findings) -> partial[FloatArray]:
+    if plant.power_curve:
+        return partial(tabulated_curve, points=plant.power_curve)
+    if plant.turbine:
+        for note in turbine_notes(plant.turbine):
+            findings.note(label, note)
+        return partial(tabulated_curve, points=turbine_points(plant.turbine))
+    if not plant.shape:
+        findings.note(label, "its curve was taken as quadratic up to the rated speed. For another, set shape.")
+    return partial(
+        power_curve,
+        cut_in_ms=plant.cut_in_ms,
+        rated_ms=plant.rated_ms,
+        cut_out_ms=plant.cut_out_ms,
+        shape=plant.shape or "quadratic",
+    )
