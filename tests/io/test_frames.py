@@ -67,7 +67,7 @@ def test_the_verbs_that_read_tables_take_a_system(builtin, tmp_path):
     fg.convert(system, tmp_path / "rts79")
     for verb in (fg.check, lambda case: fg.reduce(case, min_kv=230, eens=False)):
         of_system, of_files = (
-            {**verb(x).to_dict(), "run": None, "sources": None} for x in (system, tmp_path / "rts79")
+            {**verb(x).to_dict(), "run": None, "sources": None, "notes": None} for x in (system, tmp_path / "rts79")
         )
         assert of_system == of_files
     fg.new(tmp_path / "new", network=system)

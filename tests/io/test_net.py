@@ -110,3 +110,20 @@ def test_buses_alone_are_a_network(small):
     system = load(small(branches=None))
     assert system.has_network
     assert system.branches == ()
+
+
+@pytest.mark.parametrize(
+    ("kind", "x_pu", "r_pu", "kept"),
+    [
+        ("line", "0.1234567890005", 0.01, 0.123456789),
+        ("line", "0.1234567890025", 0.01, 0.123456789003),
+        ("line", "0.1234567890045", 0.01, 0.123456789005),
+        ("transformer", "0.001234567890005", 0.9, 0.00123456789011),
+        ("transformer", "0.001234567890015", 0.9, 0.00123456789011),
+        ("transformer", "0.001234567890025", 0.9, 0.00123456789011),
+    ],
+)
+def test_a_reactance_keeps_the_digits_that_stores_and_checkpoints_hash(small, kind, x_pu, r_pu, kept):
+    """`kept` is from commit c7b1cb2, and is not what plain rounding to 12 digits gives."""
+    branches = f"name,from_bus,to_bus,kind,x_pu,r_pu,rating_mw,length_km\nL,1,2,{kind},{x_pu},{r_pu},175,33.3\n"
+    assert load(small(branches=branches)).branches[0].x_pu == kept

@@ -61,7 +61,7 @@ def test_no_limit_in_reverse_is_not_the_forward_limit(system):
 
 
 def test_arguments_may_be_given_by_keyword(system):
-    changed = system.update(name="L1", rating_mw=1).add(table="buses", name=5).without(names="G1").without(units="G2")
+    changed = system.update(name="L1", rating_mw=1).add(table="buses", name=5).without("G1").without(units="G2")
     assert changed.changes == ("L1: rating_mw 100 to 1", "5 added to buses", "G1 removed", "G2 removed")
 
 

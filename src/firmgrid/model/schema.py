@@ -77,7 +77,7 @@ BRANCHES = Table(
         "MW",
         None,
         NOT_NEGATIVE,
-        no_limit="",
+        no_limit="1e15",
     ),
     Column("rating_profile", Type.TEXT, "The profile that scales both ratings", refers_to="profile"),
     Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),

@@ -34,7 +34,6 @@ from firmgrid.model.tables import Tables, profile_key
 if TYPE_CHECKING:
     import pandas as pd
 
-_Names = str | int | Iterable[str | int]
 _DIGITS = re.compile(r"([0-9]+)")
 
 
@@ -274,22 +273,20 @@ class System:
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.update(tables, name, table, columns))
 
-    def without(self, names: _Names | None = None, *, table: str | None = None, units: _Names | None = None) -> System:
+    def without(self, units: str | int | Iterable[str | int], *, table: str | None = None) -> System:
         """A new system without some units, stores, branches, loads or anything else that has a name.
 
         A demand response goes with its load, a coordination with either of its units, and a branch leaves its common
         modes. A bus, a reservoir, a profile or a multistate model cannot go while another row names it.
 
         Args:
-            names: What is to go. A string is one name, or several parted by commas or spaces.
+            units: The names of what is to go. A string is one name, or several parted by commas or spaces.
             table: Their table, if others have the same names. Without it, a unit, store or demand response goes first.
-            units: Another keyword for `names`.
         """
-        if (names is None) == (units is None):
-            raise InputError('without: give the names once, as in without("G1 G2").')
-        asked = units if names is None else names
+        if units is None:
+            raise InputError('without: give the names, as in without("G1 G2").')
         given = (
-            [*map(cell_text, asked)] if isinstance(asked, Iterable) and not isinstance(asked, str) else cell_text(asked)
+            [*map(cell_text, units)] if isinstance(units, Iterable) and not isinstance(units, str) else cell_text(units)
         )
         known = {x.name for rows in (self.units, self.stores, self.responses) for x in rows}
         gone = editing.names_in(given, known) if isinstance(given, str) else given

@@ -76,7 +76,7 @@ def _sums_are_one(groups: Mapping[When, list[Row]], findings: Findings) -> bool:
                 f"the probabilities{_during(when)} sum to {_total(group):.6g}, but must sum to 1 within 1%. "
                 "Look for a missing or repeated row.",
             )
-        elif excess > _rounding(group):
+        elif excess > 0 and excess > _rounding(group):
             scaled.append(group)
     if scaled:
         message = f"probabilities that sum to {_total(scaled[0]):.6g} were scaled to sum to 1."
