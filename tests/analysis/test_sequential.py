@@ -323,7 +323,6 @@ def test_the_tables(builtin):
     [
         ({"years": 0}, "`years` is 0"),
         ({"years": 5, "method": "sampling"}, "`years` is for `method='sequential'`"),
-        ({"standard": "3h", "method": "sampling"}, "`standard` is for simulated years"),
         ({"standard": "3"}, "`standard` is '3'"),
     ],
 )

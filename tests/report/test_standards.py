@@ -66,3 +66,10 @@ def test_a_reserve_is_judged_against_its_target(builtin, target, outcome, verb):
     )
     unsure = replace(result, hl1=replace(result.hl1, lacking_mw=Estimate(-2, 3)))
     assert "too close to call" in said(unsure) and "-2 ± 3 MW" in said(unsure)
+
+
+@pytest.mark.parametrize("how", [{"method": "sampling"}, {"years": 20}])
+@pytest.mark.parametrize(("standard", "outcome"), [("0.008%", "met"), ("0.007%", "not met"), ("9h", "not met")])
+def test_assess_judges_a_given_standard_by_any_method(builtin, how, standard, outcome):
+    result = fg.assess(builtin("rts79"), level=1, standard=standard, **how)  # 1,176 of 15,297,000 MWh is 0.0077%
+    assert result.to_dict()["verdict"]["hl1"] == outcome and f"{standard} is {outcome}" in said(result)

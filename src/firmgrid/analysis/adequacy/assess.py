@@ -36,6 +36,7 @@ from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
 from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.assessment import Assessment
 from firmgrid.results.indices import BranchRisk, CompositeIndices, EensSplit, Indices
+from firmgrid.results.standard import Verdict
 
 _Indices = TypeVar("_Indices", bound=Indices)
 
@@ -74,8 +75,9 @@ def assess(
     by_bus : bool
         Whether to add the indices of each load bus and each area. It needs a network.
     standard : str, optional
-        A yearly risk, such as "500MWh", "3h", "1d" or "0.002%" of the energy. Years are then simulated, and the result
-        has the share of them that exceed it. Simulated years use "0.002%" by default.
+        A yearly risk to judge the system against, such as "500MWh", "3h", "1d" or "0.002%" of the energy. The result's
+        `verdict` says whether it is met. Unless `method` is "sampling", years are simulated, and the result also has the
+        share of years that exceed it. Simulated years give that share for "0.002%" by default.
 
     Returns
     -------
@@ -86,9 +88,8 @@ def assess(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty)
-        if standard is not None and options.method == "sampling":
-            raise InputError("`standard` is for simulated years, and this is `method='sampling'`. Drop one.")
-        options = options if standard is None else replace(options, method="sequential")
+        if standard is not None and options.method == "auto" and options.flow == "dc":
+            options = replace(options, method="sequential")  # only years give the share of years that miss it
         holds_energy = system.holds_energy
         options, system = with_method(system, options, may_sample=False, level=level)
         target = Target.parse(_STANDARD if standard is None else standard, "`standard`")
@@ -116,6 +117,9 @@ def assess(
                 if not (composite and options.has_exact_hl1):
                     raise
                 result = replace(result, notes=(*result.notes, NO_TIME_FOR_HL2), run=replace(result.run, stop="time"))
+        if standard is not None:
+            limit = target.amount * _energy_mwh(system) if target.is_share else target.amount
+            result = replace(result, verdict=Verdict.of(target.text, target.metric, limit, result.hl1, result.hl2))
         return replace(
             result,
             hl1=_with_severity(result.hl1, system),
@@ -131,9 +135,14 @@ def _is_off_peak(hl1: Indices) -> bool:
     return days is not None and hours.value - 2 * hours.se > 24 * (days.value + 2 * days.se) * (1 + 1e-6)
 
 
+def _energy_mwh(system: System) -> float:
+    """Return the energy demanded in a year, or in the whole period if that is shorter."""
+    return float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
+
+
 def _with_severity(level: _Indices, system: System) -> _Indices:
     """Add the indices that set EENS against the energy demanded, and against the peak."""
-    energy_mwh = float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
+    energy_mwh = _energy_mwh(system)
     if energy_mwh <= 0:
         return level
     unserved = level.eens_mwh.scaled(1 / energy_mwh)
