@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # each public name is declared here alone: type checkers read
     from firmgrid.analysis.adequacy.assess import assess as assess
     from firmgrid.analysis.adequacy.check import check as check
     from firmgrid.analysis.adequacy.curtail import curtail as curtail
+    from firmgrid.analysis.adequacy.curtailment_model import curtailment_model as curtailment_model
     from firmgrid.analysis.adequacy.profile import profile as profile
     from firmgrid.analysis.adequacy.reserve import reserve as reserve
     from firmgrid.analysis.adequacy.schedule import schedule as schedule

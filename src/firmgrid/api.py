@@ -60,6 +60,10 @@ flow : {"dc", "ac"}, default "dc"
 solver : {"auto", "pyomo"}, default "auto"
     "auto" finds the least load shed with a compiled solver, and audits it against the Pyomo model. "pyomo" sends
     every state that needs a decision to the Pyomo model, which is far slower.
+constraints : callable, optional
+    A function that takes the Pyomo model and adds linear constraints to it, for HLII under DC flow. In the model,
+    `flow`, `generation` and `shed` are in MW, and are indexed by the names of branches, units and loads. Every state
+    then goes to that model, which is far slower.
 scheduler : str or distributed.Client, optional
     The address or client of a Dask cluster to sample on. The result is the same as on this machine, the default.
 checkpoint : str or path, optional

@@ -24,7 +24,7 @@ from firmgrid.results.context import ValueCurves
 
 CASE_OPTIONS = ("peak", "annualized", "maintenance", "load_uncertainty")
 """The options that change the system. A side run gives them to `prepared`."""
-INHERITED_OPTIONS = ("seed", "jobs", "flow", "solver", "years")
+INHERITED_OPTIONS = ("seed", "jobs", "flow", "solver", "constraints", "years")
 """The sampling options that a side run takes from the main run as they are. A value may be any object."""
 ADAPTED_OPTIONS = ("method", "precision", "max_seconds")
 """The sampling options for which a side run works out a value of its own from the main run's."""

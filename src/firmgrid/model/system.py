@@ -34,6 +34,7 @@ from firmgrid.model.tables import Tables, profile_key
 if TYPE_CHECKING:
     import pandas as pd
 
+_ONE_BUS = Bus("system")
 _DIGITS = re.compile(r"([0-9]+)")
 
 
@@ -335,16 +336,21 @@ class System:
 
     def on_one_bus(self) -> System:
         """The system with everything at one bus, so that its HLII results are this system's HLI results."""
-        bus = "system"
+        bus = _ONE_BUS.name
         return replace(
             self,
             units=tuple(replace(x, bus=bus) for x in self.units),
             loads=tuple(replace(x, bus=bus) for x in self.loads),
             stores=tuple(replace(x, bus=bus) for x in self.stores),
-            buses=(Bus(bus),),
+            buses=(_ONE_BUS,),
             branches=(),
             common_modes=(),
         )
+
+    @property
+    def stands_for_hl1(self) -> bool:
+        """Whether this comes from `on_one_bus`, and is not a user's own system that happens to have one bus."""
+        return len(self.buses) == 1 and self.buses[0] is _ONE_BUS
 
     def annualized(self) -> System:
         """The system with every load but the exchanges held, in every step, at what it draws at the system's peak."""

@@ -84,7 +84,7 @@ class Evaluator(ABC):
 
     def __init__(self, system: System, options: Sampling, more_loads_at: Sequence[int] = ()) -> None:
         check_time()
-        grid = Grid.of(system)
+        grid = Grid.of(system, None if system.stands_for_hl1 else options.checked_constraints)
         if more_loads_at:
             grid = grid.with_loads_at(more_loads_at)
         self.system, self.grid, self.options = system, grid, options
@@ -123,9 +123,10 @@ class Evaluator(ABC):
 
     @cached_property
     def network_is_irrelevant(self) -> bool:
-        """Whether HLII is HLI for certain: one island, whose branches have no limits and never fail."""
-        unlimited = all(x.rating_mw == x.to_from_mw == math.inf for x in self.system.branches)
-        is_sound = not self.branch_unavailability.any() and (self.grid.susceptance_mw >= 0).all()
+        """Whether HLII is HLI for certain: one island, with no limits, whose branches never fail."""
+        grid = self.grid
+        unlimited = np.isinf(np.minimum(grid.forward_mw, grid.reverse_mw)).all() and grid.constraints is None
+        is_sound = not self.branch_unavailability.any() and (grid.susceptance_mw >= 0).all()
         return bool(unlimited and is_sound and self.is_connected and self.ac is None)
 
     @cached_property

@@ -42,7 +42,7 @@ class _Circuit(NamedTuple):
 
 
 def checked_flow_gap_mw(system: System) -> float | None:
-    """Return the largest difference between the flow that firmgrid finds on a branch and pandapower's, in MW.
+    """Return the largest difference between the flow that firmgrid finds on a branch and pandapower's, to 10⁻⁶ MW.
 
     Return None if there is nothing to compare: the system has no line or transformer, its reactances leave the flows
     undetermined, or the compiled power flow cannot solve it, so that its states go to the Pyomo model. Raise
@@ -81,7 +81,7 @@ def _flow_gap_mw(circuits: tuple[_Circuit, ...]) -> float | None:
             f"{ours_mw[worst]:.4f} MW in firmgrid and {theirs_mw[worst]:.4f} MW in pandapower's DC power flow. "
             "HLII results for this network cannot be trusted. Please report this case."
         )
-    return float(gap_mw[worst])
+    return round(float(gap_mw[worst]), 6)
 
 
 def _tolerance_mw(ac: list[_Circuit], flow_mw: FloatArray, angle_rad: FloatArray) -> float:

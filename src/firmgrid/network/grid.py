@@ -38,18 +38,23 @@ class Sums(NamedTuple):
     factor: FloatArray
 
 
+ConstraintsFunction = Callable[[Any], object]
+"""A user's function that adds constraints to the Pyomo model that it is given."""
+
+
 class UserConstraints(NamedTuple):
-    """A function that adds to the Pyomo model, and the units and branches that it may name.
+    """A user's function, and the units and branches that it may name.
 
     A verb may solve a variant of the user's system that lacks some of those. They are then in the model at 0 MW.
     """
 
-    add_to: Callable[[Any], object]
-    units: Sequence[str] = ()
-    branches: Sequence[str] = ()
+    add_to: ConstraintsFunction
+    units: Sequence[str]
+    branches: Sequence[str]
+    digest: str = ""  # of the whole model, by which a checkpoint knows the same constraints again
 
     @classmethod
-    def of(cls, add_to: Callable[[Any], object], system: System) -> "UserConstraints":
+    def of(cls, add_to: ConstraintsFunction, system: System) -> "UserConstraints":
         return cls(add_to, [unit.name for unit in system.units], [branch.name for branch in system.branches])
 
 
@@ -149,7 +154,9 @@ class Grid:
 
     @property
     def is_limited(self) -> BoolArray:
-        return np.minimum(self.forward_mw, self.reverse_mw) < np.inf
+        """Mark the branches whose flow something may limit: a rating, a limit on a sum, or a user's constraint."""
+        has_rating = np.minimum(self.forward_mw, self.reverse_mw)[: self.branches] < np.inf
+        return has_rating | np.isin(np.arange(self.branches), self.sums.variable) | (self.constraints is not None)
 
     @property
     def batch_size(self) -> int:

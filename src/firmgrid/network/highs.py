@@ -79,7 +79,7 @@ class LinearProgram:
         return sparse.csr_array((np.ones(len(chosen)), (chosen, columns)), (len(rows), columns.stop))
 
     def digest(self) -> str:
-        """A hash of every number in the program, by which a checkpoint knows a user's constraints again."""
+        """Return a hash of every number in the program."""
         arrays = self.matrix.data, self.matrix.indices, self.matrix.indptr, self.rhs, self.lower, self.upper
         return hashlib.sha256(b"".join(np.asarray(x, dtype=np.float64).tobytes() for x in arrays)).hexdigest()[:16]
 
@@ -100,14 +100,14 @@ class WarmHighs:
         a, rhs = program.matrix, program.rhs
         highs.addRows(len(rhs), rhs, rhs, a.nnz, a.indptr[:-1], a.indices, a.data)
 
-    def solve(self, states: States, row: int, outcome: Outcome) -> None:
+    def solve(self, states: States, row: int, outcome: Outcome, *, is_hypothetical: bool = False) -> None:
         """Fill in this row of `outcome`, but for the shares of a feasible state."""
         demand_mw = states.demand_mw[row]
         self.set_bounds(*self.bounds(states, row))
         if self.run():
             self._record(outcome, row, demand_mw)
             return
-        if self.program.grid.constraints is not None:
+        if self.program.grid.constraints is not None and not is_hypothetical:
             self._refuse_if_constraints_are_at_fault(states, row)
         outcome.status[row], outcome.shed_mw[row] = INFEASIBLE, np.maximum(demand_mw, 0).sum()
         outcome.load_price[row] = demand_mw >= 0

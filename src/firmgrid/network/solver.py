@@ -70,9 +70,14 @@ class NetworkSolver:
         prices: bool = False,
         flows: bool = False,
         shares: bool = False,
+        is_hypothetical: bool = False,
         workspace: Workspace | None = None,
     ) -> Outcome:
-        """The options ask for the outcome's optional tables: branch and source prices, flows, and each load's shed."""
+        """Return the least shed of each state.
+
+        `prices`, `flows` and `shares` ask for the outcome's optional tables. A state in which a user's constraints
+        leave no solution is an `InputError`, unless it `is_hypothetical`: only tried, and not known to occur.
+        """
         outcome = Outcome.blank(self.grid, states, prices=prices, flows=flows, shares=shares)
         if self._layout is not None:
             work, lp = workspace or allocate(self._layout)
@@ -82,7 +87,7 @@ class NetworkSolver:
                 redispatch(self._layout, work, lp, states, 0, states.size, self._pivots, outcome)
         undecided = np.flatnonzero(outcome.status == UNDECIDED)
         if len(undecided):
-            self._solve_by_model(states, undecided, outcome)
+            self._solve_by_model(states, undecided, outcome, is_hypothetical=is_hypothetical)
         if prices:
             outcome.branch_price[:, self.grid.rescaled] *= states.rating_scale
             np.copyto(outcome.branch_price[:, : self.grid.branches], 0.0, where=states.out)
@@ -116,13 +121,15 @@ class NetworkSolver:
                     )
         return len(rows)
 
-    def _solve_by_model(self, states: States, rows: IntArray, outcome: Outcome) -> None:
+    def _solve_by_model(
+        self, states: States, rows: IntArray, outcome: Outcome, *, is_hypothetical: bool = False
+    ) -> None:
         check_time()
         model = self.model()
         for row in in_time(rows.tolist()):
             shortage_mw = states.demand_mw[row].sum() - states.supply_mw[row].sum()
             outcome.shortage_mw[row] = shortage_mw = shortage_mw if shortage_mw > NO_SHORTAGE_MW else 0.0
-            model.solve(states, row, outcome)
+            model.solve(states, row, outcome, is_hypothetical=is_hypothetical)
             if outcome.status[row] != BY_MODEL:
                 continue
             if outcome.shed_mw[row] <= shortage_mw + PROOF_MW:  # the network adds nothing, and has no price

@@ -156,6 +156,7 @@ class Run:
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False, compare=False)  # samples and error so far
     outage_search: OutageSearch | None = None
     predates_search: bool = False  # it resumed a checkpoint that was made without one
+    pandapower_gap_mw: float | None = None  # the largest difference from pandapower in the intact network's flows
 
     @classmethod
     def of_all(cls, runs: Sequence["Run"], seconds: float) -> "Run":
@@ -166,6 +167,8 @@ class Run:
         counts["pilot_cut_short"] = any(run.pilot_cut_short for run in runs)
         counts["search_cut_short"] = any(run.search_cut_short for run in runs)
         counts["predates_search"] = any(run.predates_search for run in runs)
+        gaps_mw = [run.pandapower_gap_mw for run in runs if run.pandapower_gap_mw is not None]
+        counts["pandapower_gap_mw"] = max(gaps_mw, default=None)
         searches = [run.outage_search for run in runs if run.outage_search]
         counts["outage_search"] = max(
             searches,
@@ -223,7 +226,7 @@ class Run:
         return self.described(with_time=True)
 
     def described(self, *, with_time: bool) -> str:
-        """Return a line on the samples behind the result, and one each on any AC states and search for outages."""
+        """Return a line on the samples behind the result, and one on each check and search that it had."""
         seconds = f"{self.seconds:.2g}" if self.seconds < 10 else f"{self.seconds:,.0f}"
         if not (self.years or self.pilot_samples or (self.samples and self.precision)):
             lines = [f"Computed in {seconds} s." if with_time else "Computed without sampling."]
@@ -231,13 +234,18 @@ class Run:
             text = f"± is one standard error. {self._size}, seed {self.seed}"
             if with_time:
                 text += f", {seconds} s"
-            if self.years and self.audited_states:
+            if self.solved_states and self.pyomo_states == self.solved_states:
+                text += "; all solved by the Pyomo model"
+            elif self.years and self.audited_states:
                 text += f"; {counted(self.audited_states, 'state')} audited against the Pyomo model"
             elif self.pilot_samples and not self.years:
                 text += f"; {self.audited_states} audited against the Pyomo model"
             lines = [f"{text}."]
             if self.ac and self.pilot_samples:
                 lines.append(f"{self.ac.solved_states:,} states were solved under AC power flow.")
+        if self.pandapower_gap_mw is not None:
+            within_mw = _rough(max(self.pandapower_gap_mw, 0.001))
+            lines.append(f"The intact network's flows agree with pandapower's DC power flow to within {within_mw} MW.")
         if self.outage_search:
             lines.append(str(self.outage_search))
         return "\n".join(lines)

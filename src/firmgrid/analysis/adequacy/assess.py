@@ -76,8 +76,8 @@ def assess(
         Whether to add the indices of each load bus and each area. It needs a network.
     standard : str, optional
         A yearly risk to judge the system against, such as "500MWh", "3h", "1d" or "0.002%" of the energy. The result's
-        `verdict` says whether it is met. Unless `method` is "sampling", years are simulated, and the result also has the
-        share of years that exceed it. Simulated years give that share for "0.002%" by default.
+        `verdict` says whether it is met. Unless `method` is "sampling", years are simulated, and the result also has
+        the share of years that exceed it. Simulated years give that share for "0.002%" by default.
 
     Returns
     -------

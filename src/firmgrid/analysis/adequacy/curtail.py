@@ -11,6 +11,7 @@ import numpy as np
 from firmgrid.analysis.adequacy.ac_states import ac_fields, solve_in_ac
 from firmgrid.analysis.preparing.ac_check import require_reactive_data
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
+from firmgrid.analysis.preparing.constraints import with_constraints
 from firmgrid.analysis.preparing.inputs import (
     Case,
     Maintenance,
@@ -29,7 +30,8 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Flow, Sampling
 from firmgrid.montecarlo.run.workers import in_order
-from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, UNDECIDED, Grid, Outcome
+from firmgrid.network.flow_check import checked_flow_gap_mw
+from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, UNDECIDED, ConstraintsFunction, Grid, Outcome
 from firmgrid.network.solver import NetworkSolver, SolverName
 from firmgrid.results.curtailment import BindingBranch, Curtailment, Curtailments
 from firmgrid.results.run import Run
@@ -51,21 +53,35 @@ def curtail(
     load_uncertainty: float | None = None,
     flow: Flow = "dc",
     solver: SolverName = "auto",
+    constraints: ConstraintsFunction | None = None,
     seed: int = 1,
     jobs: int | None = None,
 ) -> Curtailment | Curtailments:
-    """The least load that must be shed with the units and branches in `out` out of service.
+    """Find the least load that must be shed in one state, or in each of a list, and the branches that bind.
 
-    `step` counts from 0, and is the peak by default. A multistate unit stands at its mean. In place of `out`
-    and `step`, `states` gives many at once: a CSV file with those two columns, or pairs of (step, out).
-    `seed` only chooses the states that are audited.
+    A multistate unit stands at its mean output.
+
+    Parameters
+    ----------
+    out : str or list of str, optional
+        The units and branches that are out of service. By default nothing is.
+    step : int, optional
+        The step of the profiles, counted from 0. The default is the step of peak demand.
+    states : path, pandas.DataFrame or list of (step, out), optional
+        Many states at once, in place of `out` and `step`. A file or a frame has those two columns.
+    seed : int, default 1
+        It chooses only the states that are audited against the Pyomo model.
+
+    Returns
+    -------
+    Curtailment or Curtailments
+        For one state, the shed in MW in all and at each bus, the flows, and the binding branches. For `states`, the
+        shed in each.
     """
-    options = Sampling(seed=seed, jobs=jobs, flow=flow, solver=solver)
-    system, findings = (
-        at_forecast(prepared(case, peak, annualized, maintenance, load_uncertainty), "A chosen state"),
-        Findings(),
-    )
+    options = Sampling(seed=seed, jobs=jobs, flow=flow, solver=solver, constraints=constraints)
+    system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty), Findings()
     require_network(system, "curtail")
+    options, system = with_constraints(at_forecast(system, "A chosen state"), options)
     if system.holds_energy:
         system = replace(system, notes=(*system.notes, no_chronology_note(system, "One state", "the shed")))
     if flow == "ac":
@@ -83,11 +99,11 @@ def curtail(
 
 def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curtailment:
     with Clock().running() as clock:
-        solver = NetworkSolver(Grid.of(system), options.solver)
+        solver = NetworkSolver(Grid.of(system, options.checked_constraints), options.solver)
         states = chosen.on(system, solver.grid)
         outcome = solver.solve(states, prices=True, flows=True, shares=True)
         audited = solver.audit(states, outcome, 1, np.random.default_rng(options.seed))
-        run = _run(options, clock, outcome.status, audited)
+        run = _run(system, options, clock, outcome.status, audited)
         in_ac: dict[str, Any] = {}
         if options.flow == "ac":
             ac, solved, ac_run = solve_in_ac(system, chosen, options)
@@ -115,7 +131,10 @@ def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curta
 
 def _many_states(system: System, chosen: ChosenStates, options: Sampling, notes: tuple[str, ...]) -> Curtailments:
     with Clock().running() as clock:
-        solver, rng = NetworkSolver(Grid.of(system), options.solver), np.random.default_rng(options.seed)
+        solver, rng = (
+            NetworkSolver(Grid.of(system, options.checked_constraints), options.solver),
+            np.random.default_rng(options.seed),
+        )
         size = solver.grid.batch_size
         audited_batch = rng.integers(len(chosen.step)) // size
 
@@ -127,7 +146,7 @@ def _many_states(system: System, chosen: ChosenStates, options: Sampling, notes:
 
         sheds, statuses, audits = zip(*in_order(solve, range(0, len(chosen.step), size), options.jobs), strict=True)
         sheds_mw, status = tuple(np.concatenate(sheds).round(9).tolist()), np.concatenate(statuses)
-        run = _run(options, clock, status, sum(audits))
+        run = _run(system, options, clock, status, sum(audits))
     return Curtailments(
         case=system.name,
         shed_mw=sheds_mw,
@@ -165,12 +184,15 @@ def _binding_branches(system: System, outcome: Outcome) -> tuple[BindingBranch, 
     )
 
 
-def _run(options: Sampling, clock: Clock, status: IntArray, audited: int) -> Run:
+def _run(system: System, options: Sampling, clock: Clock, status: IntArray, audited: int) -> Run:
+    with clock.paused():
+        gap_mw = checked_flow_gap_mw(system)
     return Run(
         seed=int(options.seed),
         seconds=clock.seconds,
         solved_states=len(status),
         pyomo_states=int(np.isin(status, (BY_MODEL, INFEASIBLE)).sum()),
         audited_states=audited,
+        pandapower_gap_mw=gap_mw,
         infeasible_states=int((status == INFEASIBLE).sum()),
     )

@@ -26,6 +26,8 @@ def value_curves(system: System, value: CapacityValue, level: Level, options: Sa
     assert found is not None
     if found.peak_mw is not None:
         system = system.with_peak(found.peak_mw.value)
+    if level == 1:
+        options = replace(options, constraints=None)
     options, system = with_method(system, options, value.units, uses_days=value.metric == "lole-days", level=level)
     added_mw = _places_mw(value, found, _POINTS if options.flow == "dc" else _POINTS_UNDER_AC)
     systems: dict[Key, System] = {}

@@ -64,6 +64,8 @@ def reduce(
     options = Sampling(**sampling)
     if options.checkpoint is not None:
         raise InputError("`checkpoint` holds one run, and reduce makes two. Give `eens=False`, then assess each case.")
+    if options.constraints is not None:
+        raise InputError("`constraints` name the branches of one grid, and reduce makes another. Use assess.")
     findings, form = Findings(), "" if target is None else target_format(case, Path(target), force)
     name, tables = read_source(case, findings)
     before = system_of(name, tables, findings)

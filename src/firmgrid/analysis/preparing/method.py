@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.preparing.ac_check import require_reactive_data, require_sound_when_intact
+from firmgrid.analysis.preparing.constraints import with_constraints
 from firmgrid.analysis.preparing.inputs import Level, Names
 from firmgrid.analysis.preparing.omissions import changes_the_risk, listed, no_chronology_note
 from firmgrid.generation.conditions import listed_conditions
@@ -38,6 +39,7 @@ def with_method(
     """
     is_asked = options.method == "sequential" or options.years is not None
     is_needed = not is_asked and options.method == "auto" and system.holds_energy and not uses_days
+    options, system = with_constraints(system, options, is_hl1_only=level == 1 or uses_days)
     if level == 1 or uses_days:
         options = replace(options, flow="dc")
     if options.flow == "ac":

@@ -155,7 +155,7 @@ class _Planner:
 
 
 def _options_of(question: str) -> list[str]:
-    return [name for name in questions.parameters_of(question) if name != "progress"]
+    return [name for name in questions.parameters_of(question) if name not in ("progress", "constraints")]
 
 
 def _no_such_option(key: str, question: str) -> str:

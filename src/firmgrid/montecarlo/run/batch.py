@@ -78,7 +78,7 @@ class Batch:
         States that are only a bound on the shed (`is_bound`) need not occur, so an infeasible one is not reported.
         """
         check_time()
-        outcome = evaluator.solver.solve(states, **options)
+        outcome = evaluator.solver.solve(states, is_hypothetical=is_bound, **options)
         by_status = np.bincount(outcome.status, minlength=INFEASIBLE + 1)
         self.counts["solved"] += states.size
         self.counts["by_model"] += by_status[BY_MODEL] + by_status[INFEASIBLE]

@@ -48,6 +48,7 @@ class Checkpoint:
             "seed": method.seed,
             "solver": options.solver,
             "flow": options.flow,
+            "set of constraints": options.checked_constraints and options.checked_constraints.digest,
             "method": options.method if method.is_chronological else None,
             "peak": f"{system.peak_mw:.10g} MW",
             "load_uncertainty": system.load_uncertainty or None,

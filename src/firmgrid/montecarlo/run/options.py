@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, Literal, NamedTuple, TypedDict, get_args
 
 from firmgrid.model.errors import InputError, require_choice
+from firmgrid.network.grid import ConstraintsFunction, UserConstraints
 from firmgrid.network.solver import SolverName
 
 Method = Literal["auto", "sampling", "sequential"]
@@ -34,6 +35,7 @@ class SamplingKeywords(TypedDict, total=False):
     years: int | None
     flow: Flow
     solver: SolverName
+    constraints: ConstraintsFunction | None
     scheduler: Any  # a Dask address, or a distributed.Client
     checkpoint: str | os.PathLike[str] | None
     progress: Callable[[Progress], None] | None
@@ -41,7 +43,7 @@ class SamplingKeywords(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Sampling:
-    """The checked options of a run: those of `SamplingKeywords`, and two that only the library sets."""
+    """The checked options of a run: those of `SamplingKeywords`, and three that only the library sets."""
 
     seed: int = 1
     jobs: int | None = None
@@ -51,9 +53,11 @@ class Sampling:
     years: int | None = None
     flow: Flow = "dc"
     solver: SolverName = "auto"
+    constraints: ConstraintsFunction | None = None
     scheduler: Any = None
     checkpoint: str | os.PathLike[str] | None = None
     progress: Callable[[Progress], None] | None = None
+    checked_constraints: UserConstraints | None = None  # not an option: `constraints`, once tried on the system
     has_exact_hl1: bool = True  # not an option: False where the convolution cannot give the case's HLI
     most_samples: int | None = None  # not an option: the run ends, converged or not, with this many states or years
 
@@ -73,3 +77,8 @@ class Sampling:
             raise InputError("`years` is for `method='sequential'`, and this is `method='sampling'`. Drop one.")
         require_choice("`flow`", self.flow, get_args(Flow))
         require_choice("`solver`", self.solver, ("auto", "pyomo"))
+        if self.constraints is not None and not callable(self.constraints):
+            raise InputError(
+                f"`constraints` is a {type(self.constraints).__name__}, but must be a function that takes the Pyomo "
+                "model and adds constraints to it."
+            )

@@ -25,6 +25,7 @@ from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.run.runner import Runner
 from firmgrid.montecarlo.run.simulation import Overall, Simulation
 from firmgrid.montecarlo.run.state import RunState
+from firmgrid.network.flow_check import checked_flow_gap_mw
 from firmgrid.results.run import AcRun, Run, Stop
 
 _FEWEST_EVENTS = 50  # below this, an error is too uncertain to stop on
@@ -48,6 +49,8 @@ def simulate(
     `asked` is the command and those of its options that shape the sample. A checkpoint resumes only if they match.
     """
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint, method, asked or {})
+    with clock.paused():  # it imports pandapower. The other systems of a run are variations of the first
+        gap_mw = checked_flow_gap_mw(next((x for x in method.systems if x.branches), method.systems[0]))
     with ExitStack() as stack:
         client = None if options.scheduler is None else stack.enter_context(connected(options.scheduler, clock))
         runner = Runner(Simulation(method, estimators), options, clock, client)
@@ -69,7 +72,7 @@ def simulate(
         means, run = _conclude(runner, state, verdict, is_pilot_whole=is_whole)
     if clock.interrupted:  # however late, so that what would follow this run stops too
         run = replace(run, stop="interrupted")
-    return means, run
+    return means, replace(run, pandapower_gap_mw=gap_mw)
 
 
 def side_run(

@@ -159,8 +159,9 @@ class YearEvaluator(Evaluator):
         needs = np.zeros(margin_mw.shape, dtype=np.bool_)
         if self.network_is_irrelevant:
             return needs
-        # With no demand, only a phase shifter can overload a branch.
-        corners = np.array([*np.flatnonzero(demand.can_draw), *([TIP] if self.grid.shift_rad.any() else [])] or [TIP])
+        # With no demand, only a phase shifter or a user's constraint can leave no solution.
+        tip_can_fail = self.grid.shift_rad.any() or self.grid.constraints is not None
+        corners = np.array([*np.flatnonzero(demand.can_draw), *([TIP] if tip_can_fail else [])] or [TIP])
         spans = first_spans(history, self._wiring, margin_mw, len(corners))
         while spans.size:
             single, several = spans.take(spans.is_single), spans.take(~spans.is_single)

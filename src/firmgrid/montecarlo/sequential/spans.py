@@ -3,7 +3,8 @@
 A span is some steps of one block in which the same branches are out. The demands that a network can serve form a
 convex set, which grows with supply and with ratings. So take each source and rating at its least over the span, and
 enclose the span's demands in a pyramid: its tip is no demand, and its base is the largest total, shared in the most
-lopsided ways. If the corners shed nothing, no step of the span does.
+lopsided ways. If the corners shed nothing, no step of the span does. That holds with any linear constraints that a
+user adds, since a state enters the model only through bounds.
 """
 
 from typing import NamedTuple

@@ -173,7 +173,8 @@ class StressTester:
         demand_mw[:, : len(x.load_bus)] = stressed.demand_mw
         states = States(x.at_sources(stressed.output_mw), demand_mw, out, np.ascontiguousarray(stressed.rating_scale))
         if self._ac is None:
-            outcome = self._solver.solve(states, prices=True, flows=bool(len(grid.rescaled)) or flow_mw is not None)
+            needs_flows = bool(len(grid.rescaled)) or flow_mw is not None
+            outcome = self._solver.solve(states, prices=True, flows=needs_flows, is_hypothetical=True)
             reactive_mw = np.zeros((len(out), 0))
         else:
             ac, down = self._ac.ac, np.minimum(stressed.loss / x.usual + ~x.can_run, 1.0)
