@@ -52,12 +52,14 @@ _PROFILE_HINT = """
 
 
 def convert(case: Source, target: str | os.PathLike[str], *, force: bool = False) -> Written:
-    """Write a case, whole and standing alone, as a folder, or as the .xlsx, .json or .pras file that `target` names.
+    """Write a case, whole and standing alone, as a folder or as one file.
 
-    Args:
-        case: Anything that `load` takes, an edited `System` included.
-        target: The folder or file to write.
-        force: Whether to replace what is there.
+    Parameters
+    ----------
+    target : str or path
+        The folder to write, or a workbook (.xlsx), a pandapower file (.json) or a PRAS file (.pras).
+    force : bool, default False
+        Whether to replace what is at `target`.
     """
     path, findings = Path(target), Findings()
     kind = target_format(case, path, force)
@@ -70,12 +72,16 @@ def convert(case: Source, target: str | os.PathLike[str], *, force: bool = False
 
 
 def new(target: str | os.PathLike[str], *, network: Source | None = None, force: bool = False) -> Written:
-    """Start a case folder or workbook, empty or from a network, with the outage columns ready to fill.
+    """Start a case, empty or from a network, with the outage columns ready to fill.
 
-    Args:
-        target: The folder or .xlsx file to write.
-        network: A network to start from: anything that `load` takes.
-        force: Whether to replace what is there.
+    Parameters
+    ----------
+    target : str or path
+        The folder or .xlsx file to write.
+    network : str, path, System or pandapower net, optional
+        A network to start from: anything that `load` takes. By default the tables are empty.
+    force : bool, default False
+        Whether to replace what is at `target`.
     """
     path, findings = Path(target), Findings()
     kind = target_format(network, path, force)

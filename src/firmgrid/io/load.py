@@ -29,11 +29,18 @@ _READ_FROM: WeakKeyDictionary[System, str] = WeakKeyDictionary()
 
 
 def load(case: Source) -> System:
-    """The system in a case. What was assumed or left out is in its `notes`. Raises `InputError` for a bad case.
+    """Read a case, check it, and return its `System`. A bad case raises `InputError`.
 
-    Args:
-        case: A built-in name; the path of a folder, a workbook or a network file; a pandapower net; a dict of data
-            frames by table name, such as `{"units": frame, "loads": frame}`; or a `System`, which is returned as it is.
+    Parameters
+    ----------
+    case : str, path, System, pandapower net or dict of pandas.DataFrame
+        A built-in name; the path of a folder, a workbook or a network file; a pandapower net; the tables by name, such
+        as {"units": frame, "loads": frame}; or a `System`, which is returned as it is.
+
+    Returns
+    -------
+    System
+        The case, frozen. Its `notes` say what was assumed or left out in reading it.
     """
     if isinstance(case, System):
         return case
@@ -50,13 +57,18 @@ def read_from(system: System) -> str | None:
 
 
 def load_network(case: Source) -> pandapowerNet:
-    """A whole case as a pandapower net, to change with pandapower's own functions and give to any verb.
+    """Return a whole case as a pandapower net, to change with pandapower's own functions and give to any verb.
 
-    It is ready for `pandapower.rundcpp`. The profiles and all else that pandapower has no table for are in
-    `net.firmgrid`.
+    Parameters
+    ----------
+    case : str, path, System, pandapower net or dict of pandas.DataFrame
+        Anything that `load` takes.
 
-    Args:
-        case: Anything that `load` takes.
+    Returns
+    -------
+    pandapower.pandapowerNet
+        A net that is ready for `pandapower.rundcpp`. The profiles, and all else that pandapower has no table for, are
+        in `net.firmgrid`.
     """
     findings = Findings()
     tables = tables_of(system := load(case), findings)

@@ -105,14 +105,6 @@ class System:
         """The names of the units, then those of the branches."""
         return [unit.name for unit in self.units] + [branch.name for branch in self.branches]
 
-    @cached_property
-    def branch_outage_rates(self) -> FloatArray:
-        """Each branch's share of time out, by its own faults or by a common mode."""
-        rates = {branch.name: branch.outage_rate for branch in self.branches}
-        for mode in self.common_modes:
-            rates |= {name: rates[name] + (1 - rates[name]) * mode.outage_rate for name in rates.keys() & mode.branches}
-        return read_only(np.array(list(rates.values()), dtype=np.float64))
-
     @property
     def resources(self) -> list[Resource]:
         """The units, stores and demand responses: all that can have a capacity value."""
@@ -241,33 +233,42 @@ class System:
         return replace(self, loads=tuple(loads), changes=(*self.changes, change))
 
     def table(self, name: str) -> pd.DataFrame:
-        """A copy of one table as a data frame, with all the columns of the case format.
+        """Return a copy of one table as a data frame, with all the columns of the case format.
 
-        Args:
-            name: "units", "loads", "buses", "branches", "storage", "profiles", "states", or any other table of a case.
+        Parameters
+        ----------
+        name : str
+            "units", "loads", "buses", "branches", "storage", "profiles", "states", or any other table of a case.
         """
         return frame_of(tables_of(self, Findings()), table_named(name))
 
     def add(self, table: str, **columns: Any) -> System:
-        """A new, checked system with one more row in a table.
+        """Return a new, checked system with one more row in a table.
 
-        Args:
-            table: The table's name, such as "units".
-            **columns: The row's cells, by the case format's column names. In place of a profile's name, a pandas
-                Series, an array or a list gives a new profile, as a share in each step. For "states", "transitions"
-                and "correlations", lists give several rows. For "profiles", each keyword names a new series.
+        Parameters
+        ----------
+        table : str
+            The table's name, such as "units".
+        **columns
+            The row's cells, by the case format's column names and in its units. In place of a profile's name, a pandas
+            Series, an array or a list gives a new profile, as a share in each step. For "states", "transitions" and
+            "correlations", lists give several rows. For "profiles", each keyword names a new series.
         """
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.add(tables, table_named(table), columns))
 
     def update(self, name: str | int | None = None, /, *, table: str | None = None, **columns: Any) -> System:
-        """A new, checked system with some cells of one component, profile or multistate model changed.
+        """Return a new, checked system with some cells of one component, profile or multistate model changed.
 
-        Args:
-            name: The name of what is to change.
-            table: Its table. This is needed only if several tables have both that name and those columns.
-            **columns: The new cells, as for `add`. None or NaN empties a cell. `name` renames it, wherever it is named.
-                A profile takes `values`. A unit's new `outage_rate` keeps its `mttr_h`, and replaces its `mttf_h`.
+        Parameters
+        ----------
+        name : str
+            The name of what is to change.
+        table : str, optional
+            Its table. This is needed only if several tables have both that name and those columns.
+        **columns
+            The new cells, as for `add`. None or NaN empties a cell. `name` renames it, wherever it is named. A profile
+            takes `values`. A unit's new `outage_rate` keeps its `mttr_h`, and replaces its `mttf_h`.
         """
         if name is None and (name := columns.pop("name", None)) is None:
             raise InputError('update: say what is to change, as in update("L11", rating_mw=350).')
@@ -275,14 +276,17 @@ class System:
         return self._edited(tables, findings, editing.update(tables, name, table, columns))
 
     def without(self, units: str | int | Iterable[str | int], *, table: str | None = None) -> System:
-        """A new system without some units, stores, branches, loads or anything else that has a name.
+        """Return a new system without some units, stores, branches, loads or anything else that has a name.
 
         A demand response goes with its load, a coordination with either of its units, and a branch leaves its common
         modes. A bus, a reservoir, a profile or a multistate model cannot go while another row names it.
 
-        Args:
-            units: The names of what is to go. A string is one name, or several parted by commas or spaces.
-            table: Their table, if others have the same names. Without it, a unit, store or demand response goes first.
+        Parameters
+        ----------
+        units : str or list of str
+            The names of what is to go. A string is one name, or several parted by commas or spaces.
+        table : str, optional
+            Their table, if others have the same names. Without it, a unit, store or demand response goes first.
         """
         if units is None:
             raise InputError('without: give the names, as in without("G1 G2").')

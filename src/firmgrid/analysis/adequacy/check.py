@@ -9,6 +9,7 @@ from firmgrid.analysis.preparing.inputs import case_notes
 from firmgrid.analysis.preparing.omissions import no_chronology_note, omissions
 from firmgrid.io.load import Source, read_source, source_name
 from firmgrid.model.findings import Findings
+from firmgrid.model.outages import branch_unavailability
 from firmgrid.model.quantities import FloatArray, is_loss
 from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
 from firmgrid.model.system import System, system_of
@@ -25,8 +26,10 @@ _MOST_PROBLEMS = 200
 def check(case: Source) -> CaseCheck:
     """List every problem in a case, without raising any. If there is none, summarise the case.
 
-    Args:
-        case: Anything that `load` takes, a `System` included.
+    Returns
+    -------
+    Check
+        `ok`, the `problems` and the `notes`, and what was understood of the case.
     """
     findings, system = Findings(stop_after=_MOST_PROBLEMS), None
     name, rows = source_name(case), {}
@@ -77,7 +80,7 @@ def _summary(system: System) -> Summary:
         islands=_islands(system) if system.has_network else (),
         units_without_outage_data=tuple(x.name for x in system.units if not x.outage_rate and x.states is None),
         branches_without_outage_data=tuple(
-            x.name for x, rate in zip(system.branches, system.branch_outage_rates, strict=True) if not rate
+            x.name for x, rate in zip(system.branches, branch_unavailability(system), strict=True) if not rate
         ),
         shed_with_nothing_out=IntactShed(
             steps=int(is_loss(shed_mw).sum()),

@@ -1,7 +1,5 @@
 """What is shed in this state, where, and which branches bind?"""
 
-import os
-from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 
 from firmgrid.analysis.adequacy.ac_states import ac_fields, solve_in_ac
 from firmgrid.analysis.preparing.ac_check import require_reactive_data
-from firmgrid.analysis.preparing.chosen_states import ChosenStates
+from firmgrid.analysis.preparing.chosen_states import ChosenStates, StateList
 from firmgrid.analysis.preparing.constraints import with_constraints
 from firmgrid.analysis.preparing.inputs import (
     Case,
@@ -22,7 +20,6 @@ from firmgrid.analysis.preparing.inputs import (
     voll_notes,
 )
 from firmgrid.analysis.preparing.omissions import no_chronology_note
-from firmgrid.io.study_inputs.state_list import read_state_list
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -35,8 +32,6 @@ from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, UNDECIDED, Constrai
 from firmgrid.network.solver import NetworkSolver, SolverName
 from firmgrid.results.curtailment import BindingBranch, Curtailment, Curtailments
 from firmgrid.results.run import Run
-
-StateList = str | os.PathLike[str] | Iterable[tuple[int | None, Names]]
 
 _AUDITED_STATES = 3
 
@@ -90,10 +85,7 @@ def curtail(
         return _one_state(system, ChosenStates.of(system, [("`step`", step, out)], "`out`"), options)
     if out or step is not None:
         raise InputError("`states` lists its own steps and outages, so it cannot be given with `out` or `step`.")
-    if isinstance(states, str | os.PathLike):
-        chosen = ChosenStates.of(system, read_state_list(states, findings))
-    else:
-        chosen = ChosenStates.of(system, [(f"states[{index}]", *state) for index, state in enumerate(states)])
+    chosen = ChosenStates.listed(system, states, findings)
     return (_many_states if flow == "dc" else _many_ac_states)(system, chosen, options, tuple(findings.notes))
 
 

@@ -23,10 +23,18 @@ def profile(
     start: str = "2018-01-01",
     force: bool = False,
 ) -> LoadProfile:
-    """Multiply weekly, daily and hourly factors into the profile `load`, whose week 1 begins on the date `start`.
+    """Multiply weekly, daily and hourly factors into an hourly profile named "load", as the IEEE RTS does.
 
-    `factors` is a file or a data frame, with the columns weeks, days, hours and factor.
-    `target` is written as a case's profiles.csv. Nothing that is there is replaced, unless `force` is set.
+    Parameters
+    ----------
+    factors : str, path or pandas.DataFrame
+        A table with the columns weeks, days, hours and factor. A factor is a share of the peak.
+    target : str or path, optional
+        A file to write, in the form of a case's profiles.csv. By default nothing is written.
+    start : str, default "2018-01-01"
+        The date on which week 1 begins.
+    force : bool, default False
+        Whether to replace what is at `target`.
     """
     path, findings, clock = None if target is None else Path(target), Findings(), Clock()
     if path and path.suffix.casefold() != ".csv":

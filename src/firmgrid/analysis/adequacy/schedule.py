@@ -19,9 +19,14 @@ def schedule(
     load_uncertainty: float | None = None,
     force: bool = False,
 ) -> Written:
-    """Write the maintenance schedule that levels the reserve as a .csv file, which `maintenance=` reads.
+    """Write the maintenance schedule that levels the reserve, as a file that `maintenance` reads.
 
-    Nothing that is there is replaced, unless `force` is set.
+    Parameters
+    ----------
+    target : str or path
+        The .csv file to write.
+    force : bool, default False
+        Whether to replace what is at `target`.
     """
     path = Path(target)
     if path.suffix.casefold() != ".csv":

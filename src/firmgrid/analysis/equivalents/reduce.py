@@ -52,13 +52,37 @@ def reduce(
     force: bool = False,
     **sampling: Unpack[SamplingKeywords],
 ) -> Equivalent:
-    """Keep part of a grid, reduce the rest (Kron and Ward), write the case, and say what the reduction cost.
+    """Keep part of a grid, replace the rest by a Ward equivalent, and say what that does to flows and to EENS.
 
-    Kept are the buses that lie in `areas` and are at `min_kv` or above; `buses`; the way from the units or kinds in
-    `corridors` to those; and, with `areas`, every tie. DC flows in the kept branches are exact while no eliminated
-    branch is out. `lump` instead makes each other area one bus, and its ties links. With `eens`, both cases are
-    assessed, by default to a `precision` of 0.03 within 60 s. Nothing is written without a `target`, or replaced
-    without `force`.
+    DC flows in the kept branches are exact while no eliminated branch is out.
+
+    Parameters
+    ----------
+    target : str or path, optional
+        Where to write the reduced case, as for `convert`. By default nothing is written.
+    areas : str or list of str, optional
+        Keep the buses of these areas, and the ties between all areas.
+    min_kv : float, optional
+        Keep only buses at this many kV or above.
+    buses : str or list of str, optional
+        Keep these buses too.
+    corridors : str or list of str, optional
+        Keep the path from these units, or kinds of unit, to the kept grid.
+    lump : bool, default False
+        Make each area that is not kept one bus, and its ties links.
+    eens : bool, default True
+        Whether to assess the case before and after.
+    force : bool, default False
+        Whether to replace what is at `target`.
+    precision : float, default 0.03
+        The relative standard error of each EENS.
+    max_seconds : float, default 60
+        The time limit for both assessments, in seconds.
+
+    Returns
+    -------
+    Equivalent
+        The sizes of the two grids, the errors in the kept branches' flows in MW, and EENS before and after.
     """
     sampling = _DEFAULTS | sampling
     options = Sampling(**sampling)

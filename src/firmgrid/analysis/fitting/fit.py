@@ -49,12 +49,53 @@ def fit(
     gaps: str | None = None,
     force: bool = False,
 ) -> Fit:
-    """Fit models to the profiles of a case, or to a file or data frame of series, and write the case that uses them.
+    """Fit models to a history of wind, sun or demand, and write the case that uses them.
 
-    `of` names units, loads, kinds or profiles; the default is the wind and solar units. The models `clusters`
-    (Mosadeghy 2015), `table` and `distribution` are multistate; `arma` and `markov` give `years` of synthetic
-    profiles. `kind`, `capacity` (MW), `power_curve`, `unit` and `gaps` describe a bare file's columns. Without a
-    `target` nothing is written, and nothing is replaced unless `force` is set.
+    Parameters
+    ----------
+    source : str, path, System or pandas.DataFrame
+        A case, or a bare file or data frame of series.
+    target : str or path, optional
+        Where to write the fitted case, as for `convert`. By default nothing is written.
+    of : str or list of str, optional
+        The units, loads, kinds or profiles to fit, or "all". The default is the wind and solar units.
+    model : {"clusters", "table", "distribution", "arma", "markov"}, default "clusters"
+        The first three give multistate models (clusters after Mosadeghy 2015), and the last two synthetic years.
+    by : {"all", "hour", "month", "season", "hour-season", "hour-month"}, optional
+        The times that share one distribution. The default is "hour", or "hour-season" for synthetic years.
+    states : int, optional
+        The number of output levels in each distribution. For clusters, the default is where more stop helping.
+    distribution : {"weibull", "rayleigh", "gamma", "lognormal", "inverse-gaussian", "burr"}, optional
+        The distribution of wind speed. The default is the one that fits best.
+    weibull_method : {"likelihood", "moments", "mean", "bins"}, default "likelihood"
+        How a Weibull distribution is fitted.
+    years : int, default 10
+        The number of synthetic years to write.
+    seed : int, default 1
+        The same seed gives the same synthetic years.
+    turbines : int, optional
+        The number of turbines in each farm, which fail one by one.
+    turbine_outage_rate : float, optional
+        The share of time that each turbine is out.
+    independent : bool, default False
+        Leave out the correlations between series.
+    kind : str or dict, optional
+        For bare series: "wind", "solar", "demand" or "exchange", for all columns or for each by name.
+    capacity : float, str or dict, optional
+        For bare series: each plant's capacity in MW, for all columns or for each by name.
+    power_curve : str or list of (float, float), optional
+        For bare series of wind speed: pairs of m/s and share of capacity, or a turbine's name.
+    unit : str, optional
+        For bare series: the unit of the values, such as "pu", "kW" or "MW".
+    gaps : {"interpolate", "previous-day", "zero"}, optional
+        For bare series: how to fill missing steps. By default they are refused.
+    force : bool, default False
+        Whether to replace what is at `target`.
+
+    Returns
+    -------
+    Fit
+        Each model beside the history that it stands for.
     """
     options = Options(
         model=model,

@@ -1,7 +1,6 @@
 """Which reinforcement would do most?"""
 
 import math
-import os
 from dataclasses import replace
 from itertools import pairwise
 from typing import Literal, Unpack, get_args
@@ -17,6 +16,7 @@ from firmgrid.analysis.transmission.proposals import propose
 from firmgrid.deadline import in_time
 from firmgrid.io.study_inputs.assumptions import Assumed, AssumptionsFile, read_assumptions
 from firmgrid.io.study_inputs.candidates import read_candidates
+from firmgrid.io.study_inputs.table_source import TableSource
 from firmgrid.model.components import Candidate
 from firmgrid.model.economics import Economics
 from firmgrid.model.errors import InputError, require_choice
@@ -39,7 +39,7 @@ _NO_CAPACITY_RANKING = "Some capacity values were not found, so the candidates a
 def screen(
     case: Case,
     *,
-    candidates: str | os.PathLike[str] | None = None,
+    candidates: TableSource | None = None,
     of: Names | None = None,
     rank_by: RankBy | None = None,
     growth: GrowthName = "scale",

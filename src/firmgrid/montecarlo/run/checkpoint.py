@@ -202,6 +202,8 @@ def _digest(system: System, *, is_sequential: bool = False, is_ac: bool = False)
         digest.update(model.levels.tobytes() + model.probabilities.tobytes())
     # What a repr leaves out counts only where it is set, so the digests in earlier releases' files still match.
     rows: list[Any] = [*system.units, *loads, *system.branches, *system.buses]
+    if is_sequential:
+        rows += [*system.stores, *system.reservoirs, *system.responses, *system.coordinations]
     unused = [*_OF_COST_ALONE, *_OF_MAPS_ALONE]
     if not is_sequential:
         unused += _OF_TIME_ALONE
