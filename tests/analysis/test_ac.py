@@ -1,4 +1,4 @@
-"""AC power flow, against published states, pandapower, enumeration and a general-purpose optimiser."""
+"""AC power flow, against reference states, pandapower, enumeration and a general-purpose optimiser."""
 
 import json
 from dataclasses import replace

@@ -28,7 +28,7 @@ def check(case: Source) -> CaseCheck:
 
     Returns
     -------
-    Check
+    CaseCheck
         `ok`, the `problems` and the `notes`, and what was understood of the case.
     """
     findings, system = Findings(stop_after=_MOST_PROBLEMS), None
