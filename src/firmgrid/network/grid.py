@@ -153,6 +153,11 @@ class Grid:
         return len(self.forward_mw)
 
     @property
+    def has_only_ratings(self) -> bool:
+        """Whether a dispatch that overloads no branch is always feasible."""
+        return self.limits == self.branches and self.constraints is None
+
+    @property
     def is_limited(self) -> BoolArray:
         """Mark the branches whose flow something may limit: a rating, a limit on a sum, or a user's constraint."""
         has_rating = np.minimum(self.forward_mw, self.reverse_mw)[: self.branches] < np.inf
@@ -187,7 +192,12 @@ class Grid:
         return island
 
     def ratings_mw(self, rating_scale: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each limit's forward and reverse MW, in one state or several. An infinite one stays infinite."""
+        """Return the part of `limits_mw` that is the branches' own ratings."""
+        forward, reverse = self.limits_mw(rating_scale)
+        return forward[..., : self.branches], reverse[..., : self.branches]
+
+    def limits_mw(self, rating_scale: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return each limit's forward and reverse MW, in one state or several. An infinite one stays infinite."""
         scale = np.ones((*rating_scale.shape[:-1], self.limits))
         scale[..., self.rescaled] = rating_scale
         forward, reverse = (mw * np.where(np.isinf(mw), 1, scale) for mw in (self.forward_mw, self.reverse_mw))

@@ -144,7 +144,7 @@ class BranchEffects(Estimator):
             by_outage = means.estimates(means.detail(self, "restored", in_mw) * (hours * scale))
         else:
             by_outage = [x.scaled(scale) for x in self._by_covariance(means, in_mw)]
-        by_rating = means.estimates(means.detail(self, "rating", in_losses) * (hours * scale))
+        by_rating = means.estimates(means.detail(self, "rating", in_losses) * (hours * scale))[: len(branches)]
         rows = []
         for branch, rating, outage, fails in zip(branches, by_rating, by_outage, rate > 0, strict=True):
             limits_mw = [mw for mw in (branch.rating_mw, branch.to_from_mw) if mw < math.inf]

@@ -12,6 +12,7 @@ import numpy as np
 
 from firmgrid.deadline import in_time
 from firmgrid.generation.joint import JointModels
+from firmgrid.model.limits import limits_of
 from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
@@ -159,7 +160,7 @@ def _stress_bands(system: System, margin_mw: FloatArray) -> IntArray:
     A step is stressed if the system's margin is low, or if any one profile is at its worst.
     """
     profiles = system.profiles
-    supplies = {unit.profile for unit in system.units} | {x.rating_profile for x in system.branches}
+    supplies = {unit.profile for unit in system.units} | {x.profile for x in limits_of(system)}
     demands = {load.profile for load in system.loads}
     local = [profiles.values[:, column] for column in profiles.columns(supplies - {None})]
     local += [-profiles.values[:, column] for column in profiles.columns(demands - {None})]

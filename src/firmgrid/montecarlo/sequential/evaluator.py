@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from firmgrid.deadline import check_time
+from firmgrid.model.limits import limits_of
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
@@ -37,7 +38,7 @@ class YearEvaluator(Evaluator):
         self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
         self.resources = EnergyLimitedTable.of(years, resources) if resources else None
-        rescaled = [(1.0, x.rating_profile, NO_LEVEL, 0) for x in system.branches if x.rating_profile]
+        rescaled = [(1.0, x.profile, NO_LEVEL, 0) for x in limits_of(system) if x.profile]
         self._wiring = Wiring(
             units=self.fleet.units,
             source=self.grid.units.source[self.fleet.is_member],

@@ -45,12 +45,12 @@ class Flows(NamedTuple):
 class Extender:
     """Proposes larger sets.
 
-    Under AC flow, or with a user's constraints, a dispatch can fail with no overload, so overloads do not screen them.
+    Under AC flow, or with other limits than ratings, a dispatch can fail with no overload, so overloads do not screen.
     """
 
     def __init__(self, events: BranchEvents, geometry: Geometry, injections: Injections, *, is_ac: bool) -> None:
         self._events, self._geometry, self._is_ac = events, geometry, is_ac
-        self.screens = not (is_ac or injections.grid.constraints) and injections.grid.branches <= MOST_BRANCHES
+        self.screens = injections.grid.has_only_ratings and not is_ac and injections.grid.branches <= MOST_BRANCHES
         ratings_mw = injections.grid.ratings_mw(injections.series.lowest[injections.rating_series])
         self._overloads = Overloads(geometry, *ratings_mw) if self.screens else None
 

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from firmgrid.generation.joint import JointModels
 from firmgrid.model.forecast import FORECAST
+from firmgrid.model.limits import limits_of
 from firmgrid.model.outages import units_never_up
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
@@ -47,7 +48,7 @@ class Injections:
         )
         loads, units, self.grid = system.loads, system.units, grid
         followed = [[(x.profile, x.states) for x in rows] for rows in (loads, units)]
-        followed.append([(x.rating_profile, None) for x in system.branches if x.rating_profile])
+        followed.append([(x.profile, None) for x in limits_of(system) if x.profile])
         column = {key: place for place, key in enumerate(dict.fromkeys(key for keys in followed for key in keys))}
         self.series = cache.of(system, list(column))
         self.load_series, self.unit_series, self.rating_series = (_places(x, column) for x in followed)

@@ -50,9 +50,13 @@ class Placer:
     def regions(self, inside: FloatArray, opposite: FloatArray) -> Regions:
         """From how far each bus lies inside each region, and on its far side."""
         x, grid = self._injections, self._injections.grid
-        ends = (inside.take(bus[grid.rescaled], axis=1) for bus in (grid.from_bus, grid.to_bus))
+        rated = grid.rescaled[grid.rescaled < grid.branches]
+        ratings = np.ones((len(inside), len(grid.rescaled)))  # a sum has no one place, and is always stressed
+        ratings[:, : len(rated)] = np.maximum(
+            *(inside.take(bus[rated], axis=1) for bus in (grid.from_bus, grid.to_bus))
+        )
         loads, units, far_loads = inside.take(x.load_bus, 1), inside.take(x.unit_bus, 1), opposite.take(x.load_bus, 1)
-        return Regions(loads, units, np.maximum(*ends), far_loads)
+        return Regions(loads, units, ratings, far_loads)
 
     def on_both_sides(self, transfers: Transfers, rarity: FloatArray) -> Tests:
         """Make tests on each side of each transfer. Very rare steps and very rare losses are not tried together."""

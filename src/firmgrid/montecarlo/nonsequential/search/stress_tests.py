@@ -190,7 +190,9 @@ class StressTester:
             flow_mw[:] = outcome.flow_mw
         rating = outcome.branch_price[:, grid.rescaled]
         if len(grid.rescaled):  # the price is that of a MW before scaling, and the branch is at its scaled rating
-            rating = rating * np.abs(outcome.flow_mw[:, grid.rescaled]) / states.rating_scale**2
+            at_limit_mw = np.minimum(*grid.limits_mw(states.rating_scale))  # a sum is taken to be at its lesser bound
+            at_limit_mw[:, : grid.branches] = np.abs(outcome.flow_mw)
+            rating = rating * np.nan_to_num(at_limit_mw[:, grid.rescaled], posinf=0.0) / states.rating_scale**2
         unit = outcome.source_price.take(grid.units.source, axis=1)
         return Prices(
             outcome.shed_mw, outcome.excess_mw, outcome.load_price[:, : len(x.load_bus)], unit, rating, reactive_mw
