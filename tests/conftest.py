@@ -9,8 +9,8 @@ import firmgrid as fg
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-NEED_NO_SOLVER = ("tests/io/", "tests/model/", "tests/resources/", "tests/studies/", "tests/analysis/test_fit.py")
-NEED_IT_AFTER_ALL = ("tests/io/test_own_grid.py", "tests/io/formats/test_pras_")
+NEED_NO_SOLVER = ("tests/io/", "tests/model/", "tests/resources/", "tests/studies/", "tests/analysis/fitting/")
+NEED_IT_AFTER_ALL = ("tests/io/test_own_grid.py", "tests/io/formats/test_pras_", "tests/studies/test_run_all.py")
 COMPILES_IT_ALL = "tests/network/test_sharing.py"
 
 

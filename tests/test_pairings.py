@@ -18,7 +18,7 @@ from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoi
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles
-from firmgrid.montecarlo.run import batch as trial
+from firmgrid.montecarlo.run import batch
 from firmgrid.network.ac.solver import AcSolver
 
 pytestmark = pytest.mark.thorough
@@ -102,7 +102,7 @@ REFUSALS = "not for simulated years", "holds energy, which state sampling leaves
 
 @pytest.fixture(autouse=True)
 def _no_audit(monkeypatch):
-    monkeypatch.setattr(trial, "_AUDITED_STATES", 0)
+    monkeypatch.setattr(batch, "_AUDITED_STATES", 0)
     monkeypatch.setattr(AcSolver, "audit", lambda *_: (0, 0))
 
 

@@ -67,7 +67,7 @@ class Pocket:
     hub: str | None = None  # the mesh bus at which all infeeds start, if they do
     load_shape: np.ndarray = field(default_factory=lambda: np.ones(HOURS))
     rating_shape: np.ndarray = field(default_factory=lambda: np.ones(HOURS))
-    lull: float = 0.0  # the probability of the river's lowest level
+    low_water: float = 0.0  # the probability of the river's lowest level
 
     @property
     def peak_mw(self):
@@ -77,7 +77,7 @@ class Pocket:
     def models(self):
         return {
             "breeze": BREEZE,
-            "river": ((0.05, self.lull), (0.75, 0.4 * (1 - self.lull)), (1, 0.6 * (1 - self.lull))),
+            "river": ((0.05, self.low_water), (0.75, 0.4 * (1 - self.low_water)), (1, 0.6 * (1 - self.low_water))),
         }
 
 
@@ -342,7 +342,7 @@ def more_often(pocket, factor, *, branches=True):
         infeeds=tuple(tuple(map(scaled, infeed)) for infeed in pocket.infeeds),
         modes=tuple(map(scaled, pocket.modes)),
         units=tuple(replace(unit, outage_rate=chance(unit.outage_rate)) for unit in pocket.units),
-        lull=chance(pocket.lull),
+        low_water=chance(pocket.low_water),
     )
 
 
@@ -442,12 +442,12 @@ def rating_dip(site):
     return dialled
 
 
-def lull_and_line(site):
+def low_water_and_line(site):
     """A multistate local unit is at its lowest level while the only infeed is out."""
     peak_mw = site.rng.uniform(150, 400)
     pocket = site.city(peak_mw, [None])
     river = Unit("U0", 1.45 * peak_mw, site.pick(pocket.buses), kind="hydro", states="river")
-    return partial(more_often, replace(pocket, units=(river,), lull=2e-3))
+    return partial(more_often, replace(pocket, units=(river,), low_water=2e-3))
 
 
 def links(site):
@@ -479,7 +479,7 @@ KINDS = {
     "rare-hours": rare_hours,
     "hours-and-line": rare_hours_and_line,
     "rating-dip": rating_dip,
-    "lull-and-line": lull_and_line,
+    "low-water-and-line": low_water_and_line,
     "links": links,
     "remote-plant": remote_plant,
 }

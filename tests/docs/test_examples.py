@@ -110,7 +110,9 @@ def valley(tmp_path_factory):
 def clone(valley, tmp_path, monkeypatch, builtin):
     """A working folder with the valley in it, where that and the built-in cases are read only once."""
     shared = {case.name: case.name for case in fg.cases()} | {valley.name: valley}
-    monkeypatch.setattr("firmgrid.api.load", lambda x: builtin(shared[x]) if isinstance(x, str) and x in shared else fg.load(x))
+    monkeypatch.setattr(
+        "firmgrid.api.load", lambda x: builtin(shared[x]) if isinstance(x, str) and x in shared else fg.load(x)
+    )
     monkeypatch.chdir(tmp_path)
     shutil.copytree(valley, valley.name)
     return tmp_path

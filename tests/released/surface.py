@@ -11,24 +11,6 @@ import firmgrid as fg
 from firmgrid.cli.main import main
 
 HERE = Path(__file__).parent
-QUESTIONS = [
-    "assess {town} --method sampling --by-bus",
-    "assess {town} --years 200",
-    "elcc {town} --method sampling --approximations",
-    "sweep {town} --method sampling --sizes 10,20",
-    "curves {town} --method sampling --peaks 70,80",
-    "ties {town} --method sampling --branches L1 --of wind --scale 1,2",
-    "screen {town} --method sampling --of wind",
-    "sites {town} --method sampling --of wind",
-    "reserve {town} --method sampling --of wind",
-    "curtail {town} --out L1",
-    "tables {town}",
-    "cost {town}",
-    "worth {town} --displace G1",
-    "check {town}",
-    "reduce {town} --buses a,b --no-eens",
-    "fit {town} --by all --states 3",
-]
 
 
 def signatures():

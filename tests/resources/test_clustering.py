@@ -33,7 +33,7 @@ def test_the_elbow_recovers_known_clusters():
     np.testing.assert_allclose(levels_of(fit.model), [levels, probabilities], atol=0.015)
 
 
-def test_a_smooth_law_takes_about_ten_clusters_and_keeps_its_spread():
+def test_a_smooth_distribution_takes_about_ten_clusters_and_keeps_its_spread():
     fit = cluster("farm", WIND, TIMES)
     levels, probabilities = levels_of(fit.model, 7)
     assert 8 <= fit.clusters <= 12

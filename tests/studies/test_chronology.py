@@ -1,4 +1,4 @@
-"""The studies of what holds energy, at coarse settings, against the laws that bound them."""
+"""The studies of energy-limited resources, at coarse settings, against the bounds that they must obey."""
 
 import importlib
 from pathlib import Path

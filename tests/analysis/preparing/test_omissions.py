@@ -16,7 +16,7 @@ from firmgrid.model.profiles import Profiles
 EARLY, LATE, FLAT = [15, 15, 15, 5, 5, 5], [5, 5, 5, 15, 15, 15], [15] * 6
 
 
-def case(load_mw, reservoir=None, schedule=1.0, **holders):
+def case(load_mw, reservoir=None, schedule=1.0, **energy_limited):
     """Six hours with 5 MW of gas and 10 MW of hydro, in which nothing is random."""
     hydro = Unit("H", 10, kind="hydro", profile="usual", reservoir=reservoir and reservoir.name)
     values = np.column_stack([load_mw, np.broadcast_to(schedule, 6)])
@@ -26,7 +26,7 @@ def case(load_mw, reservoir=None, schedule=1.0, **holders):
         loads=(Load("town", 1, profile="load"),),
         profiles=Profiles(("load", "usual"), values),
         reservoirs=(reservoir,) if reservoir else (),
-        **holders,
+        **energy_limited,
     )
 
 

@@ -8,7 +8,7 @@ import pytest
 import firmgrid as fg
 from firmgrid.model.estimate import Bracket
 from firmgrid.montecarlo.run import batch
-from tests.analysis.test_search_ends import two_buses
+from tests.analysis.capacity_value.test_search_ends import two_buses
 from tests.grids import exact_elcc, small_system
 from tests.test_pairings import RESOURCES
 

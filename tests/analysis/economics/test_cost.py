@@ -152,7 +152,7 @@ def test_what_is_missing_or_left_out_is_named():
     assert all(text in " ".join(result.notes) for text in ("W: no cost", "battery"))
 
 
-def test_the_series_follows_a_gamma_law():
+def test_the_series_follows_a_gamma_distribution():
     distribution, mw = stats.gamma(60), np.linspace(0, 200, 20001)
     found = cumulants.cumulants(mw - 65, distribution.pdf(mw) * 0.01)
     assert found[1:5] == pytest.approx([-5, 60, 120, 360])

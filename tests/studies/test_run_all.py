@@ -10,8 +10,8 @@ import pytest
 import firmgrid as fg
 from firmgrid.network.ac.solver import AcSolver
 
-STUDIES = Path(__file__).parents[1] / "studies"
-SERIES = STUDIES.parents[1] / "shared" / "data" / "series"
+STUDIES = Path(__file__).parents[2] / "studies"
+SERIES = STUDIES.parents[2] / "shared" / "data" / "series"
 
 
 @pytest.fixture

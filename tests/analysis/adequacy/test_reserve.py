@@ -15,7 +15,7 @@ from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 from tests.grids import agrees, exact_elcc, exact_risk, figures, small_system
 
-STUDY = Path(__file__).parents[2] / "studies" / "park_jeju.py"
+STUDY = Path(__file__).parents[3] / "studies" / "park_jeju.py"
 
 # One hour. Without wind, 80 MW are short with a chance of 0.1, so EENS is 8 MWh.
 FARMS = (Unit("east", 20, "B", "wind", 0.5), Unit("west", 10, "B", "wind", 0.5))
