@@ -47,7 +47,7 @@ def ours(system: fg.System, level: int, jobs: int = 1) -> Simulation:
 
 
 def by_gen_adequacy() -> Simulation:
-    """Its own RTS, whose like units it draws in groups. A year is one trace, and two sums over its shortages."""
+    """Simulate years with gen_adequacy, on its own copy of the RTS, in which identical units are drawn in groups."""
     from gen_adequacy import ieee_rts
 
     rts = ieee_rts()
@@ -64,7 +64,7 @@ def by_gen_adequacy() -> Simulation:
 
 
 def by_assetra(system: fg.System) -> Simulation:
-    """Units that never fail are static, which spares it their draws. Building its system is not on the clock."""
+    """Simulate years with assetra. Units that never fail need no draws, and building its system is not timed."""
     import xarray as xr
     from assetra.simulation import ProbabilisticSimulation
     from assetra.system import EnergySystemBuilder
@@ -133,7 +133,7 @@ def rts79() -> None:
 
 
 def rts_gmlc() -> None:
-    """assetra has no reservoir with an inflow, so for both the plants on one offer their series."""
+    """Time both tools on RTS-GMLC. assetra has no reservoir with an inflow, so hydro follows its series in both."""
     whole = fg.load("rts-gmlc")
     system = replace(whole.without_chronology(), stores=whole.stores)
     race(
@@ -148,7 +148,7 @@ def rts_gmlc() -> None:
 
 
 def agreement(system: fg.System) -> None:
-    """assetra draws each hour's outages afresh. That leaves the means alone only where nothing holds energy."""
+    """Compare the tools' indices. assetra draws each hour's outages afresh, which changes them only with storage."""
     bare = replace(system, stores=())
     exact = fg.assess(bare, level=1).hl1
     fresh = replace(system, units=tuple(replace(x, repair_h=0.1) for x in system.units))

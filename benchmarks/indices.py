@@ -31,11 +31,11 @@ def by_gen_adequacy(system: fg.System) -> Callable[[], tuple[float, float]]:
     """LOLE and EENS on its 1 MW grid. It is told which units are alike."""
     from gen_adequacy import Generator, SingleNodeSystem
 
-    laws = [(x.capacity_mw, 1 - x.outage_rate, x.repair_h / x.outage_rate) for x in system.units if x.capacity_mw]
-    counts, demand_mw = Counter(laws), np.array(system.demand_mw)
+    machines = [(x.capacity_mw, 1 - x.outage_rate, x.repair_h / x.outage_rate) for x in system.units if x.capacity_mw]
+    counts, demand_mw = Counter(machines), np.array(system.demand_mw)
 
     def run() -> tuple[float, float]:
-        theirs = SingleNodeSystem([Generator(*law, unit_count=count) for law, count in counts.items()], demand_mw)
+        theirs = SingleNodeSystem([Generator(*unit, unit_count=count) for unit, count in counts.items()], demand_mw)
         return theirs.lole(), theirs.epns() * len(demand_mw)
 
     return run
@@ -44,10 +44,11 @@ def by_gen_adequacy(system: fg.System) -> Callable[[], tuple[float, float]]:
 def large_fleet(decimals: int) -> fg.System:
     """1,000 units of 20 to 600 MW, and ten years of the RTS's load with some noise."""
     rng, shape = np.random.default_rng(1), fg.load("rts79").demand_mw / 2850
-    laws = rng.uniform(20, 600, 1000).round(decimals), rng.uniform(0.02, 0.12, 1000), rng.uniform(20, 150, 1000)
-    units = tuple(Unit(f"G{n}", mw, outage_rate=q, repair_h=h) for n, (mw, q, h) in enumerate(zip(*laws, strict=True)))
+    sizes_mw = rng.uniform(20, 600, 1000).round(decimals)
+    rows = zip(sizes_mw, rng.uniform(0.02, 0.12, 1000), rng.uniform(20, 150, 1000), strict=True)
+    units = tuple(Unit(f"G{n}", mw, outage_rate=q, repair_h=h) for n, (mw, q, h) in enumerate(rows))
     values = np.resize(shape, 87_600) * rng.normal(1, 0.01, 87_600)
-    load = Load("load", 0.92 * laws[0].sum(), profile="load")
+    load = Load("load", 0.92 * sizes_mw.sum(), profile="load")
     return fg.System("large", units, (load,), profiles=Profiles(("load",), values[:, None]))
 
 

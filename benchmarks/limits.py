@@ -16,7 +16,7 @@ from firmgrid.montecarlo.run.clock import Clock, grace_s
 
 
 def _with_farms(system: fg.System, count: int) -> fg.System:
-    """Each has a series and an outage rate, so that every hour needs a convolution of its own."""
+    """Add wind farms that each have a profile and an outage rate, so that every hour needs its own convolution."""
     names, profiles = [f"farm{x}" for x in range(count)], system.profiles
     series = np.random.default_rng(1).beta(0.8, 1.5, (profiles.steps, count))
     farms = [Unit(name, 2, system.buses[0].name, "wind", outage_rate=0.03, profile=name) for name in names]

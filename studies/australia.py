@@ -25,7 +25,7 @@ def without_pv(name: str) -> fg.System:
 
 
 def in_season(system: fg.System, month: int, days: int) -> fg.System:
-    """For a case whose models go by month and hour, and which has no profiles."""
+    """Return the system over some days from the start of a month. It must have multistate models and no profiles."""
     steps = replace(system.profiles, start=datetime(2013, month, 1), values=system.profiles.values[: 24 * days])
     return replace(system, profiles=steps)
 

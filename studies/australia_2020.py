@@ -25,7 +25,7 @@ def in_2020() -> fg.System:
 
 
 def _with_larger_heywood(system: fg.System) -> fg.System:
-    """Victoria spares the same MW as before, but where the ties were the limit."""
+    """Uprate Heywood. Victoria's spare MW stay the same, except in the states where the ties limited them."""
     heywood = next(branch for branch in system.branches if branch.name == "Heywood")
     before_mw = next(unit.capacity_mw for unit in system.units if unit.kind == "import")
     after_mw, spare = before_mw + HEYWOOD_MW - heywood.rating_mw, system.state_model("spare_vic")

@@ -67,13 +67,17 @@ def clustered(case: Path, of: list[str], by: str, **options: int | None) -> Path
 def compare(work: Path, profiles: pd.DataFrame, fleet: str, level: int, precision: float) -> dict[str, str]:
     """A row of Table 4.6 or 4.7. A model's miss is in points of nameplate."""
     plants, history = list(sizes_mw(fleet)), write_case(work, profiles, fleet)
-    cases = {name: clustered(history, plants + ["load"] * load, by) for name, (by, load) in MODELS.items()}
+    cases = {
+        name: clustered(history, [*plants, "load"] if with_load else plants, by)
+        for name, (by, with_load) in MODELS.items()
+    }
     row, values = {"thesis": "{} / {}".format(*THESIS_MW[fleet][level - 1])}, {}
     for name, case in {"history": history, **cases}.items():
         result = fg.elcc(case, of=plants, level=level, precision=precision)
         values[name] = (result.hl1 if level == 1 else result.hl2).capacity_mw
         miss = 100 * (values[name].value - values["history"].value) / result.nameplate_mw
-        row[name] = f"{shown(values[name])}{f' ({miss:+.1f})' * (name != 'history')} in {result.run.seconds:.2f} s"
+        missed = "" if name == "history" else f" ({miss:+.1f})"
+        row[name] = f"{shown(values[name])}{missed} in {result.run.seconds:.2f} s"
     return row
 
 

@@ -14,14 +14,14 @@ HIS_WAY = {"metric": "lole-days", "growth": "flat"}
 
 
 def with_wind(system: fg.System, *, weibull: bool) -> fg.System:
-    """The farms' tables made afresh from his means and deviations. With a normal law, they are the case's own."""
+    """Remake the farms' tables from his means and deviations. A normal distribution gives the case's own."""
     models = {model.name: model for model in system.state_models}
     for unit in (x for x in system.units if x.name in FARMS):
         rated_ms, top_ms, *moments = FARMS[unit.name]
         normal = partial(resources.park_distribution, highest_ms=top_ms)
-        law = (resources.weibull_from_moments if weibull else normal)(*moments)
+        speeds = (resources.weibull_from_moments if weibull else normal)(*moments)
         curve = partial(resources.power_curve, cut_in_ms=5, rated_ms=rated_ms, cut_out_ms=25)
-        models[unit.states] = resources.table_from_distribution(law, curve, name=unit.states)
+        models[unit.states] = resources.table_from_distribution(speeds, curve, name=unit.states)
     return replace(system, state_models=tuple(models.values()))
 
 
@@ -69,7 +69,7 @@ def main() -> None:
     print(
         f"\nRisk: the load shape is assumed. Its daily peaks average {ours:.1%} of the year's, where his EENS and EIR\n"
         f"imply {low:.1%} to {high:.1%}. His EENS is in MW-days on those peaks, and is not compared.\n"
-        "Credits: his base risk does not bring ours down to his. The law of wind speed can: from the same means and\n"
+        "Credits: his base risk does not bring ours down to his. The wind's distribution can: from the same means and\n"
         f"deviations, the farms give {mean_output(jeju):.1%} of nameplate if it is normal, and "
         f"{mean_output(weibull):.1%} if it is Weibull.\n"
         "His own tables of output are only charts, so neither can be checked against them.\n"

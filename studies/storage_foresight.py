@@ -85,13 +85,13 @@ def rule_mwh(system: fg.System, week: dict[str, np.ndarray]) -> float:
 def foresight_mwh(system: fg.System, week: dict[str, np.ndarray]) -> float:
     """The least unserved energy of any operation, even one that sheds load in order to charge."""
     model = pyo.ConcreteModel()
-    model.hours, model.laws = pyo.RangeSet(0, HOURS - 1), pyo.ConstraintList()
+    model.hours, model.constraints = pyo.RangeSet(0, HOURS - 1), pyo.ConstraintList()
     into = {(bus.name, hour): [] for bus in system.buses for hour in model.hours}
     add_units_and_loads(model, system, week, into)
     add_stores(model, system, into)
     add_dc_flows(model, system, into)
     for terms_mw in into.values():
-        model.laws.add(sum(terms_mw) == 0)
+        model.constraints.add(sum(terms_mw) == 0)
     model.unserved_mwh = pyo.Objective(expr=sum(model.shed_mw.values()))
     pyo.assert_optimal_termination(pyo.SolverFactory("highs").solve(model))
     return pyo.value(model.unserved_mwh)
@@ -118,7 +118,7 @@ def add_stores(model: pyo.Model, system: fg.System, into: dict) -> None:
         store, given_mw, taken_mw = stores[name], model.given_mw[name, hour], model.taken_mw[name, hour]
         before_mwh = model.held_mwh[name, hour - 1] if hour else store.initial_mwh
         gained_mwh = taken_mw * store.charge_efficiency - given_mw / store.discharge_efficiency
-        model.laws.add(held_mwh == before_mwh + gained_mwh)
+        model.constraints.add(held_mwh == before_mwh + gained_mwh)
         into[store.bus, hour].append(given_mw - taken_mw)
 
 
@@ -128,7 +128,7 @@ def add_dc_flows(model: pyo.Model, system: fg.System, into: dict) -> None:
         model.angle[system.buses[0].name, hour].fix(0)
         for line in system.branches:
             flow_mw = line.susceptance_mw * (model.angle[line.from_bus, hour] - model.angle[line.to_bus, hour])
-            model.laws.add((-line.rating_mw, flow_mw, line.rating_mw))
+            model.constraints.add((-line.rating_mw, flow_mw, line.rating_mw))
             into[line.from_bus, hour].append(-flow_mw)
             into[line.to_bus, hour].append(flow_mw)
 

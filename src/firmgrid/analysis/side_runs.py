@@ -130,7 +130,7 @@ class SideRunner:
         self._options = {name: value for name, value in self._options.items() if name not in given}
 
     def _sampling_options(self, share_of_budget: float) -> dict[str, Any]:
-        """The budget follows the main run's samples, within bounds, so a page costs about as much as its result."""
+        """Return a side run's options. Its sample size follows the main run's, so a page costs about as much."""
         main = self._result.run
         fewest, most = (min(main.years, _FEWEST_YEARS), _MOST_YEARS) if main.years else (_FEWEST_STATES, _MOST_STATES)
         options = {name: value for name, value in self._options.items() if name in INHERITED_OPTIONS}

@@ -89,7 +89,11 @@ def _pivot_hops(graph: sparse.csr_array) -> tuple[IntArray, FloatArray]:
 
 
 def _majorised(positions: np.ndarray, graph: sparse.csr_array, pivots: IntArray, hops: FloatArray) -> np.ndarray:
-    """Each bus moves to where the pivots, and the buses within two hops, would have it. Points are complex numbers."""
+    """Improve a layout by stress majorisation. Points are complex numbers.
+
+    In each round, a bus moves so that its distances to the pivots, and to the buses within two hops, better match the
+    hops between them.
+    """
     count = len(positions)
     near = sparse.coo_array(2 * ((graph @ graph + graph) > 0) - graph)
     bus = np.append(near.row, np.repeat(np.arange(count), len(pivots)))

@@ -39,7 +39,10 @@ class ByCumulants:
 
 @dataclass(frozen=True, kw_only=True)
 class ProductionCost(Result):
-    """Figures are for a year. `units` and `kinds` are in merit order. `demand_mwh` is `served_mwh` plus `eens_mwh`."""
+    """A system's expected production and running cost in a year.
+
+    `units` and `kinds` are in merit order. `demand_mwh` is `served_mwh` plus `eens_mwh`.
+    """
 
     demand_mwh: Estimate
     served_mwh: Estimate

@@ -49,7 +49,10 @@ class EensChange:
 
 @dataclass(frozen=True, kw_only=True)
 class Equivalent(Result):
-    """`eens` holds `hl1` and `hl2`, for the whole system, and `areas` the HLII EENS of each area that is kept."""
+    """What reducing a grid did to its size, its flows and its EENS.
+
+    `eens` holds `hl1` and `hl2`, for the whole system, and `areas` the HLII EENS of each area that is kept.
+    """
 
     sizes: Mapping[str, Size]
     flow_errors: Mapping[str, FlowError]

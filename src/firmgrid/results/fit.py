@@ -103,7 +103,10 @@ class CorrelationMiss:
 
 @dataclass(frozen=True, kw_only=True)
 class Fit(Reportable):
-    """`written` is None if no target was named. `seconds` leaves out reading and writing files."""
+    """How well the fitted models match the history.
+
+    `written` is None if no target was named. `seconds` leaves out reading and writing files.
+    """
 
     case: str
     model: str

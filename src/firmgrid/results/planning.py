@@ -40,7 +40,10 @@ class LoadRow:
 
 @dataclass(frozen=True, kw_only=True)
 class MarginRow:
-    """The cumulative figures are for a margin below `margin_mw`, and `probability` for one from there to the next."""
+    """A row of the table of margins, which are supply less demand.
+
+    The cumulative figures are for a margin below `margin_mw`, and `probability` for one from there to the next.
+    """
 
     margin_mw: float
     probability: Estimate
@@ -62,7 +65,10 @@ class LoadModelRisk:
 
 @dataclass(frozen=True, kw_only=True)
 class PlanningTables(Result):
-    """`outage` is for one `step`, and the rest for the whole period. Counts are per year, as in an `Assessment`."""
+    """A system's capacity outage, load and margin tables, and its risk under simpler models of the load.
+
+    `outage` is for one `step`, and the rest for the whole period. Counts are per year, as in an `Assessment`.
+    """
 
     peak_mw: float
     installed_mw: float
@@ -115,7 +121,10 @@ def _some(headings: Sequence[str], rows: Sequence[OutageRow | LoadRow | MarginRo
 
 @dataclass(frozen=True, kw_only=True)
 class LoadProfile(Result):
-    """`shares` are the products of the factors, for each of `times`. `case` is the file of factors."""
+    """An hourly load made from weekly, daily and hourly factors.
+
+    `shares` are the products of the factors, for each of `times`. `case` is the file of factors.
+    """
 
     name: str
     path: str | None = None

@@ -21,7 +21,10 @@ _RANKINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Reinforcement(NamedBranch):
-    """`makes_worse` and `separated_from_next` hold where the paired difference passes 1.96 standard errors."""
+    """What one candidate would gain, if it alone were built.
+
+    `makes_worse` and `separated_from_next` hold where the paired difference passes 1.96 standard errors.
+    """
 
     change: str
     eens_saved_mwh: Estimate
@@ -38,7 +41,7 @@ class Reinforcement(NamedBranch):
 
 @dataclass(frozen=True, kw_only=True)
 class Screening(Result):
-    """`eens_mwh` and `capacity_mw` are those of the case as it is. `candidates` are in order, best first."""
+    """The candidate reinforcements, best first. `eens_mwh` and `capacity_mw` are those of the case as it is."""
 
     units: tuple[str, ...] | None
     ranked_by: str

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
-    """`below_best_mw` has the error of the paired difference, which is far smaller than that of the value."""
+    """The plant's ELCC at one bus.
+
+    `below_best_mw` has the error of the paired difference, which is far smaller than that of the value.
+    """
 
     capacity_mw: Estimate
     below_best_mw: Estimate
@@ -23,7 +26,7 @@ class Site:
 
 @dataclass(frozen=True, kw_only=True)
 class Siting(Result):
-    """`buses` are in order, best first."""
+    """A plant's ELCC at each of some buses, best first."""
 
     units: tuple[str, ...]
     nameplate_mw: float

@@ -23,7 +23,10 @@ _CHANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class SweepValue(LevelValue):
-    """`average` is a share of nameplate. `marginal` is the MW gained for each MW added since the size before."""
+    """The capacity value at one point of a sweep, at one hierarchical level.
+
+    `average` is a share of nameplate. `marginal` is the MW gained for each MW added since the size before.
+    """
 
     average: Estimate
     change_mw: Estimate | None = None
@@ -42,7 +45,10 @@ class SweepPoint:
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep(Result):
-    """`interaction_mw` is, at HLI and HLII, a portfolio's value less the sum of its members' first-in values."""
+    """A capacity value at each point of a sweep.
+
+    `interaction_mw` is, at HLI and HLII, a portfolio's value less the sum of its members' first-in values.
+    """
 
     over: str
     units: tuple[str, ...]

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class TiePoint:
-    """Changes are from the case as it is, with the error of the paired difference."""
+    """The risk with the branches' ratings at one scale.
+
+    Changes are from the case as it is, with the error of the paired difference.
+    """
 
     scale: float
     eens_mwh: Estimate

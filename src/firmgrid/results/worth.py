@@ -71,7 +71,7 @@ class Sensitivity:
 
 @dataclass(frozen=True, kw_only=True)
 class Worth(Result):
-    """`least_cost_mw` is the best of `sizes`, or 0 where none gains."""
+    """A plant's worth in money at each of `sizes`. `least_cost_mw` is the best size, or 0 if none gains."""
 
     units: tuple[str, ...]
     displaced_units: tuple[str, ...] | None

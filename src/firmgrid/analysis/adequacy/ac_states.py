@@ -22,7 +22,7 @@ _AT_LIMIT_PU = 1e-5
 
 
 def solve_in_ac(system: System, chosen: ChosenStates, options: Sampling) -> tuple[AcSolver, list[AcOutcome], AcRun]:
-    """Batch by batch. One state of the first is audited."""
+    """Solve the chosen states under AC flow, in batches. The Pyomo model audits one state of the first batch."""
     solver = AcSolver(ac := AcGrid.of(system, Grid.of(system)), options.solver)
     size, counts = ac.grid.batch_size // 4, Counter[str]()
 
@@ -40,7 +40,7 @@ def solve_in_ac(system: System, chosen: ChosenStates, options: Sampling) -> tupl
 
 
 def ac_fields(system: System, solver: AcSolver, solved: AcOutcome) -> tuple[dict[str, Any], tuple[str, ...]]:
-    """Those of `Curtailment` for one state, and notes."""
+    """Return the fields that AC flow adds to the `Curtailment` of one state, and any notes."""
     if solved.is_failed[0]:
         raise SolverError("No solver could decide this state under AC power flow, from any start. Its shed is unknown.")
     ac, x = solver.ac, {kind: solved.solution.x[0, columns] for kind, columns in solver.columns.items()}

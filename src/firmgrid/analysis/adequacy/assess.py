@@ -157,7 +157,7 @@ class _Level:
     """The estimators of one hierarchical level: its risk, and the `details` of where and when that falls."""
 
     def __init__(self, risk: SystemRisk, standard: Target | None, *, by_bus: bool) -> None:
-        """A `standard` is given with simulated years, and adds what only they can tell."""
+        """Give a `standard` only with simulated years. It adds the frequency, duration and timing of losses."""
         self.risk, system = risk, risk.excess.system
         self._points = LoadPoints(risk, [load_buses(system), load_areas(system)]) if by_bus else None
         self._in_time: tuple[FrequencyAndDuration, Timing] | None = None

@@ -168,7 +168,7 @@ def _standings(system: System, tuner: Tuner, composite: bool) -> tuple[_Standing
     left = count(_searches(composite), -1)
 
     def in_turn(tune: Callable[..., Tuned], *arguments: object) -> Tuned | None:
-        """None if time runs out before it has anything to show."""
+        """Run one search in its share of the time left. Return None if that runs out before it has a result."""
         with tuner.clock.share(1 / next(left)), suppress(OutOfTimeError):
             return tune(*arguments)
         return None

@@ -53,7 +53,10 @@ def approximations_of(plant: Plant, hl2_mw: Estimate | None) -> dict[str, Approx
 
 
 def _garver(plant: Plant, output: SupplyMoments) -> Bounded | None:
-    """-ln E[exp(-m w)] / m, over the output w of all hours, where risk grows as exp(m × peak)."""
+    """Return Garver's approximation, -ln E[exp(-m w)] / m.
+
+    w is the plant's output in each hour, and m is fitted so that risk grows as exp(m × peak).
+    """
     reach_mw, risk, hours = _GARVER_REACH * plant.system.peak_mw, plant.risk_without, plant.risk.conditions.hours
     below, above = (risk.index(plant.metric, plant.demand_mw(mw)) for mw in (-reach_mw, reach_mw))
     if not 0 < below < above:
@@ -64,7 +67,11 @@ def _garver(plant: Plant, output: SupplyMoments) -> Bounded | None:
 
 
 def _z_method(plant: Plant, output: SupplyMoments, at_peak: FloatArray) -> Bounded:
-    """The mean output, less z σ² / 2 s, in peak hours, in which the margin has a deviation s and a mean of z s."""
+    """Return the z-method's approximation: the plant's mean output in peak hours, less z σ² / (2 s).
+
+    σ² is the variance of that output. In those hours, the margin without the plant has a standard deviation of s and a
+    mean of z s.
+    """
     conditions = plant.risk.conditions
     rest = SupplyMoments(plant.system.without(plant.units), conditions)
     margin_mw = rest.mean_mw - plant.risk.demand_mw - conditions.demand_mw(plant.system, exchange=True)
@@ -101,7 +108,7 @@ def _level_passed(values: FloatArray, weights: FloatArray, share: float) -> floa
 
 
 def _of_sums(conditions: Conditions, function: Callable[..., float], *parts: FloatArray) -> Bounded:
-    """A function of some sums over the conditions. Its noise is the change that each replicate's own makes."""
+    """Apply `function` to the sums of `parts` over the conditions, and carry their sampling errors through it."""
     sums = np.array([part.sum() for part in parts])
     with np.errstate(all="ignore"):  # an approximation that has no value is left out
         value = float(function(*sums))

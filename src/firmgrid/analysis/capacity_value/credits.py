@@ -51,7 +51,7 @@ class Credits:
         return UnitNames(dict.fromkeys(name for group in self._valued for name in group))
 
     def compute(self, system: System, how: Measure, options: Sampling, clock: Clock, *, composite: bool) -> None:
-        """Value those that were not given, on shared samples."""
+        """Compute the credits that the user did not give, on shared samples."""
         if not self._valued:
             return
         valued = [

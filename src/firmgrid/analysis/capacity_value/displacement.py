@@ -33,7 +33,7 @@ def resized(system: System, names: Collection[str], factor: float) -> System:
 def displaced_mw(
     system: System, plant: tuple[str, ...], going: tuple[str, ...], metric: Metric, options: Sampling, clock: Clock
 ) -> Estimate:
-    """The most by which the units in `going` can shrink, all in proportion, at HLI.
+    """Return the MW by which the plant lets the units in `going` shrink, all in proportion, at equal HLI risk.
 
     Where all of them can go, the rest of the answer is firm MW, up to the plant's nameplate.
     """

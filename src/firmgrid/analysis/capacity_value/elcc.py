@@ -127,7 +127,7 @@ def elcc(
 
 
 def _under_dc_flow(valued: Sequence[Valued], how: Measure, options: Sampling, clock: Clock) -> LevelValue | None:
-    """By a run of its own, to stand beside the AC value."""
+    """Return the HLII value under DC flow, from a separate run, to be shown beside the value under AC flow."""
     value = None
     with clock.share(1 / 5), suppress(InputError):  # DC flow may leave no value where AC flow does
         valuation = Valuation(valued, how, replace(options, flow="dc", checkpoint=None), clock)

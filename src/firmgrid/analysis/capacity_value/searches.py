@@ -22,7 +22,7 @@ def search_for(evaluator: Evaluator, base: BaseRisk, target: RiskTarget, **optio
 
 
 def with_bases(*searches: RootSearch | None) -> list[Estimator]:
-    """List each search that there is, after its base risk."""
+    """List the estimators of these searches: each one's base risk, and then the search. Any None is skipped."""
     return [estimator for search in searches if search for estimator in (search.base, search)]
 
 

@@ -62,7 +62,11 @@ class FixedTarget(RiskTarget):
         return PEAK_PER_RISK * self.system.peak_mw
 
     def hl1_at(self, growth_mw: float) -> tuple[Bounded, float]:
-        """A share of the energy grows with the load, which comes to the same as a risk that grows less."""
+        """Return the HLI risk and its slope at this growth, less what the target gains by the growth.
+
+        A target that is a share of the energy rises with the load. Taking that rise off the risk keeps the target
+        fixed.
+        """
         risk, slope = super().hl1_at(growth_mw)
         return risk.plus(Bounded.exactly(-self._allowance_per_mw * growth_mw)), slope - self._allowance_per_mw
 
@@ -135,12 +139,15 @@ def hl1_peak_mw(system: System, target: Target, options: Sampling, clock: Clock)
 
 
 def hl2_peak_mw(system: System, target: Target, options: Sampling, clock: Clock) -> Estimate:
-    """Return the peak at which HLII risk meets the target. `system` is best at its HLI peak, which is no lower."""
+    """Return the peak at which HLII risk meets the target.
+
+    The search is quickest if `system` is at the peak that meets the target at HLI, which is an upper bound.
+    """
     return Tuner(target, options, clock).at_hl2(system, "scale").peak_mw(system)
 
 
 def as_saved(peak_mw: Estimate, options: Sampling) -> Estimate:
-    """A run that predates the search for rare outages goes on at the peak that it had found."""
+    """Return `peak_mw`, or the peak in a checkpoint saved without the search for rare outages, so that it resumes."""
     asked = asked_before_search(options.checkpoint)
     saved = str(asked.get("peak"))
     if not asked.get("target") or saved == f"{peak_mw.value:.10g} MW" or not re.fullmatch(r"[0-9.]+ MW", saved):

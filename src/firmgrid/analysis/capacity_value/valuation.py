@@ -244,13 +244,13 @@ class Valuation:
 
 
 def _is_open_ended(search: RootSearch, means: Means) -> bool:
-    """Whether firm capacity is to match units that left no risk in the sample, but may have left some."""
+    """Whether an EFC or ECC may be too low, because the units left no risk in a sample that may have missed some."""
     risk, target = search.base.risk(means), search.target
     return bool(target.held_with and not target.is_exact and not float(risk) and means.error(risk))
 
 
 def _is_stranded(search: RootSearch, means: Means) -> bool:
-    """Whether firm capacity is to match units that made no difference to the sample, but may make some."""
+    """Whether an EFC or ECC came out as 0 only because the units lessened no shed in the states that were drawn."""
     if means.exact or not isinstance(search, EensSearch) or search.base.is_zero(means):
         return False
     tangent = search.tangent(means)

@@ -37,7 +37,7 @@ def by_size(system: System, units: UnitNames, sizes_mw: Sequence[float] | None) 
 
 
 def by_spread(system: System, units: UnitNames) -> list[Variant]:
-    """The whole nameplate at each unit's site, against the units as they are."""
+    """Make a variant with the whole nameplate at each unit's site, each compared with the units as they are."""
     if len(units) < 2:
         raise InputError(f"`over='spread'` needs units at two sites or more, and `of` names only {units[0]}.")
     variants = [Variant("as they are", system, units)]
@@ -48,7 +48,7 @@ def by_spread(system: System, units: UnitNames) -> list[Variant]:
 
 
 def by_companion(system: System, units: UnitNames, other: Names, sizes_mw: Sequence[float] | None) -> list[Variant]:
-    """The plant's value as other units grow, against that at their least size."""
+    """Make a variant for each size of the `other` units, each compared with the one in which they are smallest."""
     companion = chosen_units(system, other, "`companion`")
     if both := sorted(set(companion) & set(units)):
         raise InputError(f"{both[0]} is in both `of` and `companion`. Take it out of one.")
@@ -62,7 +62,11 @@ def by_companion(system: System, units: UnitNames, other: Names, sizes_mw: Seque
 
 
 def by_member(system: System, of: Names) -> list[Variant]:
-    """Each member first in; then last in, against that; then all together, against the sum of the first."""
+    """Make variants that value each member as the first to be added, each as the last, and all together.
+
+    A member's last-in value is compared with its first-in value, and the joint value with the sum of the first-in
+    values.
+    """
     units, labels = chosen_units(system, of), unit_labels(system, of)
     members = {x: chosen_units(system, [x]) for x in labels} if len(labels) > 1 else {x: UnitNames([x]) for x in units}
     if len(members) < 2 or sum(map(len, members.values())) > len(units):
@@ -75,7 +79,7 @@ def by_member(system: System, of: Names) -> list[Variant]:
 
 
 def by_year(system: System, units: UnitNames) -> list[Variant]:
-    """Each whole year of the profiles, against all of them pooled."""
+    """Make a variant for each whole year of the profiles, each compared with all the years pooled."""
     profiles, years = system.profiles, system.profiles.whole_years
     if len(years) < 2 or not profiles.names:
         raise InputError(
@@ -90,7 +94,10 @@ def by_year(system: System, units: UnitNames) -> list[Variant]:
 
 
 def by_demand(system: System, units: UnitNames, shapes: Names) -> list[Variant]:
-    """Every load on another profile or multistate model, at the same peak and share of it, against its own."""
+    """Make a variant for each profile or multistate model in `shapes`, which all the loads then follow.
+
+    The peak and each load's share of it stay the same. Each variant is compared with the system as it is.
+    """
     models = [model.name for model in system.state_models]
     names = chosen_names("`shapes`", shapes, dict.fromkeys([*system.profiles.given_names, *models]), "profile or model")
     variants = [Variant("as it is", system, units)]

@@ -62,7 +62,7 @@ def fit_synthetic(history: History, options: Options, tables: Tables) -> Fitted:
 
 
 def _steps(past: Profiles, years: int) -> tuple[Profiles, IntArray]:
-    """Calendar years from the history's start, and the year of each step, from 0."""
+    """Return the steps of so many calendar years from the history's start, and each step's year, counted from 0."""
     most = int(MOST_STEPS * past.step_h / (HOURS_PER_YEAR + 24))
     if years > most:
         raise InputError(f"`years` is {years:,}, but a case holds {most:,} years of such steps. Ask for fewer.")
@@ -110,7 +110,10 @@ def _model_notes(model: SyntheticWind, sites: tuple[Site, ...]) -> Iterator[str]
 
 
 def _repeat_the_rest(past: Profiles, drawn: Profiles, year: IntArray, tables: Tables) -> Iterator[str]:
-    """Each synthetic year takes a year of the history in turn, date for date, so that the seasons stay in place."""
+    """Repeat the profiles that were not fitted through the synthetic years, and yield notes on that.
+
+    Each synthetic year takes a year of the history in turn, date for date, so that the seasons stay in place.
+    """
     if not tables.series:
         return
     names = clipped(", ".join(series.name for series in tables.series.values()), 80)
@@ -151,7 +154,10 @@ def _means_by(group: IntArray, shares: FloatArray, groups: int) -> FloatArray:
 
 
 def _mean_errors(shares: FloatArray, year: IntArray, month: IntArray) -> list[float | None]:
-    """The standard error of each site's mean, from each month's spread between years, which is the steadier."""
+    """Return the standard error of each site's mean.
+
+    It is built from each month's variance between years, which is a steadier estimate than that of the yearly means.
+    """
     years, sites = int(year[-1]) + 1, shares.shape[1]
     if years == 1:
         return [None] * sites

@@ -27,18 +27,18 @@ class ChosenStates(NamedTuple):
 
     @classmethod
     def of(cls, system: System, rows: Sequence[tuple[str, int | None, Names]], out_place: str = "") -> "ChosenStates":
-        """Check rows of (place, step, out). A step of None is the peak."""
+        """Make the states from rows of (place for messages, step, names that are out). A step of None is the peak."""
         if not rows:
             raise InputError("states is empty. Give a (step, out) pair for each state.")
-        position = {name: index for index, name in enumerate(system.component_names)}
-        steps, is_out = np.empty(len(rows), dtype=np.int64), np.zeros((len(rows), len(position)), dtype=np.bool_)
+        column_of = {name: index for index, name in enumerate(system.component_names)}
+        steps, is_out = np.empty(len(rows), dtype=np.int64), np.zeros((len(rows), len(column_of)), dtype=np.bool_)
         last = system.profiles.steps - 1
         for row, (place, step, out) in enumerate(rows):
             if step is not None and not (isinstance(step, Integral) and 0 <= step <= last):
                 raise InputError(f"{place}: there is no step {step}. The steps run from 0 to {last}.")
             steps[row] = system.peak_step if step is None else step
-            for name in chosen_names(out_place or place, out, position, "unit or branch"):
-                is_out[row, position[name]] = True
+            for name in chosen_names(out_place or place, out, column_of, "unit or branch"):
+                is_out[row, column_of[name]] = True
         return cls(steps, is_out)
 
     @classmethod

@@ -106,7 +106,10 @@ def chronology_only_helps(system: System) -> bool:
 
 
 def is_beyond_years(system: System, of: Names | None = None) -> bool:
-    """Whether shortages are very rare, while what holds energy is small, can only help, and is not being valued."""
+    """Whether shortages are too rare for simulated years to show, and chronology can safely be left out.
+
+    It can if the energy-limited resources are small, can only lessen the shed, and are not being valued.
+    """
     valued = set() if of is None else set(chosen_units(system, of))
     stored_mw = sum(x.power_mw for x in system.stores) + sum(x.power_mw for x in system.responses)
     if system.coordinations or stored_mw > _SMALL_SHARE * system.peak_mw or not chronology_only_helps(system):

@@ -95,7 +95,7 @@ def _of_reservoirs(system: System) -> Iterator[Omission]:
 
 
 def is_held_back(system: System, reservoir: Reservoir) -> bool:
-    """Whether in some step its units have the room, and may have the water, to give more than their profiles."""
+    """Whether a reservoir's units could, in some step, give more than their profiles if water were moved there."""
     counted_mw, most_mw = _offers_mw(system, reservoir)
     if not reservoir.energy_mwh:
         most_mw = np.minimum(most_mw, _inflow_mw(system, reservoir))
@@ -103,7 +103,7 @@ def is_held_back(system: System, reservoir: Reservoir) -> bool:
 
 
 def can_fall_short(system: System, reservoir: Reservoir) -> bool:
-    """Whether in some step its units may be unable to give what their profiles say."""
+    """Whether a reservoir's units may, in some step, be unable to give what their profiles say."""
     counted_mw, most_mw = _offers_mw(system, reservoir)
     inflow_mw = _inflow_mw(system, reservoir)
     if system.weather is not None and reservoir.inflow_profile in system.weather.names:
@@ -118,7 +118,7 @@ def can_fall_short(system: System, reservoir: Reservoir) -> bool:
 
 
 def _least_held_mwh(system: System, reservoir: Reservoir, gain_mwh: FloatArray) -> FloatArray:
-    """What it holds at the start of each step, if its units always give all that they can."""
+    """Return the MWh in a reservoir at the start of each step, if its units always give all that they can."""
     profiles, full_mwh = system.profiles, reservoir.energy_mwh
     first_mwh = full_mwh if reservoir.initial_mwh is None else reservoir.initial_mwh
     held_mwh = np.zeros(profiles.steps)

@@ -35,7 +35,7 @@ class Measures(NamedTuple):
     value: EensSearch | None
 
     def valued(self, means: Means) -> EensSearch | None:
-        """The search, unless this network leaves no risk without the plant, and so no capacity value."""
+        """Return the search for the plant's ELCC, or None if there is no risk without the plant, and so no ELCC."""
         return self.value if self.value and self.value.has_value(means) else None
 
 

@@ -170,7 +170,7 @@ def _ranked(listed: list[Candidate], study: Comparison, rank_by: RankBy, means: 
         return as_is.risk.eens_mwh(means) - measures.risk.eens_mwh(means)
 
     def merit(candidate: Candidate, measures: Measures) -> Figure | None:
-        """None for a candidate that leaves no risk, and so no capacity value. Such a one goes first."""
+        """Return the figure to rank by. It is None, which ranks first, if no risk is left to define an ELCC."""
         benefit = saved_mwh(measures)
         if rank_by.startswith("capacity") and measures.value and as_is.value:
             if not measures.valued(means):

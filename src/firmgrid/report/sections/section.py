@@ -26,7 +26,7 @@ class ReportSection:
 
 @singledispatch
 def section_for(result: Reportable) -> ReportSection:
-    """Each kind of result registers its own. One that does not leads with the first row of its first table."""
+    """Return the section registered for a result's type. By default it leads with the result's first table row."""
     title = result._context.verb.capitalize() or type(result).__name__
     for table in result.tables():
         if table.rows:
