@@ -70,7 +70,8 @@ def draw_map(figure: Figure, system: System, marks: Marks) -> str:
             *np.array([at[bus] for bus in buses]).T, "^", label=entry, zorder=5, color=GREEN, mec="white", ms=size_pt
         )
     named = [*picked[:3], *radii_pt, *at] if is_small else [*picked[:3], *list(radii_pt)[:_MOST_NAMED]]
-    names += [_Name(bus, at[bus], INK, max(radii_pt.get(bus, 2), 4 * (bus in picked))) for bus in dict.fromkeys(named)]
+    for bus in dict.fromkeys(named):
+        names.append(_Name(bus, at[bus], INK, max(radii_pt.get(bus, 2), 4 if bus in picked else 0)))
     if axes.get_legend_handles_labels()[0]:
         legend(figure, axes)
     lines_picked = (x for branches in marks.branches.values() for x in branches[:MOST_BRANCHES])
