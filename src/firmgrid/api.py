@@ -18,14 +18,13 @@ import numpy as np
 
 from firmgrid.analysis.side_runs import side_runs_for
 from firmgrid.cli.flags import respell
-from firmgrid.io.load import load, read_from
+from firmgrid.io.load import load, notes_on_edits, read_from
 from firmgrid.model.system import System
 from firmgrid.montecarlo.run.options import SamplingKeywords
 from firmgrid.report.command import python_only
 from firmgrid.report.paths import FilePath, check_outputs
 from firmgrid.results.base import Reportable
 from firmgrid.results.context import Context
-from firmgrid.results.spoken import counted
 from firmgrid.results.written import Written
 
 SHARED_PARAMETERS = """
@@ -83,7 +82,6 @@ _OUTPUTS = [
     for name in ("report", "export")
 ]
 _LIMITED_BY_DEFAULT = ("reduce",)  # for these verbs, `max_seconds=None` is not the default
-_SHOWN_CHANGES = 5
 _SECTION_HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
@@ -149,11 +147,7 @@ def _with_note_on_changes(result: Any, arguments: Iterable[object]) -> Any:
     """Put a note first among a result's notes if the system that its verb was given had been edited in Python."""
     for system in arguments:
         if isinstance(system, System) and system.changes:
-            changes = list(system.changes[:_SHOWN_CHANGES])
-            if more := len(system.changes) - len(changes):
-                changes.append(f"and {counted(more, 'more change')}")
-            note = f"The case {system.name} was changed in Python: {'; '.join(changes)}."
-            object.__setattr__(result, "notes", (note, *result.notes))
+            object.__setattr__(result, "notes", (*notes_on_edits(system), *result.notes))
     return result
 
 

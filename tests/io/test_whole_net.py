@@ -5,10 +5,10 @@ import math
 
 import pandapower as pp
 import pytest
-from pandapower.toolbox import drop_lines
+from pandapower.toolbox import drop_lines, merge_nets, select_subnet
 
 import firmgrid as fg
-from tests.model.every_table import contents, frames, named
+from tests.model.every_table import contents, frames, named, rows
 
 
 @pytest.fixture(scope="module")
@@ -99,3 +99,41 @@ def test_a_changed_charging_shunt_is_read_as_a_shunt(net):
     changed = fg.load(net)
     assert (named(changed.branches, "T").b_pu, named(changed.buses, "2").shunt_mvar) == (0, 5 + 1)
     assert "shunts are read in its place" in changed.notes[0]
+
+
+def test_a_result_names_what_was_changed_in_the_net_or_before_it(system, net):
+    net.line.loc[2, "length_km"] *= 2
+    net.gen.loc[1, "max_p_mw"] = 70
+    assert fg.check(net).notes[0] == "The case tables was changed in pandapower: L3, G2."
+    assert not any("was changed" in x for x in fg.load(pp.from_json_string(pp.to_json(fg.load_network(system)))).notes)
+    edited = fg.load_network(system.update("L1", rating_mw=90))
+    assert fg.check(edited).notes[0] == "The case tables was changed in Python: L1: rating_mw 100 to 90."
+
+
+def test_a_subnet_does_not_lose_the_other_tables_unseen(system, net, tmp_path):
+    part = select_subnet(net, net.bus.index)
+    with pytest.raises(fg.InputError, match=r"lost net\.firmgrid, which held its profiles, .*common_mode"):
+        fg.load(part)
+    part["firmgrid"] = net["firmgrid"]
+    assert contents(fg.load(part)) == contents(system)
+
+
+def test_a_merged_net_does_not_run_on_the_first_nets_profiles(net):
+    other = {"buses": rows("name\n9"), "units": rows("name,bus,capacity_mw\nQ,9,50")}
+    other |= {"loads": rows("name,bus,peak_mw,profile\nq,9,40,load"), "profiles": frames()["profiles"] / 2}
+    merged = merge_nets(net, fg.load_network(other), validate=False, net2_reindex_log_level=None)
+    with pytest.raises(fg.InputError, match=r"another case, whose profiles are not in net\.firmgrid"):
+        fg.load(merged)
+    del merged.bus["firmgrid"]
+    assert named(fg.load(merged).loads, "q").profile == "load"
+
+
+def test_an_islands_reference_is_a_unit_once_it_has_a_limit(system):
+    net = fg.load_network(system.without("farm far"))
+    net.ext_grid["max_p_mw"] = 50.0
+    assert named(fg.load(net).units, "reference").capacity_mw == 50
+
+
+def test_a_tap_position_without_a_tap_changer_is_noted(net):
+    net.trafo["tap_pos"] = 2.0
+    assert ["tap_pos has no effect" in note for note in fg.load(net).notes] == [True]

@@ -18,6 +18,7 @@ from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.system import System, system_of
 from firmgrid.model.tables import Tables
+from firmgrid.results.spoken import counted
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 Source = str | os.PathLike[str] | Mapping[str, Any] | System | Derived
 """A built-in name, the path of a folder or a file, data frames by table name, a pandapower net, or a `System`."""
 
+_SHOWN_CHANGES = 5
 _READ_FROM: WeakKeyDictionary[System, str] = WeakKeyDictionary()
 
 
@@ -72,9 +74,17 @@ def load_network(case: Source) -> pandapowerNet:
     """
     findings = Findings()
     tables = tables_of(system := load(case), findings)
-    from firmgrid.io.formats.pandapower.write import whole_net  # a bad case is refused without waiting for pandapower
+    from firmgrid.io.formats.pandapower.write import net_to_edit  # a bad case is refused without waiting for pandapower
 
-    return whole_net(system.name, tables, findings.notes)
+    return net_to_edit(system.name, tables, [*notes_on_edits(system), *findings.notes])
+
+
+def notes_on_edits(system: System) -> tuple[str, ...]:
+    """A note that lists a system's edits, if it has had any."""
+    changes = list(system.changes[:_SHOWN_CHANGES])
+    if more := len(system.changes) - len(changes):
+        changes.append(f"and {counted(more, 'more change')}")
+    return (f"The case {system.name} was changed in Python: {'; '.join(changes)}.",) if changes else ()
 
 
 def read_source(case: Source, findings: Findings) -> tuple[str, Tables]:

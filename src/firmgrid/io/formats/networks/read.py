@@ -35,7 +35,7 @@ def read_network(source: Path | pandapowerNet, label: str, findings: Findings) -
     A unit with no limit, such as an external grid, has None as its `capacity_mw`. A net is never changed.
     """
     if not isinstance(source, Path):
-        return _read_net(source, label, findings)
+        return _read_net(source, label, findings, stands_alone=True)
     suffix = _suffix(source)
     if suffix in _PICKLES:
         raise InputError(
@@ -54,16 +54,23 @@ def read_network(source: Path | pandapowerNet, label: str, findings: Findings) -
     return _read_net(net, label, findings)
 
 
-def _read_net(net: pandapowerNet, label: str, findings: Findings) -> Tables:
+def _read_net(net: pandapowerNet, label: str, findings: Findings, *, stands_alone: bool = False) -> Tables:
+    """A net in memory stands alone, while a case's tables may give a file what it has lost."""
     from firmgrid.io.formats.pandapower.carried import dropped_elements, unpack
+    from firmgrid.io.formats.pandapower.provenance import lost_data, notes_on_changes
     from firmgrid.io.formats.pandapower.read import tables_from_net
     from firmgrid.io.formats.pandapower.source import OWN
 
     if not isinstance(net, dict) or "bus" not in net:
         raise InputError(f"{label}: this is a {type(net).__name__}, not a pandapower net. Give a net, or a path.")
+    if lost := lost_data(net):
+        if stands_alone or OWN in net:
+            raise InputError(f"{label}: {lost} To run it as it is, drop the column {OWN} of net.bus.")
+        findings.note(label, lost)
     tables = tables_from_net(net, label, findings)
     if OWN in net:
         unpack(net[OWN], tables, label, findings)
+        findings.notes += notes_on_changes(net[OWN], tables, label)
         findings.notes += drop_dependants(tables, tables.left_out | dropped_elements(net, tables))
     return tables
 

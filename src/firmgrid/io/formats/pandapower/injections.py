@@ -23,13 +23,18 @@ def read(source: NetSource, draft: Draft) -> None:
     costs: Costs = {}
     draft.each(source["poly_cost"], partial(_read_cost, draft, costs))
     for table in UNIT_TABLES:
-        units = [x for x in source[table] if x.cells.get(REFERENCE_ONLY) not in (True, 1)]
+        units = [x for x in source[table] if not is_only_a_reference(x)]
         _each_live(draft, units, partial(_add_unit, source, draft, table, costs))
     for table in LOAD_TABLES:
         _each_live(draft, source[table], partial(_add_load, draft, table))
     lossy = [x for x in source["shunt"] if x.cells.get("p_mw") != 0 or x.cells.get("step_dependency_table") is True]
     _each_live(draft, lossy, partial(_add_shunt, source, draft))
     _each_live(draft, source["storage"], partial(_add_store, source, draft))
+
+
+def is_only_a_reference(unit: Element) -> bool:
+    """Whether this is the external grid of 0 MW that an island without units is built with. A limit makes it a unit."""
+    return unit.cells.get(REFERENCE_ONLY) in (True, 1) and not unit.cells.get("max_p_mw")
 
 
 def shunt_draw(source: NetSource, shunt: Element, bus: Element, column: str) -> float:

@@ -18,8 +18,8 @@ from firmgrid.io.formats.networks.draft import (
 from firmgrid.io.formats.networks.elements import Element
 from firmgrid.io.formats.pandapower import injections as net_injections
 from firmgrid.io.formats.pandapower.branches import BRANCH_TABLES, BranchReader
-from firmgrid.io.formats.pandapower.injections import LOAD_TABLES, UNIT_TABLES
-from firmgrid.io.formats.pandapower.source import REFERENCE_ONLY, SINGLE_NODE, NetSource, charging_name
+from firmgrid.io.formats.pandapower.injections import LOAD_TABLES, UNIT_TABLES, is_only_a_reference
+from firmgrid.io.formats.pandapower.source import SINGLE_NODE, NetSource, charging_name
 from firmgrid.model.columns import ABOVE_ZERO
 from firmgrid.model.findings import Findings, likely_meant
 from firmgrid.model.quantities import BASE_MVA
@@ -117,7 +117,7 @@ def _note_added(source: NetSource, draft: Draft) -> None:
     ):
         for table in tables:
             for element in source[table]:
-                is_counted = element.cells.get("in_service") is not False and not element.cells.get(REFERENCE_ONLY)
+                is_counted = element.cells.get("in_service") is not False and not is_only_a_reference(element)
                 if source.is_added(table, element) and is_counted and columns.isdisjoint(element.cells):
                     draft.note(element, f"it was added to the net with {effect}.")
 

@@ -54,6 +54,8 @@ def two_windings(source: NetSource, draft: Draft, trafo: Element) -> Winding:
         side = trafo.text(f"{changer}_side")
         if side in ("hv", "lv"):
             winding.turn(side, _ratio(draft, trafo, changer, tabled))
+        elif source.as_built and trafo.number(f"{changer}_pos", 0.0):
+            draft.note(trafo, f"as in pandapower, {changer}_pos has no effect without a {changer}_side and a step.")
     return winding
 
 

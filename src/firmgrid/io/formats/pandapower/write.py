@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 from firmgrid.io.case.weather_model import NOT_WRITTEN
 from firmgrid.model.errors import InputError
+from firmgrid.model.findings import Findings
 from firmgrid.model.schema import NET_TABLES, UNITS
 from firmgrid.model.tables import Tables
 
@@ -26,6 +27,7 @@ def whole_net(name: str, tables: Tables, notes: Sequence[str] = ()) -> Any:
     """
     from firmgrid.io.formats.pandapower.build import net_of  # pandapower takes seconds to import
     from firmgrid.io.formats.pandapower.carried import pack
+    from firmgrid.io.formats.pandapower.provenance import label_buses
     from firmgrid.io.formats.pandapower.source import AS_BUILT, OWN
 
     carried = pack(tables)
@@ -38,6 +40,18 @@ def whole_net(name: str, tables: Tables, notes: Sequence[str] = ()) -> Any:
         for table, columns in _OPERATING_POINT.items()
     }
     net[OWN] = carried
+    label_buses(net)
+    return net
+
+
+def net_to_edit(name: str, tables: Tables, notes: Sequence[str]) -> Any:
+    """The whole net, with a record of its components by which a result can say which of them a script has changed."""
+    from firmgrid.io.formats.pandapower.provenance import CHECKSUMS, checksums
+    from firmgrid.io.formats.pandapower.read import tables_from_net
+    from firmgrid.io.formats.pandapower.source import OWN
+
+    net = whole_net(name, tables, notes)
+    net[OWN][CHECKSUMS] = checksums(tables_from_net(net, name, Findings()))
     return net
 
 
