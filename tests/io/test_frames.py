@@ -120,3 +120,27 @@ def test_a_weather_model_stays_for_as_long_as_its_profile(history, tmp_path):
     for changed in (fg.load(tables), system.update("W", profile=tables["profiles"].farm)):
         assert changed.weather is None
         assert ["no longer holds" in note for note in changed.notes] == [True]
+
+
+def test_the_row_numbers_of_filtered_profiles_are_no_profile():
+    profiles = frames()["profiles"].reset_index(names="time")
+    system = fg.load(frames() | {"profiles": profiles[profiles.time.dt.day == 2]})
+    assert (system.profiles.steps, system.notes, list(system.table("profiles"))) == (24, (), ["time", "load", "wind"])
+
+
+def test_a_cell_may_hold_a_list_of_names():
+    listed = frames()["common_mode"].assign(branches=[["L1", "L2"]])
+    assert contents(fg.load(frames() | {"common_mode": listed})) == contents(fg.load(frames()))
+
+
+def test_an_empty_row_of_states_is_the_intact_system_at_its_peak():
+    found = fg.curtail("rbts", states=pd.DataFrame({"out": ["L9", None, ["L5", "L8"]]}))
+    assert found.to_frame()["shed_mw"].tolist() == pytest.approx([20, 0, 40])
+
+
+def test_any_case_that_is_written_from_an_edited_system_lists_the_edits(builtin, tmp_path):
+    edited = builtin("rts79").update("L11", rating_mw=300)
+    fg.new(tmp_path / "new", network=edited)
+    fg.reduce(edited, tmp_path / "reduced", min_kv=200, eens=False)
+    for case in ("new", "reduced"):
+        assert "Changed from rts79: L11: rating_mw 175 to 300." in fg.check(tmp_path / case).sources

@@ -260,3 +260,24 @@ def test_an_edited_system_is_written_whole(system, tmp_path, target):
 def test_what_a_case_cannot_hold_is_noted(system, tmp_path):
     [note] = fg.convert(replace(system, load_uncertainty=0.02), tmp_path / "case").notes
     assert "no place for" in note
+
+
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [
+        (np.ma.masked_less(WAVE, 0.5), "is nan in step 0"),
+        (pd.Series(WAVE).sort_values(), "index is out of order"),
+        (pd.Series(WAVE, pd.MultiIndex.from_product([["farm"], TIMES[::-1]])), "step 0 of the series is at 2020-01-02"),
+        (WAVE * 1j, "one series of numbers"),
+    ],
+)
+def test_a_series_is_not_read_against_its_mask_or_its_index(system, series, message):
+    with pytest.raises(fg.InputError, match=message):
+        system.update("farm", profile=series)
+
+
+def test_a_profile_has_a_name_that_its_table_can_hold(system):
+    for edit in (lambda: system.update("wind", name="time"), lambda: system.add("profiles", Time=WAVE)):
+        with pytest.raises(fg.InputError, match="the column of times"):
+            edit()
+    assert "a b" in system.add("profiles", **{" a  b ": WAVE}).profiles.names

@@ -14,9 +14,9 @@ from firmgrid.io.formats.pras import write_pras
 from firmgrid.io.load import Source, read_source
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
-from firmgrid.model.findings import Findings, clipped
+from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, TABLES, UNITS
-from firmgrid.model.system import System, system_of
+from firmgrid.model.system import system_of
 from firmgrid.model.tables import Tables
 from firmgrid.results.written import Written
 
@@ -65,8 +65,6 @@ def convert(case: Source, target: str | os.PathLike[str], *, force: bool = False
     kind = target_format(case, path, force)
     name, tables = read_source(case, findings)
     system_of(name, tables, findings)
-    if isinstance(case, System) and case.changes:
-        tables.sources += (clipped(f"Changed from {name}: {'; '.join(case.changes)}.", 2000),)
     write_case(name, tables, path, kind, findings, {})
     return Written(path=str(path), format=kind, rows=tables.counts(), notes=tuple(findings.notes))
 

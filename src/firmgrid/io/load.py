@@ -15,7 +15,7 @@ from firmgrid.io.case.locate import find_case
 from firmgrid.io.formats.readers import is_net, net_name, read_foreign
 from firmgrid.model.assembly import tables_of
 from firmgrid.model.errors import InputError
-from firmgrid.model.findings import Findings
+from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.system import System, system_of
 from firmgrid.model.tables import Tables
 from firmgrid.results.spoken import counted
@@ -90,7 +90,10 @@ def notes_on_edits(system: System) -> tuple[str, ...]:
 def read_source(case: Source, findings: Findings) -> tuple[str, Tables]:
     """A case's name and its tables. Each cell has been checked, but the tables have not been checked as a whole."""
     if isinstance(case, System):
-        return case.name, tables_of(case, findings)
+        tables = tables_of(case, findings)
+        if case.changes:  # so that no case that is written from these passes for the original
+            tables.sources += (clipped(f"Changed from {case.name}: {'; '.join(case.changes)}.", 2000),)
+        return case.name, tables
     if isinstance(case, Derived):
         return case.name, read_tables(case.base, findings, case.changes)
     if isinstance(case, Mapping):

@@ -17,7 +17,7 @@ from firmgrid.model.checks.correlations import remove_correlations
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean
-from firmgrid.model.frames import put_series
+from firmgrid.model.frames import put_series, require_profile_name
 from firmgrid.model.records import branches_named
 from firmgrid.model.schema import (
     BRANCHES,
@@ -221,9 +221,15 @@ def _several_rows(place: Place, columns: Mapping[str, Any]) -> list[dict[str, An
 def _add_profiles(tables: Tables, columns: Mapping[str, Any]) -> str:
     if columns.keys() == {"name", "values"}:
         columns = {cell_text(columns["name"]): columns["values"]}
-    if not columns or not all(map(_is_several, columns.values())) or not all(columns) or "time" in columns:
+    if (
+        not columns
+        or not all(map(_is_several, columns.values()))
+        or not all(map(str.strip, columns))
+        or "time" in columns
+    ):
         raise InputError('profiles: give each new profile as a series, as in add("profiles", north=series).')
-    for name, values in columns.items():
+    for given, values in columns.items():
+        name = " ".join(given.split())
         _require_free(tables, PROFILES, name)
         put_series(tables, name, values, Place(PROFILES.name, name=name))
     return f"{listed(columns)} added to profiles"
@@ -312,6 +318,7 @@ def _rename(tables: Tables, table: Table, old: str, new: str) -> None:
         tables.set_cells(user, row["name"], **{column: new})
     if table is PROFILES:
         series = tables.series.pop(old)
+        require_profile_name(new, Place(table.name, name=series.name))
         _require_free(tables, table, new)
         tables.series[profile_key(new)] = replace(series, name=new)
     elif table in _MODEL_TABLES:

@@ -69,7 +69,8 @@ def put_series(tables: Tables, name: str, given: Any, place: Place) -> None:
 
     A Series that is indexed by time must have the case's times. In a case without profiles, it sets them.
     """
-    values, times = _numbers(given, place), _time_index(given)
+    require_profile_name(name, place)
+    values, times = _numbers(given, place), _time_index(given, place)
     if tables.timeline is None:
         bare = Profiles()
         tables.timeline = Timeline(bare.start, timedelta(hours=1), bare.steps) if times is None else _even(times, place)
@@ -84,9 +85,15 @@ def put_series(tables: Tables, name: str, given: Any, place: Place) -> None:
     tables.series[profile_key(name)] = Series(name, PROFILES.name, range(1, len(values) + 1), timeline, values)
 
 
+def require_profile_name(name: str, place: Place) -> None:
+    if profile_key(name) == TIME.name:
+        raise InputError(f"{place}: a profile cannot be named {name}, which is the column of times. Give another name.")
+
+
 def _numbers(given: Any, place: Place) -> FloatArray:
     try:
-        values = np.array(given if hasattr(given, "__len__") else list(given), dtype=np.float64)
+        items = np.ma.asarray(given if hasattr(given, "__len__") else list(given))
+        values = np.empty((0, 0)) if items.dtype.kind in "cmM" else np.ma.filled(items.astype(np.float64), np.nan)
     except (TypeError, ValueError):
         values = np.empty((0, 0))
     if values.ndim != 1:
@@ -98,13 +105,19 @@ def _numbers(given: Any, place: Place) -> FloatArray:
     return values
 
 
-def _time_index(given: Any) -> Any:
-    """The index of a pandas Series, if it holds times."""
+def _time_index(given: Any, place: Place) -> Any:
+    """The index of a pandas Series, if it holds times. One that numbers the steps must be in order."""
     if not hasattr(given, "iloc"):
         return None
     import pandas as pd
 
-    index = given.index
+    levels = [given.index.get_level_values(level) for level in range(given.index.nlevels)]
+    index = next((x for x in levels if isinstance(x, pd.DatetimeIndex | pd.PeriodIndex)), given.index)
+    if index.inferred_type == "integer" and index.is_unique and not index.is_monotonic_increasing:
+        raise InputError(
+            f"{place}: the series' index is out of order. Give series.sort_index(), or series.to_numpy() to match "
+            "step by step."
+        )
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.inferred_type in ("string", "datetime", "date"):

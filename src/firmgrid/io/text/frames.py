@@ -3,12 +3,14 @@
 import sys
 from typing import Any, Protocol, TypeGuard
 
+import numpy as np
+
 from firmgrid.io import limits
 from firmgrid.io.text.delimited import Line, too_many_cells, too_many_rows
 from firmgrid.io.text.numerals import StoredNumber
 from firmgrid.io.text.sheet import Sheet, header_key, most_rows
 from firmgrid.model.cells import cell_text
-from firmgrid.model.columns import Column, Table
+from firmgrid.model.columns import Column, Table, Type
 from firmgrid.model.errors import InputError
 from firmgrid.model.schema import CORRELATIONS, PROFILES, TIME
 
@@ -35,7 +37,8 @@ def frame_sheet(frame: Frame, label: str, table: Table) -> Sheet | None:
     header = [cell_text(name) for name in columns.columns]
     cells = [_cells(columns.iloc[:, at], known.get(header_key(name))) for at, name in enumerate(header)]
     rows = enumerate(map(list, zip(*cells, strict=True)), start=1)
-    lines: list[Line] = [(number, row) for number, row in rows if any(row)]
+    may_be_empty = not any(column.required for column in table.columns)  # a state at the peak, with nothing out
+    lines: list[Line] = [(number, row) for number, row in rows if may_be_empty or any(row)]
     return Sheet(label, 0, header, lines) if lines else None
 
 
@@ -54,8 +57,9 @@ def with_index_as_column(frame: Any, label: str, table: Table) -> Any:
     if levels := [name for name in index.names if header_key(str(name)) in absent]:
         frame = frame.reset_index(levels)
     elif not (isinstance(index, pd.RangeIndex) and index.name is None) and index.nlevels == 1:
-        if table is PROFILES and TIME.name in absent and not pd.api.types.is_numeric_dtype(index):
-            frame = frame.reset_index(names=TIME.name)
+        if table is PROFILES:
+            if TIME.name in absent and not pd.api.types.is_numeric_dtype(index):
+                frame = frame.reset_index(names=TIME.name)
         elif "name" in absent or (table is CORRELATIONS and "first" in absent):  # the side of a matrix
             frame = frame.reset_index(names="name", allow_duplicates=True)
     return frame
@@ -66,4 +70,6 @@ def _cells(values: Any, column: Column | None) -> list[str]:
     if hasattr(values.array, "to_timestamp"):
         values = values.dt.to_timestamp()
     items = values.to_numpy() if values.dtype == "float32" else values.tolist()
+    if column is not None and column.type is Type.TEXT:  # such as the branches of a common mode
+        items = [", ".join(map(cell_text, x)) if isinstance(x, list | tuple | np.ndarray) else x for x in items]
     return [cell_text(x) if isinstance(x, str) else StoredNumber(cell_text(x, column)) for x in items]
