@@ -97,7 +97,7 @@ def test_the_kernel_proves_states_with_sums_itself_and_prices_them():
         statuses += outcome.status.tolist()
         wider = [x._replace(forward_mw=x.forward_mw + 2, reverse_mw=x.reverse_mw + 2) for x in limits]
         saved_mw = outcome.shed_mw - NetworkSolver(limited(system, wider)).solve(states).shed_mw
-        price = outcome.branch_price[:, grid.branches :].sum(axis=1)
+        price = outcome.limit_price[:, grid.branches :].sum(axis=1)
         assert (saved_mw <= 2 * price + 1e-4).all()
         priced += np.count_nonzero(saved_mw > 1e-3)
     assert statuses.count(BY_MODEL) <= 3 and priced > 50

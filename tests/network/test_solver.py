@@ -65,7 +65,7 @@ def test_prices_are_subgradients(seed, name):
 
     wider = tuple(replace(x, rating_mw=x.rating_mw + 2, reverse_rating_mw=x.to_from_mw + 2) for x in system.branches)
     relieved = NetworkSolver(Grid.of(replace(system, branches=wider))).solve(states)
-    assert (relieved.shed_mw >= outcome.shed_mw - 2 * outcome.branch_price.sum(axis=1) - 1e-4).all()
+    assert (relieved.shed_mw >= outcome.shed_mw - 2 * outcome.limit_price.sum(axis=1) - 1e-4).all()
 
 
 @pytest.mark.parametrize("name", ["auto", "pyomo"])

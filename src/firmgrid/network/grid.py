@@ -290,7 +290,7 @@ class Outcome(NamedTuple):
     shortage_mw: FloatArray  # what would be shed with no network: HLI
     status: IntArray
     load_price: FloatArray  # MW shed for one more MW of each load
-    branch_price: FloatArray  # MW saved by one more MW of each limit
+    limit_price: FloatArray  # MW saved by one more MW of each limit
     flow_mw: FloatArray
     load_shed_mw: FloatArray
     source_price: FloatArray  # MW saved by one more MW at each source, where the network adds to the shed
@@ -310,7 +310,7 @@ class Outcome(NamedTuple):
             shortage_mw=np.zeros(size),
             status=np.zeros(size, dtype=np.int64),
             load_price=np.zeros((size, loads)),
-            branch_price=np.zeros((size if prices else 0, grid.limits)),
+            limit_price=np.zeros((size if prices else 0, grid.limits)),
             flow_mw=np.zeros((size if flows else 0, grid.branches)),
             load_shed_mw=np.zeros((size if shares else 0, loads)),
             source_price=np.zeros((size if prices else 0, states.supply_mw.shape[1])),

@@ -186,9 +186,9 @@ class WarmHighs:
         # One more MW of demand is drawn, and may also be shed where that is cheaper than to serve it.
         bus_price, if_shed = reduced_cost[columns["draw"]], np.minimum(reduced_cost[columns["shed"]], 0)
         outcome.load_price[row] = np.where(demand_mw >= 0, bus_price + if_shed, np.maximum(bus_price, 0))
-        if len(outcome.branch_price):
+        if len(outcome.limit_price):
             price = np.abs(np.append(reduced_cost[columns["flow"]], reduced_cost[columns["limited_sum"]]))
-            outcome.branch_price[row] = price * (price > TIE)
+            outcome.limit_price[row] = price * (price > TIE)
             outcome.source_price[row] = np.maximum(-reduced_cost[columns["generation"]], 0)
         if len(outcome.flow_mw):
             outcome.flow_mw[row] = x[columns["flow"]]

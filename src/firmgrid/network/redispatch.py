@@ -167,8 +167,8 @@ def _prove_least(layout: Layout, work: Work, lp: Simplex, demand_mw: FloatArray,
     for load in range(layout.loads):
         marginal = price + bus_price[load]
         load_price[load] = min(marginal, 1.0) if demand_mw[load] >= 0 else max(marginal, 0.0)
-    if len(outcome.branch_price):
-        _record_limit_prices(layout, work, lp, outcome.branch_price[state])
+    if len(outcome.limit_price):
+        _record_limit_prices(layout, work, lp, outcome.limit_price[state])
         for source in range(layout.sources):
             outcome.source_price[state, source] = max(price + lp.gain[source], 0.0)
     return True

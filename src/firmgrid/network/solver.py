@@ -89,8 +89,8 @@ class NetworkSolver:
         if len(undecided):
             self._solve_by_model(states, undecided, outcome, is_hypothetical=is_hypothetical)
         if prices:
-            outcome.branch_price[:, self.grid.rescaled] *= states.rating_scale
-            np.copyto(outcome.branch_price[:, : self.grid.branches], 0.0, where=states.out)
+            outcome.limit_price[:, self.grid.rescaled] *= states.rating_scale
+            np.copyto(outcome.limit_price[:, : self.grid.branches], 0.0, where=states.out)
         return outcome
 
     def model(self) -> WarmHighs:
@@ -134,7 +134,7 @@ class NetworkSolver:
                 continue
             if outcome.shed_mw[row] <= shortage_mw + PROOF_MW:  # the network adds nothing, and has no price
                 outcome.shed_mw[row], outcome.load_price[row] = shortage_mw, shortage_mw > 0
-                outcome.branch_price[row : row + 1] = outcome.source_price[row : row + 1] = 0
+                outcome.limit_price[row : row + 1] = outcome.source_price[row : row + 1] = 0
             outcome.load_shed_mw[row : row + 1] = 0
             if len(outcome.load_shed_mw) and outcome.shed_mw[row] > 0:
                 share_by_model(model, states.demand_mw[row], outcome, row)

@@ -163,7 +163,7 @@ def _many_ac_states(system: System, chosen: ChosenStates, options: Sampling, not
 
 
 def _binding_branches(system: System, outcome: Outcome) -> tuple[BindingBranch, ...]:
-    prices, flows_mw = outcome.branch_price[0].round(9), outcome.flow_mw[0].round(6) + 0.0
+    prices, flows_mw = outcome.limit_price[0].round(9), outcome.flow_mw[0].round(6) + 0.0
     return tuple(
         BindingBranch(
             name=system.branches[index].name,

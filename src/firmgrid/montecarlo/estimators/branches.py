@@ -91,7 +91,7 @@ class BranchEffects(Estimator):
         solves, ones = [(factor, x.single_solve) for factor, x in found if x.single_solve], np.ones(batch.size)
         if solves:
             matters = np.any([outcome.excess_mw > 0 for _, (_, outcome) in solves], axis=0)
-            rating = Detail(_total((factor, x.branch_price) for factor, (_, x) in solves), matters.astype(np.float64))
+            rating = Detail(_total((factor, x.limit_price) for factor, (_, x) in solves), matters.astype(np.float64))
         else:
             tabulate: Tabulate = self._by_branch if batch.failures is None else _prices
             means = [(factor, x.means(tabulate)) for factor, x in found]
@@ -130,7 +130,7 @@ class BranchEffects(Estimator):
         return saved_mw
 
     def _by_branch(self, states: States, outcome: Outcome) -> tuple[FloatArray, FloatArray]:
-        return outcome.branch_price, states.out * self._excess.added_mw(outcome)[:, None]
+        return outcome.limit_price, states.out * self._excess.added_mw(outcome)[:, None]
 
     def ranked(self, means: Means, scale: float = 1.0) -> Iterator[tuple[Branch, Estimate, Estimate]]:
         """Each branch, the MWh that one more MW of its rating saves, and those that its never failing would.
@@ -172,7 +172,7 @@ def excess_again(excess: Excess, batch: Batch, sample: Sample, restored: BoolArr
 
 
 def _prices(_: States, outcome: Outcome) -> tuple[FloatArray]:
-    return (outcome.branch_price,)
+    return (outcome.limit_price,)
 
 
 def _total(terms: Iterable[tuple[float, FloatArray]]) -> FloatArray:

@@ -181,11 +181,11 @@ class AcSolver:
             price *= np.abs(price) > _NO_PRICE
         marginal = solution.price[:, grid.load_bus, 0] + ac.mvar_per_mw * solution.price[:, grid.load_bus, 1]
         marginal = np.where(is_dead[:, grid.load_bus], 1.0 * (demand_mw >= 0), marginal)
-        branch_price, flow_mw = np.zeros((2, *states.out.shape))
-        branch_price[:, ac.ac] = solution.limit_price[:, ::2] + solution.limit_price[:, 1::2]
+        limit_price, flow_mw = np.zeros((2, *states.out.shape))
+        limit_price[:, ac.ac] = solution.limit_price[:, ::2] + solution.limit_price[:, 1::2]
         across = solution.price[:, grid.from_bus[grid.is_link], 0] - solution.price[:, grid.to_bus[grid.is_link], 0]
-        branch_price[:, grid.is_link] = np.abs(across)
-        branch_price[:, grid.rescaled] *= states.rating_scale
+        limit_price[:, grid.is_link] = np.abs(across)
+        limit_price[:, grid.rescaled] *= states.rating_scale
         flow_mw[:, ac.ac] = (
             BASE_MVA * ac.power_pu(solution.x[:, self.columns["voltage"]], solution.angle_rad).real[:, ::2]
         )
@@ -196,7 +196,7 @@ class AcSolver:
             shortage_mw=shortage_mw * (shortage_mw > NO_SHORTAGE_MW),
             status=status,
             load_price=np.where(demand_mw >= 0, np.minimum(marginal, 1), np.maximum(marginal, 0)),
-            branch_price=branch_price * carries * (branch_price > _NO_PRICE),
+            limit_price=limit_price * carries * (limit_price > _NO_PRICE),
             flow_mw=flow_mw * carries,
             load_shed_mw=shed_mw,
             source_price=np.maximum(solution.price[:, grid.source_bus, 0], 0),

@@ -188,7 +188,7 @@ class StressTester:
             reactive_mw = np.maximum(price * ac.unit_mvar[0], price * ac.unit_mvar[1]).clip(0) * x.can_run / x.usual
         if flow_mw is not None:
             flow_mw[:] = outcome.flow_mw
-        rating = outcome.branch_price[:, grid.rescaled]
+        rating = outcome.limit_price[:, grid.rescaled]
         if len(grid.rescaled):  # the price is that of a MW before scaling, and the branch is at its scaled rating
             at_limit_mw = np.minimum(*grid.limits_mw(states.rating_scale))  # a sum is taken to be at its lesser bound
             at_limit_mw[:, : grid.branches] = np.abs(outcome.flow_mw)
