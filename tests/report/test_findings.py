@@ -89,5 +89,5 @@ def test_every_question_is_compared_with_its_like(tmp_path):
     low, high = (study.scenarios[f"assess {peak}"].result.hl1.eens_mwh.value for peak in (185, 200))
     assert study.comparisons()[0].differences == {"assess 200": Estimate(high - low)}
     assert study.finding.startswith("By EENS counting generation alone, “assess 185” is best")
-    assert "The standard is met in “reserve 185”; not met in “reserve 200”." in study.finding
+    assert "The standard of 1.5h is met in “reserve 185”; not met in “reserve 200”." in study.finding
     assert "main_figure" not in study.to_dict()["scenarios"]["assess 185"]

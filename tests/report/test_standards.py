@@ -42,9 +42,9 @@ def test_exact_indices_are_judged(builtin):
     result = fg.assess(builtin("rts79"), level=1)  # the published LOLE is 9.39418 h
     assert "verdict" not in result.to_dict() and "standard" not in str(result)
     assert said(judged(result, "3h", "lole", 3)) == (
-        "The standard of 3h is not met counting generation alone: LOLE is 9.39 hours, against a limit of 3."
+        "The standard of 3h is not met counting generation alone: LOLE is 9.39 hours, against a limit of 3 hours."
     )
-    assert "is 9.39418 hours, against a limit of 9.39." in said(judged(result, "9.39h", "lole", 9.39))
+    assert "is 9.39418 hours, against a limit of 9.39 hours." in said(judged(result, "9.39h", "lole", 9.39))
     verdict = judged(result, "2d", "lole-days", 2).to_dict()["verdict"]
     assert verdict == {"standard": "2d", "index": "lole_days", "limit": 2, "hl1": "met"}
 
@@ -73,3 +73,9 @@ def test_a_reserve_is_judged_against_its_target(builtin, target, outcome, verb):
 def test_assess_judges_a_given_standard_by_any_method(builtin, how, standard, outcome):
     result = fg.assess(builtin("rts79"), level=1, standard=standard, **how)  # 1,176 of 15,297,000 MWh is 0.0077%
     assert result.to_dict()["verdict"]["hl1"] == outcome and f"{standard} is {outcome}" in said(result)
+
+
+def test_a_comparison_gives_the_peak_that_was_run(builtin):
+    options = {"peak": 200, "precision": 0.2}
+    for result in (fg.screen(builtin("rbts"), **options), fg.ties(builtin("rbts"), branches="L1", **options)):
+        assert result.to_dict()["peak_mw"] == pytest.approx(200) and "peak 200 MW" in str(result)

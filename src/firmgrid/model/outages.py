@@ -115,7 +115,7 @@ class MeanTimes(NamedTuple):
         return self.mttr_h / (self.mttf_h + self.mttr_h)
 
     def when_needed(self, need_h: float, idle_h: float, start_failure: float) -> "MeanTimes":
-        """Those of the IEEE four-state peaking unit (IEEE Task Group 1972), on the clock of the times it is needed.
+        """Return a peaking unit's mean times, counting only the hours in which it is needed (IEEE Task Group 1972).
 
         It is needed for `need_h` at a time, with `idle_h` between, and fails only in service or at a start. Load can
         be lost only while it is needed, and the four states, watched at those times alone, are a chain of two. So

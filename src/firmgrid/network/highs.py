@@ -115,7 +115,7 @@ class WarmHighs:
             outcome.load_shed_mw[row] = np.maximum(demand_mw, 0)
 
     def _refuse_if_constraints_are_at_fault(self, states: States, row: int) -> None:
-        """For a state with no solution. It is left to count as infeasible only if it has none without them either."""
+        """Raise if the user's constraints are why this state has no solution. Return if it has none without them."""
         program, (lower, upper) = self.program, self.bounds(states, row)
 
         def is_feasible_without(names: list[str]) -> bool:

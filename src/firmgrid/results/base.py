@@ -224,6 +224,11 @@ def paragraph(text: str) -> str:
     return "\n".join(textwrap.fill(line, _LINE_WIDTH, break_on_hyphens=False) for line in text.splitlines())
 
 
+def with_peak(peak_mw: float | None) -> str:
+    """Return the peak as it follows a name in a table's title. A stored result may not have one."""
+    return "" if peak_mw is None else f", peak {format_number(peak_mw)} MW"
+
+
 def note_lines(notes: Sequence[str], start: str = "Note: ") -> list[str]:
     return [textwrap.fill(start + note, _LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False) for note in notes]
 

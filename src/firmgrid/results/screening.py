@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from firmgrid.model.estimate import Estimate
-from firmgrid.results.base import NOT_SEPARATED, Cell, NamedBranch, Result, Table, frame
+from firmgrid.results.base import NOT_SEPARATED, Cell, NamedBranch, Result, Table, frame, with_peak
 from firmgrid.results.worth import assumptions_table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Reinforcement(NamedBranch):
 
 @dataclass(frozen=True, kw_only=True)
 class Screening(Result):
-    """The candidate reinforcements, best first. `eens_mwh` and `capacity_mw` are those of the case as it is."""
+    """The candidate reinforcements, best first. `eens_mwh` and `capacity_mw` are those with none of them built."""
 
     units: tuple[str, ...] | None
     ranked_by: str
@@ -49,6 +49,7 @@ class Screening(Result):
     capacity_mw: Estimate | None
     candidates: tuple[Reinforcement, ...]
     assumptions: Mapping[str, float] | None = None
+    peak_mw: float | None = None
 
     def tables(self) -> list[Table]:
         as_is: list[list[Cell]] = [["EENS, MWh", self.eens_mwh]]
@@ -82,7 +83,7 @@ class Screening(Result):
         ]
         footer = NOT_SEPARATED if any(x.separated_from_next is False for x in self.candidates) else ""
         return [
-            Table([f"{self.case} as it is", "HLII"], as_is),
+            Table([f"{self.case}{with_peak(self.peak_mw)}, with nothing built", "HLII"], as_is),
             Table([f"By {_RANKINGS[self.ranked_by]}", *headings], rows, footer),
             assumptions_table(self.assumptions),
         ]

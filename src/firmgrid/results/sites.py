@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from firmgrid.model.estimate import Estimate
-from firmgrid.results.base import NOT_SEPARATED, Cell, Result, Table, frame
+from firmgrid.results.base import NOT_SEPARATED, Cell, Result, Table, frame, with_peak
 from firmgrid.results.capacity import describe_plant, describe_value
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ class Siting(Result):
     nameplate_mw: float
     hl1_capacity_mw: Estimate | None
     buses: Mapping[str, Site]
+    peak_mw: float | None = None
 
     def tables(self) -> list[Table]:
         rows: list[list[Cell]] = [
@@ -41,7 +42,7 @@ class Siting(Result):
         if self.hl1_capacity_mw is not None:
             rows.append(["no network (HLI)", describe_value(self.hl1_capacity_mw), None])
         footer = NOT_SEPARATED if any(x.separated_from_next is False for x in self.buses.values()) else ""
-        title = f"Capacity value of {describe_plant(self.units, self.nameplate_mw)} at bus"
+        title = f"Capacity value of {describe_plant(self.units, self.nameplate_mw)}{with_peak(self.peak_mw)}, at bus"
         return [Table([title, "ELCC, MW", "below the best"], rows, footer)]
 
     def to_frame(self) -> "DataFrame":

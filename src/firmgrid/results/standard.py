@@ -68,7 +68,9 @@ class Verdict:
         said, limit = spoken(figure), rounded(self.limit)
         if rounded(figure) == limit:  # three digits would not show which is the larger
             said, limit = str(figure), str(Estimate(self.limit))
-        text = f"{verdict_sentence(self.standard, outcomes)}: {name} is {said} {unit}, against a limit of {limit}."
+        text = (
+            f"{verdict_sentence(self.standard, outcomes)}: {name} is {said} {unit}, against a limit of {limit} {unit}."
+        )
         if hl2 and not self.hl2:
             text += f" It is not judged with the network, for which this run does not give {name}."
         return text

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from firmgrid.model.estimate import Estimate
-from firmgrid.results.base import Cell, Reportable, Result, Table, note_lines, paragraph, pick_frame, record_dict
+from firmgrid.results.assessment import Assessment
+from firmgrid.results.base import Cell, Reportable, Table, note_lines, paragraph, pick_frame, record_dict
 from firmgrid.results.comparison import Comparison, Quantity, quoted
+from firmgrid.results.reserve import Reserve
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -93,12 +95,16 @@ class Study(Reportable):
 
     def _standards(self) -> Iterator[str]:
         """Say which of the scenarios that were given a standard meet it."""
-        names: dict[str, list[str]] = {}
+        names: dict[str, dict[str, list[str]]] = {}
         for name, x in self.scenarios.items():
-            if isinstance(x.result, Result) and (outcome := x.result.outcome()):
-                names.setdefault(outcome, []).append(name)
-        if names:
-            yield f"The standard is {'; '.join(f'{outcome} in {quoted(x)}' for outcome, x in names.items())}."
+            if isinstance(x.result, Assessment | Reserve) and (outcome := x.result.outcome()):
+                standard = (
+                    x.result.target if isinstance(x.result, Reserve) else x.result.verdict and x.result.verdict.standard
+                )
+                names.setdefault(str(standard), {}).setdefault(outcome, []).append(name)
+        for standard, by_outcome in names.items():
+            outcomes = "; ".join(f"{outcome} in {quoted(x)}" for outcome, x in by_outcome.items())
+            yield f"The standard of {standard} is {outcomes}."
 
     def tables(self) -> list[Table]:
         rows: list[list[Cell]] = []

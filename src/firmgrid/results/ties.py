@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from firmgrid.model.estimate import Estimate
-from firmgrid.results.base import Cell, Result, Table, pick_frame
+from firmgrid.results.base import Cell, Result, Table, pick_frame, with_peak
 from firmgrid.results.indices import Indices
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ class TieCurve(Result):
     branches: tuple[str, ...]
     units: tuple[str, ...] | None
     points: tuple[TiePoint, ...]
+    peak_mw: float | None = None
 
     def tables(self) -> list[Table]:
         names = ", ".join(self.branches) if len(self.branches) <= 2 else f"{len(self.branches)} branches"
@@ -47,8 +48,9 @@ class TieCurve(Result):
             for x in self.points
             if x.areas
         ]
+        title = f"{self.case}{with_peak(self.peak_mw)}, scale of {names}"
         return [
-            Table([f"{self.case}, scale of {names}", "LOLE, h", "EENS, MWh", "change", "ELCC, MW", "change"], totals),
+            Table([title, "LOLE, h", "EENS, MWh", "change", "ELCC, MW", "change"], totals),
             Table(["Area", "scale", "LOLE, h", "EENS, MWh"], by_area),
         ]
 

@@ -100,6 +100,7 @@ def screen(
             study_notes += (_NO_CAPACITY_RANKING,)
         return Screening(
             case=system.name,
+            peak_mw=system.peak_mw,
             units=tuple(plant.units) if plant else None,
             ranked_by=rank_by,
             eens_mwh=as_is.risk.indices(means).eens_mwh,

@@ -94,6 +94,7 @@ def sites(
             )
         return Siting(
             case=system.name,
+            peak_mw=system.peak_mw,
             units=tuple(plant.units),
             nameplate_mw=plant.nameplate_mw,
             hl1_capacity_mw=hl1.capacity_mw(means) if hl1 else plant.hl1_mw and hl1_estimate(plant.hl1_mw),

@@ -105,6 +105,7 @@ def ties(
         notes = case_notes(system) + _unlimited_notes(system, names) + (voll_notes(system) if by_area else ())
         return TieCurve(
             case=system.name,
+            peak_mw=system.peak_mw,
             branches=names,
             units=tuple(plant.units) if plant else None,
             points=tuple(points),

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from firmgrid.model.estimate import Estimate
 from firmgrid.model.quantities import BoolArray
 from firmgrid.model.system import System
 from firmgrid.report import side_runs
@@ -18,6 +19,7 @@ from firmgrid.results.base import Result
 from firmgrid.results.indices import CompositeIndices, Indices
 from firmgrid.results.spoken import spoken
 
+_LEAST_MARKED = 0.01
 _NO_STEP = " Grey marks times in which no step of the case starts. A step's risk counts where it starts."
 _CAUSES = {
     "generation": "shortage of generation",
@@ -48,7 +50,7 @@ def _(result: Assessment) -> ReportSection:
     if top.by_month and top.by_hour and top.eens_mwh.value:
         figures["timing"] = partial(_timing, top, per)
         figures["calendar"] = partial(_calendar, top, per)
-    return ReportSection("Adequacy", f"{answer} {result.verdict_in_words()}".rstrip(), figures)
+    return ReportSection("Adequacy", f"{result.verdict_in_words()} {answer}".lstrip(), figures)
 
 
 def bus_risk(result: Result) -> tuple[str, dict[str, float], str]:
@@ -59,6 +61,11 @@ def bus_risk(result: Result) -> tuple[str, dict[str, float], str]:
     source = f" Risk by bus is at {at_peak(found.peak_mw, result)}"
     source += "." if own else f", from {side_runs.described(found.run)}. An assessment by bus gives its errors."
     return f"EENS, MWh{_period(found)}", values, source
+
+
+def is_worth_marking(part: Estimate, whole: float) -> bool:
+    """Whether a branch's outages explain enough of what the network does for a map to pick the branch out."""
+    return part.is_clearly_positive and part.value >= _LEAST_MARKED * abs(whole)
 
 
 def _period(result: Assessment) -> str:
@@ -74,7 +81,8 @@ def _causes(hl2: CompositeIndices, per: str, figure: Figure) -> str:
 def _map(result: Assessment, hl2: CompositeIndices, grid: System, figure: Figure) -> str:
     quantity, values, source = bus_risk(result)
     limiting = [x for x in hl2.branches if x.saved_mwh_per_mw.is_clearly_positive]
-    failing = [x for x in hl2.branches if x.outage_eens_mwh.is_clearly_positive and x not in limiting]
+    added_mwh = hl2.eens_mwh.value - result.hl1.eens_mwh.value
+    failing = [x for x in hl2.branches if is_worth_marking(x.outage_eens_mwh, added_mwh) and x not in limiting]
     branches = {"its rating adds risk": limiting, "its outages add risk": failing}
     ending = draw_map(figure, grid, Marks(quantity=quantity, values=values, branches=branches))
     return f"Where the risk falls, and the branches behind it. A circle's area follows its EENS.{ending}{source}"

@@ -13,7 +13,7 @@ from firmgrid.model.system import System
 from firmgrid.report import side_runs
 from firmgrid.report.drawing import GREY, INK, LOOKS, Draw, curve, legend, panels, ranked, scale_to_lines
 from firmgrid.report.network_map import Marks, draw_map
-from firmgrid.report.sections.assessment import bus_risk
+from firmgrid.report.sections.assessment import bus_risk, is_worth_marking
 from firmgrid.report.sections.phrases import BANDS, LEVELS, at_level, at_peak, changed_load, period_of
 from firmgrid.report.sections.section import ReportSection, section_for
 from firmgrid.report.wording import amount, label, listed
@@ -128,7 +128,8 @@ def _values(result: CapacityValue, figure: Figure) -> str:
 def _map(result: CapacityValue, grid: System, figure: Figure) -> str:
     quantity, values, source = bus_risk(result)
     limiting = [x for x in result.branches or () if x.gained_mw_per_mw.is_clearly_positive]
-    failing = [x for x in result.branches or () if x.outage_loss_mw.is_clearly_positive and x not in limiting]
+    lost_mw = result.network_loss_mw.value if result.network_loss_mw else 0.0
+    failing = [x for x in result.branches or () if is_worth_marking(x.outage_loss_mw, lost_mw) and x not in limiting]
     marks = Marks(
         quantity=quantity,
         values=values,
