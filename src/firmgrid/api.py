@@ -146,7 +146,7 @@ def _with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
 def _with_note_on_changes(result: Any, arguments: Iterable[object]) -> Any:
     """Put a note first among a result's notes if the system that its verb was given had been edited in Python."""
     for system in arguments:
-        if isinstance(system, System) and system.changes:
+        if isinstance(system, System):
             object.__setattr__(result, "notes", (*notes_on_edits(system), *result.notes))
     return result
 

@@ -281,3 +281,12 @@ def test_a_profile_has_a_name_that_its_table_can_hold(system):
         with pytest.raises(fg.InputError, match="the column of times"):
             edit()
     assert "a b" in system.add("profiles", **{" a  b ": WAVE}).profiles.names
+
+
+def test_a_result_says_that_parts_of_its_system_were_replaced(builtin):
+    rbts = builtin("rbts")
+    assert fg.tables(replace(rbts, units=rbts.units[1:])).notes == (
+        "The case rbts was changed in Python: units replaced.",
+    )
+    for same in (rbts, replace(rbts), pickle.loads(pickle.dumps(rbts))):
+        assert fg.tables(same).notes == ()

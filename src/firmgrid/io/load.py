@@ -13,7 +13,7 @@ from firmgrid.io.case.folder import read_frames, read_tables
 from firmgrid.io.case.in_memory import Derived
 from firmgrid.io.case.locate import find_case
 from firmgrid.io.formats.readers import is_net, net_name, read_foreign
-from firmgrid.model.assembly import tables_of
+from firmgrid.model.assembly import changes_to, tables_of
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.system import System, system_of
@@ -81,9 +81,9 @@ def load_network(case: Source) -> pandapowerNet:
 
 def notes_on_edits(system: System) -> tuple[str, ...]:
     """A note that lists a system's edits, if it has had any."""
-    changes = list(system.changes[:_SHOWN_CHANGES])
-    if more := len(system.changes) - len(changes):
-        changes.append(f"and {counted(more, 'more change')}")
+    changes = changes_to(system)
+    if (more := len(changes) - _SHOWN_CHANGES) > 0:
+        changes = (*changes[:_SHOWN_CHANGES], f"and {counted(more, 'more change')}")
     return (f"The case {system.name} was changed in Python: {'; '.join(changes)}.",) if changes else ()
 
 
@@ -91,8 +91,8 @@ def read_source(case: Source, findings: Findings) -> tuple[str, Tables]:
     """A case's name and its tables. Each cell has been checked, but the tables have not been checked as a whole."""
     if isinstance(case, System):
         tables = tables_of(case, findings)
-        if case.changes:  # so that no case that is written from these passes for the original
-            tables.sources += (clipped(f"Changed from {case.name}: {'; '.join(case.changes)}.", 2000),)
+        if changes := changes_to(case):  # so that no case that is written from these passes for the original
+            tables.sources += (clipped(f"Changed from {case.name}: {'; '.join(changes)}.", 2000),)
         return case.name, tables
     if isinstance(case, Derived):
         return case.name, read_tables(case.base, findings, case.changes)

@@ -112,6 +112,17 @@ def _note_if_nothing_fails(name: str, tables: Tables, findings: Findings) -> Non
         findings.note(name, "it has no outage data, so nothing fails.")
 
 
+def changes_to(system: System) -> tuple[str, ...]:
+    """A system's edits. If it lists none, those of its parts that `dataclasses.replace` has changed since loading."""
+    if system.changes or system.origin is None:
+        return system.changes
+    made = system.origin.parts
+    parts = (*(field for field, _ in RECORDS.values()), "state_models", "correlations")
+    replaced = [x for x in parts if set(getattr(system, x)) != set(made[x])]
+    replaced += [x for x in ("profiles", "weather") if getattr(system, x) is not made[x]]
+    return (f"{', '.join(replaced)} replaced",) if replaced else ()
+
+
 def tables_of(system: System, findings: Findings) -> Tables:
     """The tables of a system as it stands, for the caller to change or write.
 
