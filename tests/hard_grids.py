@@ -28,7 +28,7 @@ FORECAST_CHANCES = 0.006, 0.061, 0.242, 0.382, 0.242, 0.061, 0.006
 
 
 def line(name, start, end, x_pu=0.1, mw=math.inf, out=0.0, **more):
-    """Out for the share `out` of the time."""
+    """Make a line that is out for the share `out` of the time."""
     return Branch(name, start, end, x_pu, rating_mw=mw, failures_per_year=failures(out), repair_h=10, **more)
 
 
@@ -54,7 +54,7 @@ def joined(branches, loads, units, **more):
 
 
 def series(**columns):
-    """Each is a usual value, then (first hour, last hour, value) for each spell."""
+    """Make hourly profiles, each from a usual value and then (first hour, last hour, value) for each spell."""
     values = np.empty((HOURS, len(columns)))
     for column, (usual, *spells) in zip(values.T, columns.values(), strict=True):
         column[:] = usual
@@ -103,7 +103,7 @@ def with_spur(system, hidden_mwh=None, *, easy_mwh=None):
 
 
 def crowded(case, buses=100, *, bare=False):
-    """The same case beside a mesh whose lines and units fail and do no harm, so that luck cannot find the trap.
+    """The same case beside a mesh whose lines and units fail and do no harm, so that chance cannot find the trap.
 
     It takes four outages to cut that mesh, which is worth about 1e-9 MWh. A `bare` mesh has no loads or units.
     """
@@ -121,7 +121,7 @@ def crowded(case, buses=100, *, bare=False):
 
 
 def binomial_mwh(count, out, shed_mw):
-    """`shed_mw` is a function of the number that are out."""
+    """Return the EENS of identical components, where `shed_mw` is a function of the number that are out."""
     return HOURS * sum(binom.pmf(k, count, out) * max(shed_mw(k), 0) for k in range(count + 1))
 
 
@@ -199,12 +199,12 @@ def unit_at_sending_end(out=1e-4, unit_out=1e-3):
 
 def rare_load_level(chance=2e-5, out=0.0):
     """A works trebles its load once in a long while. With `out`, that matters only while one of two lines is out."""
-    branches = [line(f"T{i}", "m0", "works", mw=200 if out else 100, out=out * (i == 0)) for i in range(2)]
+    branches = [line(f"T{i}", "m0", "works", mw=200 if out else 100, out=out if i == 0 else 0.0) for i in range(2)]
     model = StateModel("surge", [1.0, 3.0], [1 - chance, chance])
     return with_spur(grid(branches, [Load("D", 100, "works", states="surge")], state_models=(model,)))
 
 
-def shared_rare_lull(chance=1e-5, out=0.01):
+def shared_rare_low_output(chance=1e-5, out=0.01):
     """Two plants on one river, whose model is shared because it has a correlation. It matters with a line out."""
     branches = [line("T0", "m0", "town", mw=60, out=out), line("T1", "m0", "town", mw=60)]
     models = StateModel("river", [0.0, 1.0], [chance, 1 - chance]), StateModel("wind", [0.2, 0.8], [0.5, 0.5])
@@ -228,7 +228,7 @@ def negative_load(out=1e-4):
 
 def maintenance_window(out=1e-3):
     """A town's two units are maintained in turn, and overlap for a day, off the peak."""
-    branches = [line(f"T{i}", "m0", "town", mw=50, out=out * (i < 2)) for i in range(3)]
+    branches = [line(f"T{i}", "m0", "town", mw=50, out=out if i < 2 else 0.0) for i in range(3)]
     units = [Unit(f"G{i}", 60, "town", profile=f"up{i}") for i in range(2)]
     profiles = series(load=(0.8, (0, 500, 1)), up0=(1, (3000, 3400, 0)), up1=(1, (3376, 3800, 0)))
     return with_spur(grid(branches, [Load("D", 100, "town", "load")], units, profiles=profiles))
@@ -309,7 +309,7 @@ def tight_mesh(seed=0, buses=12, secure=1, out=1e-4, local_units=0, can_fail=14,
         angle = np.linalg.lstsq(incidence.T @ (b[:, None] * incidence), net_mw, rcond=1e-10)[0]
         worst_mw = np.maximum(worst_mw, np.abs(b * (incidence @ angle)))
     branches = [
-        line(f"L{k}", names[i], names[j], x_pu[k], 1.02 * worst_mw[k] + 0.1, out * (k in failing))
+        line(f"L{k}", names[i], names[j], x_pu[k], 1.02 * worst_mw[k] + 0.1, out if k in failing else 0.0)
         for k, (i, j) in enumerate(pairs)
     ]
     units = [Unit("G", 5000, "m0"), *(Unit(f"G{i}", 100, names[i], outage_rate=10 * out) for i in sites)]
@@ -365,7 +365,8 @@ def weak_twin(is_built=False, out=2e-4):
     """The candidate, a weak second circuit beside the short tie, overloads when two other routes are out."""
     branches = [line("tie", "a", "b", 0.01), line("A", "m0", "a", 0.1), line("B", "b", "city", 0.1)]
     branches += [line(f"T{i}", f"m{3 * i}", "city", 0.2, out=out) for i in (1, 2)]
-    branches += [line("twin", "a", "b", 0.01, 60)] * is_built
+    if is_built:
+        branches.append(line("twin", "a", "b", 0.01, 60))
     return with_spur(grid(branches, [Load("D", 200, "city")]), easy_mwh=0.03)
 
 

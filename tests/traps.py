@@ -97,7 +97,7 @@ class Parts:
 
 
 def time_out(part):
-    """Of a branch or a common mode."""
+    """Return the share of the time that a branch or a common mode is out."""
     down_h = part.failures_per_year * part.repair_h
     return down_h / (HOURS + down_h)
 
@@ -258,7 +258,7 @@ class Site:
         return options[self.rng.integers(len(options))]
 
     def line(self, start, end, *, out=None, x_pu=None, rating_mw=None, prefix="L", **more):
-        """Out for a share of the time near `out`. By default it is a line of the mesh."""
+        """Make a line that is out for a share of the time near `out`. By default it is a line of the mesh."""
         rng = self.rng
         out = log_uniform(rng, 5e-5, 8e-4) if out is None else out * rng.uniform(0.7, 1.4)
         if rating_mw is None:  # above any demand, growth included
@@ -329,7 +329,7 @@ class Site:
 
 
 def more_often(pocket, factor, *, branches=True):
-    """With the odds of the trap's outages multiplied by a factor."""
+    """Return the pocket with the odds of the trap's outages multiplied by a factor."""
 
     def chance(p):
         return p * factor / (1 - p + p * factor)
@@ -548,7 +548,7 @@ def candidate_text(branch):
 
 
 def tuned(parts, dialled, shortage_mwh, trap_mwh):
-    """With the firm capacity and the dial that give about these risks. Each moves the other's a little."""
+    """Return the grid with its firm capacity and its trap's dial set to give about these risks. The two interact."""
     fleet = capacity_table(parts.units, parts.pocket.models)
 
     def with_firm_capacity(parts):

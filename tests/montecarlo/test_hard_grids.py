@@ -11,7 +11,7 @@ QUICK = {
     grids.step_up_lines: ("S0", "S1"),
     grids.counterflow_load: ("B1",),
     grids.upstream_rating_dip: ("other",),
-    grids.shared_rare_lull: ("T0",),
+    grids.shared_rare_low_output: ("T0",),
 }
 OTHERS = [
     grids.two_step_up_pairs,

@@ -110,7 +110,8 @@ def test_memory_is_flat_in_the_number_of_samples(builtin, monkeypatch):
     held = []
 
     def note_memory(progress):
-        held.extend([(progress.samples, tracemalloc.get_traced_memory()[0])] * bool(progress.samples))
+        if progress.samples:
+            held.append((progress.samples, tracemalloc.get_traced_memory()[0]))
 
     monkeypatch.setattr(runner, "_REPORT_EVERY_S", 0)
     fg.assess(builtin("rbts"))

@@ -157,7 +157,7 @@ def test_an_estimate_from_sampled_states_has_a_full_batch_however_slow_the_pilot
     assert slow.samples and slow.samples % Grid.of(SYSTEM).batch_size == 0
 
 
-def test_part_of_a_census_is_no_result(work, builtin):
+def test_part_of_an_enumeration_is_no_result(work, builtin):
     rts = builtin("rts79")
     units = tuple(replace(x, outage_rate=0) for x in rts.units)
     sound = replace(rts, units=units, branches=tuple(replace(x, failures_per_year=0) for x in rts.branches))

@@ -141,9 +141,10 @@ def test_energy_balances_in_every_resource_in_every_step(seed):
     plan, expected = operation.plan, np.tile(resources.initial_mwh, (4, 1))
     renewals = {0: [3, 5], 23: [6]}  # the pond and R2 at midnight, and the coordination when the last peak ends
     for step, _ in enumerate(operation.waits()):
-        renewed = renewals.get(step % 24, []) * (step > 0)
+        renewed = renewals.get(step % 24, []) if step > 0 else []
         expected[:, renewed] = resources.refilled_mwh[renewed]
-        expected[:, 4] += operation.overdue_mw[0, :, step - 1] * (step > 0)
+        if step > 0:
+            expected[:, 4] += operation.overdue_mw[0, :, step - 1]
         assert plan.energy_mwh == pytest.approx(expected, abs=1e-6)
         given, taken = np.maximum(plan.output_mw, 0), np.maximum(-plan.output_mw, 0)
         left_mw = surplus_mw[:, step] + (plan.output_mw + plan.spilling_mw).sum(axis=1) + plan.shed_mw

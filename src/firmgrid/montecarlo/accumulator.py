@@ -61,7 +61,7 @@ class Accumulator:
 
     @property
     def effective_samples(self) -> float:
-        """Kish's effective sample size: how many unweighted states would pin down a constant as well."""
+        """Kish's effective sample size: sum(w)^2 / sum(w^2), over the weights w."""
         return self.counts["weight"] ** 2 / max(self.counts["weight_squares"], 1e-300)
 
 

@@ -26,7 +26,7 @@ _EVENTS_TO_REGRESS = 30  # a slope from fewer would follow their noise, and hide
 
 @dataclass(frozen=True)
 class Figure:
-    """One number, or one for each column of a detail, with its slopes against the sampled means."""
+    """One number, or one for each column of a `Detail`, with its derivatives with respect to the sampled means."""
 
     value: FloatArray
     by_column: FloatArray  # the last axis runs over the columns
@@ -168,12 +168,12 @@ class Means:
         return Figure(mean, np.zeros((len(mean), len(self._mean))), np.ones(len(mean)), name)
 
     def regression(self, figure: Figure, column: Column) -> float:
-        """The slope of a figure's sampling error against that of a column."""
+        """Return cov(figure, column) / var(column): the regression slope of a figure's error on a column's."""
         index = self._layout.index[column]
         return float((figure.by_column * self._covariance[index]).sum() / (self._covariance[index, index] or np.inf))
 
     def events(self, column: Column) -> float:
-        """How many equal events would give this column the spread that it has."""
+        """Return a column's effective number of events: sum(|x|)^2 / sum(x^2), over its weighted values x."""
         sums = self.accumulator.sums[COLUMNS][self._layout.index[column]]
         return float(sums[ABSOLUTE] ** 2 / sums[SQUARES]) if sums[SQUARES] else 0.0
 
@@ -214,9 +214,10 @@ class Means:
         return (lacking**2).sum(axis=-1)
 
     def _left_by_pairing(self, by_column: FloatArray, variance: FloatArray) -> FloatArray | float:
-        """Return the share of an unseen event that would be left in a difference of columns.
+        """Return the share of an unseen event that would remain in a difference of columns.
 
-        A year's losses are large, and mostly cancel between systems. One that was not seen would do so too.
+        A year's losses mostly cancel between systems, and an unseen loss is taken to cancel as well as the seen ones
+        do. The share is sd(figure) / sd(the column's term in it), kept between `_LEAST_LEFT` and 1.
         """
         if not self._is_skewed:
             return 1.0
@@ -237,6 +238,6 @@ def _depth(column: Column) -> int:
 
 
 def _typical_event(sums: FloatArray, unseen: FloatArray) -> FloatArray:
-    """The size-weighted mean of a column's weighted events."""
+    """Return the size of a typical event in each column, sum(x^2) / sum(|x|), or `unseen` if it has none."""
     absolute = sums[..., ABSOLUTE]
     return np.where(absolute > 0, sums[..., SQUARES] / np.maximum(absolute, 1e-300), unseen)

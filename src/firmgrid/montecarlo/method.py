@@ -147,8 +147,8 @@ class RunRules(NamedTuple):
     is_exact: bool = False  # whether those are all the samples that there can be, and so leave no error
     early_repeats: int = 0  # how often a root search may move while samples are few, for want of a pilot
     hopeless_from: float = math.inf  # the samples after which a run may conclude that its losses are too rare
-    unseen_scale: float = 1.0  # a sample's value over a step's, for one event that has not been seen
-    wary_events: float = 0.0  # until it has this many events, a column may have met only light ones
+    unseen_scale: float = 1.0  # turns an unseen event's value in one step into its value in one sample
+    wary_events: float = 0.0  # a column with fewer events than this may have seen only small ones
 
 
 class MonteCarloMethod(ABC):

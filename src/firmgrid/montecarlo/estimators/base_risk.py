@@ -13,10 +13,11 @@ from firmgrid.montecarlo.run.batch import Batch
 
 
 class BaseRisk(Estimator):
-    """The target's HLI risk, plus what the network adds to it without the valued units and with them, in `terms`.
+    """The risk to hold to: the target's HLI risk, plus factor * excess for each pair in `terms`.
 
-    A target that values no units is a fixed risk, and nothing is sampled for it. With `same_as`, the system without
-    the units is that estimator's, and is not solved again.
+    Those are what the network adds with the valued units and without them. A target that values no units is a fixed
+    risk, and nothing is sampled for it. With `same_as`, the system without the units is that estimator's, and is not
+    solved again.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class BaseRisk(Estimator):
         return excess.mwh(means) if self._target.metric == "eens" else excess.loss_h(means)
 
     def is_zero(self, means: Means) -> bool:
-        """Whether no risk has been found. A variation's is a difference of estimates, so it must stand out from 0."""
+        """Return whether no risk was found. A variation's risk is a noisy difference, so it must be clearly above 0."""
         if not self._target.units:
             return False
         if not self._is_variation or self._target.hl1_root is not None:

@@ -24,9 +24,9 @@ from firmgrid.network.grid import Outcome, States
 from firmgrid.network.islands import islanded_shed_mw
 from firmgrid.network.proof import PROOF_MW
 
-_MOST_SOLVED_AGAIN = 0.3  # for each state of a batch
-_UNSUSPECTED_STRIDE = 4  # for a branch in which the search found little risk
-_NO_SHED_STRIDE = 16  # for a state that could only shed more with the branch in service
+_MOST_SOLVED_AGAIN = 0.3  # the most extra solves, for each state of a batch
+_UNSUSPECTED_STRIDE = 4  # one state in this many is solved again, for a branch in which the search found little risk
+_NO_SHED_STRIDE = 16  # and one in this many of the states that shed nothing, where restoring can only do harm
 
 
 class NetworkCauses(Estimator):
@@ -108,7 +108,7 @@ class BranchEffects(Estimator):
     def _saved_by_restoring(self, batch: Batch, failures: ModeSampler) -> FloatArray:
         """Return the MW that putting each branch back would save in each state.
 
-        Where that is likely to be nothing, only a random part is solved, and counts for the rest.
+        Where that is likely to be nothing, only a random one in `stride` is solved, and it counts `stride` times.
         """
         sample, evaluator = batch.sample, cast(StateEvaluator, self._excess.evaluator)
         solved = [cast(SolvedStates, x.evaluation(batch)) for _, x in self._terms]
@@ -133,9 +133,9 @@ class BranchEffects(Estimator):
         return outcome.limit_price, states.out * self._excess.added_mw(outcome)[:, None]
 
     def ranked(self, means: Means, scale: float = 1.0) -> Iterator[tuple[Branch, Estimate, Estimate]]:
-        """Each branch, the MWh that one more MW of its rating saves, and those that its never failing would.
+        """Yield each branch, the MWh saved by one more MW of its rating, and the MWh saved if it never failed.
 
-        Both are multiplied by `scale`. The order is by the two together, the first taken over the whole rating.
+        Both are multiplied by `scale`. The largest of (first * rating + second) comes first.
         """
         branches, hours = self._excess.system.branches, self._excess.hours
         in_mw, in_losses = (self._base[0][1] if self._base else self._excess).dc_columns
@@ -153,14 +153,17 @@ class BranchEffects(Estimator):
         return (row[1:] for row in sorted(rows, key=lambda row: -float(f"{row[0]:.9g}")))
 
     def _by_covariance(self, means: Means, like: Column) -> list[Estimate]:
-        """Estimate the EENS of each branch's outages as the shed while it is out, less what chance would put there.
+        """Estimate the EENS due to each branch's outages as (EENS while it is out - q * EENS) / (1 - q).
 
-        A branch whose outages were hardly met gets an error as large as that chance part.
+        Here q is its unavailability. If its outages were hardly sampled, the error is raised to cover the shortfall
+        from q * EENS.
         """
         rate = self._excess.evaluator.branch_unavailability
         total = sum((x.mwh(means) * -factor for factor, x in self._base), self._excess.mwh(means))
         seen, by_chance = means.detail(self, "outage", like) * self._excess.hours, total * rate
-        missed = (np.abs(by_chance.value) - np.abs(seen.value)) / (1 - rate) * (not means.exact)
+        missed = (np.abs(by_chance.value) - np.abs(seen.value)) / (1 - rate)
+        if means.exact:
+            missed = np.zeros_like(missed)
         found = means.estimates((seen - by_chance) / (1 - rate))
         return [Estimate(x.value, max(x.se, mwh)) for x, mwh in zip(found, missed.tolist(), strict=True)]
 
@@ -176,6 +179,6 @@ def _prices(_: States, outcome: Outcome) -> tuple[FloatArray]:
 
 
 def _total(terms: Iterable[tuple[float, FloatArray]]) -> FloatArray:
-    """The first term's factor is 1."""
+    """Return the sum of factor * values over the terms. The first factor must be 1."""
     (_, total), *others = terms
     return sum((factor * values for factor, values in others), total)

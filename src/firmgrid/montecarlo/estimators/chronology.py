@@ -1,7 +1,7 @@
 """What only simulated years can tell: how often load is lost, for how long, when, and how much the years differ.
 
-A count is the system's LOLE, times that count's ratio to the hours lost in the sample. So it has the benefit of
-whatever is known exactly, and frequency times duration is LOLE.
+A yearly count, of events or of days, is estimated as LOLE * (sampled count / sampled hours of loss). So it gains from
+whatever part of LOLE is known exactly, and frequency times duration is LOLE.
 """
 
 import math
@@ -85,7 +85,7 @@ class FrequencyAndDuration(Estimator):
         return np.column_stack([losses.shed_mw, np.concatenate(by_place)])
 
     def read(self, means: Means) -> Reading:
-        """Where EENS is known without any years, the precision is that of the frequency."""
+        """Report the error of the frequency if EENS is known exactly. Otherwise EENS alone sets the precision."""
         if not self._risk.excess.is_always_zero or not float(self._risk.lole_h(means)):
             return Reading(0.0, 0.0)
         frequency = means.estimates(self._count(means, "events"))[0]
@@ -98,7 +98,7 @@ class FrequencyAndDuration(Estimator):
         return count / means.mean(self._lost) * self._risk.lole_h(means)
 
     def lole_days(self, means: Means) -> Estimate:
-        """The system's days on which the step of most demand loses load."""
+        """Return the days a year on which the system loses load at its daily peak."""
         return means.estimates(self._count(means, "peaks"))[0]
 
     def indices(self, means: Means, eens_mwh: Sequence[Estimate]) -> list[dict[str, Any]]:
@@ -139,7 +139,7 @@ def event_starts(losses: Losses, lost: BoolArray) -> BoolArray:
 
 
 def _first_of_day(year: IntArray, day: IntArray, lost: BoolArray) -> BoolArray:
-    """In the first row of each day, whether any of its steps is a loss."""
+    """Mark the first row of each day on which any step loses load."""
     any_lost = np.zeros_like(lost)
     if len(starts := run_starts((year << 32) + day)):
         any_lost[starts] = np.logical_or.reduceat(lost, starts)

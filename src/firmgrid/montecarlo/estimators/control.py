@@ -18,10 +18,11 @@ from firmgrid.network.grid import Outcome, States
 
 
 class ShortageControl:
-    """Lessens the variance of a search for firm capacity, on the gap between `excess` and the `held` risks.
+    """A control variate for a search for firm capacity: the sampled shortage, less that of the `held` systems.
 
-    Behind a full line, firm MW change the shortage but not the shed. Taking exact HLI in place of the sampled shortage
-    then adds noise to a gap that has none. So the sampled shortage is put back, as far as that lessens the variance.
+    Firm MW behind a congested line change the generation shortage but not the shed. The sampled difference in shed then
+    has no noise, and replacing the sampled shortage by exact HLI would add some. So a share of (sampled shortage -
+    exact shortage) is added back. The share, from 0 to 1, is found by regression.
     """
 
     def __init__(self, excess: Excess, held: Sequence[tuple[float, Excess]]) -> None:
@@ -47,9 +48,9 @@ def _shortage(_: States, outcome: Outcome) -> tuple[FloatArray, BoolArray]:
 
 
 class ExactControl(Estimator):
-    """A control variate: the simulated shortage of a system in which nothing holds energy, whose true mean is known.
+    """A control variate: the simulated shortage of the system on one bus, with no energy-limited resources.
 
-    `eens` is that mean, from the convolution; or else a root search, whose growth this is to follow.
+    The convolution gives its true mean. `eens` is that mean, or else a root search at whose growth it is to be taken.
     """
 
     def __init__(self, evaluator: YearEvaluator, eens: Bounded | RootSearch, lole: Bounded | None) -> None:

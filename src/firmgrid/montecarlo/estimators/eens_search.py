@@ -44,21 +44,25 @@ class Tangent(NamedTuple):
 
     @property
     def exponential_step_mw(self) -> float:
-        """The step if risk grew exponentially, as it nearly does on a large system."""
+        """The step if risk grew exponentially, as it nearly does: log(base / risk) * risk / slope."""
         if min(self.risk, self.base) <= 0 or math.isclose(self.risk, self.base):
             return self.step_mw if self.risk > 0 else 0.0
         return self.step_mw * math.log(self.base / self.risk) * self.risk / (self.base - self.risk)
 
     @property
     def doubt_mw(self) -> float:
-        """How far the tangent may mislead. It vanishes as the search settles."""
+        """The likely error of the Newton step: its difference from the exponential step, which vanishes at the root."""
         if self.is_capped:
             return 0.0
         return abs(self.base) / self.slope if self.is_flat else self.step_mw - self.exponential_step_mw
 
 
 class EensSearch(RootSearch):
-    """With a `reference`, the system is a variation of that search's, and the gain over it must be precise too."""
+    """Finds the growth by Newton's method.
+
+    With a `reference`, this system is a variation of that search's system, and the difference between their roots must
+    reach the precision too.
+    """
 
     def __init__(
         self,
@@ -133,7 +137,7 @@ class EensSearch(RootSearch):
         return float(self.tangent(means).root_mw) if self.has_value(means) else None
 
     def has_value(self, means: Means) -> bool:
-        """Without any base risk there is no capacity value."""
+        """Return whether there is any base risk, without which there is no capacity value."""
         return not self.base.is_zero(means)
 
     def _next(self, tangent: Tangent, se_mw: float) -> tuple[tuple[float], float]:
@@ -177,7 +181,7 @@ class EensSearch(RootSearch):
         return Tangent(growth_mw, float(risk), float(base), slope, root_mw, is_flat, is_capped)
 
     def is_found(self, means: Means) -> bool:
-        """False for a search that ended far from its answer. It has not seen how the curve bends on the way there."""
+        """Return False if the search ended too far from the root for its tangent to be trusted."""
         return self.read(means).is_found
 
     def bracket(self, means: Means) -> Bracket:
@@ -193,7 +197,7 @@ class EensSearch(RootSearch):
         return with_rounding(value, self.target.hl1_root) if self.target.hl1_root else value
 
     def gain_over(self, other: "EensSearch", means: Means) -> Estimate:
-        """This root less another's, with the error of the paired difference."""
+        """Return this root less another search's, with the error of the paired difference."""
         if other is self:
             return Estimate(0.0)
         return combined([(1.0, self), (-1.0, other)], means)

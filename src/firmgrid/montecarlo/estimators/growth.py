@@ -42,7 +42,7 @@ class Growth:
         return other
 
     def of_total(self, demand_mw: FloatArray) -> FloatArray:
-        """The rise of each total of demand, for one MW of growth."""
+        """Return the rise in each of these total demands, for one MW of growth."""
         return demand_mw / self._peak_mw if self.name == "scale" else np.ones(len(demand_mw))
 
     def by_load(self, states: States) -> FloatArray:
@@ -53,14 +53,14 @@ class Growth:
         return rise if self._grows.all() else rise * self._grows
 
     def of_loads(self, growth_mw: float) -> tuple[FloatArray | float, FloatArray | float]:
-        """The factor on each load, and the MW added to it."""
+        """Return the factor on each load, and the MW added to it, at this growth."""
         if self.name == "flat":
             return 1.0, growth_mw * self._shares
         return 1 + self._grows * (growth_mw / self._peak_mw), 0.0
 
     @property
     def chord_mw(self) -> float:
-        """A growth that is small beside any answer, and large beside a solver's rounding."""
+        """The step for a finite difference in growth: small beside any answer, but large beside a solver's rounding."""
         return max(1e-5 * self._peak_mw, 1e-3)
 
     def grown(self, states: States, growth_mw: float | FloatArray) -> States:

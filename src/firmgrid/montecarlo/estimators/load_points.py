@@ -1,7 +1,7 @@
-"""Where the risk falls: indices for each load bus and each area.
+"""Where the risk falls: indices for each load bus and each area, which are called places.
 
-A place's index is the system's, times that place's share of it in the sample. So places add up to the system
-exactly and none is negative, which a control on each place's own HLI share would not give.
+A place's index is the system's index * (the place's sampled value / the system's sampled value). So the places' EENS
+adds up to the system's exactly, and none is negative.
 """
 
 from collections.abc import Sequence

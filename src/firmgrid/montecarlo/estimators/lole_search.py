@@ -1,8 +1,8 @@
 """Finding the load growth at which HLII LOLE meets a risk target. LOLE moves in steps, and has no slope to follow.
 
-The search keeps a bracket of load growth, and tries evenly spaced growths within it, called rungs. One pass over the
-samples gives LOLE and its error at every rung. The error of the root comes from the rungs at which LOLE is clearly
-below and clearly above the base (Woodruff 1952).
+The search keeps a bracket of load growth, and tries evenly spaced growths within it. One pass over the samples gives
+LOLE and its error at every growth tried. The root's confidence interval runs between the growths at which the upper and
+the lower confidence limits of LOLE cross the base risk (Woodruff 1952).
 """
 
 import math
@@ -23,7 +23,8 @@ from firmgrid.montecarlo.method import Evaluator
 from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
 from firmgrid.montecarlo.run.batch import Batch
 
-_RUNGS = 2**6 + 1
+_GROWTHS_TRIED = 2**6 + 1
+_LOSS_BY_GROWTH = "rungs"  # the name of this table in checkpoints
 _Z = 1.96
 
 
@@ -48,7 +49,7 @@ class LoleSearch(RootSearch):
         self.first_growths_mw = self._within(*(target.near_mw + share * scale_mw for share in first))
         self._evaluator, self._hours = evaluator.without(target.absent), evaluator.system.profiles.hours_per_year
         unseen = float(not base.terms and not (self._evaluator.network_is_irrelevant and target.is_exact))
-        self._excess_loss = Column(importance=1.0, unseen=unseen)  # its mean over the rungs, for the pilot to fit to
+        self._excess_loss = Column(importance=1.0, unseen=unseen)  # its mean over the growths, for the pilot
         self.columns = [self._excess_loss]
         if self._evaluator.ac:
             self.columns.append(Column(importance=1.0, like=self._excess_loss, is_ac=True))
@@ -64,13 +65,13 @@ class LoleSearch(RootSearch):
         ]
 
     def observe(self, batch: Batch) -> None:
-        rungs_mw, ones = _rungs_mw(batch.growths_mw(self)), np.ones(batch.size)
-        excess, added_by_ac, loses = self._evaluator.loss_by_growth(batch, self.target.growth, rungs_mw)
+        tried_mw, ones = _tried_growths_mw(batch.growths_mw(self)), np.ones(batch.size)
+        excess, added_by_ac, loses = self._evaluator.loss_by_growth(batch, self.target.growth, tried_mw)
         batch.column(self._excess_loss)[:] = excess.mean(axis=1)
         if added_by_ac is not None:
             batch.column(self.columns[1])[:] = added_by_ac.mean(axis=1)
             excess = excess + added_by_ac
-        batch.details[self, "rungs"] = Detail(excess, ones)
+        batch.details[self, _LOSS_BY_GROWTH] = Detail(excess, ones)
         if self.base.terms:
             unlike = [loses != held.evaluation(batch).loss_of_load()[:, None] for _, held in self.base.terms]
             batch.details[self, "unlike"] = Detail(np.any(unlike, axis=0), ones)
@@ -86,23 +87,26 @@ class LoleSearch(RootSearch):
         low_mw, high_mw = means.growths_mw(self)
         if self.base.is_zero(means):
             return Reading(math.inf if means.error(self.base.risk(means)) else 0.0, 0.0, (low_mw, high_mw))
-        rung_mw, root = (high_mw - low_mw) / (_RUNGS - 1), self._root(means)
+        spacing_mw, root = (high_mw - low_mw) / (_GROWTHS_TRIED - 1), self._root(means)
         error = root.se / scale_mw
         below_mw, above_mw = (self._crossing_mw(means, z) for z in (_Z, -_Z))
         if root.value > self._too_high_mw:
             raise self.target.out_of_reach(too_risky=False)
         if above_mw < low_mw and low_mw == self.target.floor_mw:
             raise self.target.out_of_reach(too_risky=True)
-        if self._is_open(means):
+        if self._may_be_outside(means):
             width_mw = high_mw - low_mw
-            wider = low_mw - 3 * width_mw * (below_mw < low_mw), high_mw + 3 * width_mw * (above_mw > high_mw)
-            return Reading(error, events, self._within(*wider), math.inf)
-        if rung_mw > max(root.se / 1.5, 2e-4 * scale_mw):
-            reach_mw = 6 * root.se + rung_mw
+            if below_mw < low_mw:
+                low_mw -= 3 * width_mw
+            if above_mw > high_mw:
+                high_mw += 3 * width_mw
+            return Reading(error, events, self._within(low_mw, high_mw), math.inf)
+        if spacing_mw > max(root.se / 1.5, 2e-4 * scale_mw):
+            reach_mw = 6 * root.se + spacing_mw
             return Reading(error, events, self._within(root.value - reach_mw, root.value + reach_mw), math.inf)
         return Reading(error, events, (low_mw, high_mw))
 
-    def _is_open(self, means: Means) -> bool:
+    def _may_be_outside(self, means: Means) -> bool:
         """Whether the root may lie outside the bracket."""
         low_mw, high_mw = means.growths_mw(self)
         below_mw, above_mw = (self._crossing_mw(means, z) for z in (_Z, -_Z))
@@ -116,37 +120,43 @@ class LoleSearch(RootSearch):
         return with_rounding(value, self.target.hl1_root) if self.target.hl1_root else value
 
     def _bracket(self, means: Means) -> Bracket:
-        """From the last rung that is clearly within the base to the first that is clearly above it, if any."""
+        """Return the range from the last growth whose LOLE is clearly within the base to the first clearly above.
+
+        An end is left open if no growth that was tried shows it.
+        """
         low_mw, high_mw = means.growths_mw(self)
         below_mw, root_mw, above_mw = (self._crossing_mw(means, z) for z in (CLEAR, 0.0, -CLEAR))
-        half_rung_mw = (high_mw - low_mw) / (_RUNGS - 1) / 2
+        half_gap_mw = (high_mw - low_mw) / (_GROWTHS_TRIED - 1) / 2
         return self.target.bracket(
-            below_mw - half_rung_mw if below_mw > low_mw else -math.inf,
-            above_mw + half_rung_mw if above_mw < high_mw else math.inf,
+            below_mw - half_gap_mw if below_mw > low_mw else -math.inf,
+            above_mw + half_gap_mw if above_mw < high_mw else math.inf,
             root_mw,
         )
 
     def _root(self, means: Means) -> Estimate:
         below_mw, root_mw, above_mw = (self._crossing_mw(means, z) for z in (_Z, 0.0, -_Z))
         low_mw, high_mw = means.growths_mw(self)
-        half_rung_mw = (high_mw - low_mw) / (_RUNGS - 1) / 2
-        return Estimate(min(root_mw, self._top_mw), (max(above_mw - root_mw, root_mw - below_mw) + half_rung_mw) / _Z)
+        half_gap_mw = (high_mw - low_mw) / (_GROWTHS_TRIED - 1) / 2
+        return Estimate(min(root_mw, self._top_mw), (max(above_mw - root_mw, root_mw - below_mw) + half_gap_mw) / _Z)
 
     def _crossing_mw(self, means: Means, z: float) -> float:
-        """Midway above the last rung at which LOLE, raised by `z` standard errors, is within the base."""
-        rungs_mw, base = _rungs_mw(means.growths_mw(self)), self.base.risk(means)
-        hl1 = Figure.of(*(self.target.hl1_at(mw)[0] for mw in rungs_mw.tolist()))
+        """Return the growth at which LOLE + z * (its standard error) rises past the base risk.
+
+        That is the largest growth tried at which it is within the base, plus half the spacing of the growths.
+        """
+        tried_mw, base = _tried_growths_mw(means.growths_mw(self)), self.base.risk(means)
+        hl1 = Figure.of(*(self.target.hl1_at(mw)[0] for mw in tried_mw.tolist()))
         like = self.base.terms[0][1].columns[1] if self.base.terms else self._excess_loss
-        gap = means.detail(self, "rungs", like) * self._hours + hl1 - base
+        gap = means.detail(self, _LOSS_BY_GROWTH, like) * self._hours + hl1 - base
         within: BoolArray = gap.value + z * means.error(gap) <= 1e-11 * float(base)
         if self.base.terms:
             # LOLE often equals the base over a range, the same states losing load. There the control only adds noise.
             unlike = means.detail(self, "unlike", self._excess_loss).value
-            is_stranded = self._top_mw < math.inf and means.events(like) > 0  # firm MW may change nothing at any rung
+            is_stranded = self._top_mw < math.inf and means.events(like) > 0  # firm MW may never help
             within |= (unlike == 0) & (unlike.any() or is_stranded)
         last = np.flatnonzero(within).max(initial=-1)
-        return float(rungs_mw[0] + (last + 0.5) * (rungs_mw[1] - rungs_mw[0]))
+        return float(tried_mw[0] + (last + 0.5) * (tried_mw[1] - tried_mw[0]))
 
 
-def _rungs_mw(bracket_mw: tuple[float, ...]) -> FloatArray:
-    return np.linspace(bracket_mw[0], bracket_mw[1], _RUNGS)
+def _tried_growths_mw(bracket_mw: tuple[float, ...]) -> FloatArray:
+    return np.linspace(bracket_mw[0], bracket_mw[1], _GROWTHS_TRIED)

@@ -20,7 +20,7 @@ from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.streams import stream_keys, uniforms
 from firmgrid.results.indices import OutageSetRisk
 
-_MOST_SOLVED_AGAIN = 1 / 16  # of a batch, for one set. Where more count for it, a random part stands for them all
+_MOST_SOLVED_AGAIN = 1 / 16  # of a batch, for one set. Beyond this, a random subsample is solved and scaled up
 
 
 class OutageSetRanking(Estimator):
@@ -67,7 +67,7 @@ class OutageSetRanking(Estimator):
         batch.sums[self, "listed sets"] = np.column_stack([listed, always_mw]) * len(values)
 
     def _nested(self, listed: IntArray) -> Iterator[tuple[int, int]]:
-        """Pairs of a set and a larger one that takes its place. The empty set gives way to those with no branch."""
+        """Yield each listed set with each listed superset. The empty set pairs only with sets that have no branch."""
         sets = [frozenset(row) - {-1} for row in listed.tolist()]
         for (smaller, ours), (larger, theirs) in permutations(enumerate(sets), 2):
             if ours < theirs and (ours or not self._space.is_branch[list(theirs)].any()):
@@ -115,6 +115,6 @@ class OutageSetRanking(Estimator):
         return tuple(sorted(rows, key=lambda row: -float(f"{row.eens_mwh.value:.9g}")))
 
     def _names(self, events: IntArray) -> tuple[str, ...]:
-        """Branches and common modes first, then units."""
+        """Return the names of these events' components: branches and common modes first, then units."""
         named = [(not self._space.is_branch[x], self._space.events[x].component) for x in events if x >= 0]
         return tuple(name for _, name in sorted(named, key=lambda x: (x[0], natural_order(x[1]))))

@@ -105,7 +105,7 @@ class RiskTarget(ABC):
         return -gap.noise / (gap.se or 1.0) * max(below_mw, above_mw) / CLEAR
 
     def _doubt_mw(self, root_mw: float, side: int, most_mw: float) -> float:
-        """How far to one side of the root the risk is first clearly on that side of the target."""
+        """Return how far from the root, below (`side` -1) or above (+1), the risk is `CLEAR` errors from the target."""
         near_mw, far_mw = 1e-6 * self.span_mw, most_mw
         while far_mw > 1.05 * near_mw:
             middle_mw = math.sqrt(near_mw * far_mw)
@@ -115,7 +115,7 @@ class RiskTarget(ABC):
         return far_mw
 
     def _with_bounds(self, root: Bounded) -> Bounded:
-        """Widen a bracket until its ends hold whichever way the rounding went."""
+        """Return the root with bounds that hold whichever way the convolution's rounding of capacities went."""
 
         def bounds(growth_mw: float) -> Bounded:
             grown = self.risk.bounded(self.metric, self.demand_mw(growth_mw))

@@ -75,7 +75,7 @@ class Timing(Estimator):
         return {**{name: tuple(rows) for name, rows in fields.items()}, "worst_events": tuple(self._worst(means))}
 
     def _share(self, means: Means, name: str, index: Figure) -> Figure:
-        """Each period's part of the system's index, so that the periods add up to it."""
+        """Return each period's part of the system's index: index * (the period's sampled value / the sampled total)."""
         part, whole = means.detail(self, name, self._totals[name]), means.mean(self._totals[name])
         return part / whole * index if float(whole) else part * self._risk.excess.hours
 

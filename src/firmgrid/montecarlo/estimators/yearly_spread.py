@@ -1,7 +1,7 @@
-"""The spread of yearly unserved energy, from a histogram that takes the same memory however many years it holds.
+"""The distribution of yearly unserved energy, from a histogram whose size does not grow with the years.
 
-Its bins are 7.5% wide. Each keeps the mean and the deviation of its years, and is read as an even spread with those.
-A value that recurs exactly, as in a small system, is so read exactly.
+Its bins are 7.5% wide. Each keeps the mean and variance of its years, and is read as a uniform distribution with that
+mean and variance. So a value that recurs exactly, as in a small system, is read exactly.
 """
 
 import math
@@ -21,7 +21,7 @@ _Z = 1.96
 
 
 def histograms(yearly_mwh: FloatArray) -> FloatArray:
-    """For each column: the count, the sum and the sum of squares in each bin."""
+    """Return, for each column of `yearly_mwh`, the count, the sum and the sum of squares in each bin."""
     places = yearly_mwh.shape[1]
     decades = np.log10(np.maximum(yearly_mwh / _LEAST_MWH, 1.0))
     bins = np.minimum(np.ceil(_BINS_PER_DECADE * decades), _BINS - 1).astype(np.int64) + _BINS * np.arange(places)
@@ -30,7 +30,7 @@ def histograms(yearly_mwh: FloatArray) -> FloatArray:
 
 
 class Spread:
-    """An `exact` histogram has every year that there can be."""
+    """Reads percentiles and tail means from one histogram. If it is `exact`, it holds every possible year."""
 
     def __init__(self, histogram: FloatArray, *, exact: bool) -> None:
         self._count, total, squares = histogram[:, histogram[0] > 0]
@@ -44,7 +44,10 @@ class Spread:
         return Estimate(value, 0.0 if self.is_exact else max(se, _LEAST_MWH))
 
     def percentile_mwh(self, percent: int) -> Estimate | None:
-        """Its error comes from the percentiles that lie clearly below and above it (Woodruff 1952)."""
+        """Return a percentile of the years, or None if too few years lie beyond it.
+
+        Its interval runs between the quantiles at p ± 1.96 sqrt(p (1 - p) / years) (Woodruff 1952).
+        """
         share = percent / 100
         if not self.is_exact and self.years * (1 - share) < FEWEST_BEYOND - 1e-9:
             return None
@@ -60,10 +63,10 @@ class Spread:
         return Estimate(threshold.value + beyond.value, max(beyond.se, threshold.se))
 
     def mean_beyond_mwh(self, threshold: float) -> Estimate:
-        """The mean of each year's excess over a threshold.
+        """Return the mean of max(yearly MWh - threshold, 0).
 
-        Its error counts two more such years than were seen, and is widened to the longer side of an interval that
-        allows for their skew (Johnson 1978). A sample that lacks the worst years also understates its own spread.
+        Its error counts two more such years than were seen. It is also widened for skew (Johnson 1978), since a sample
+        that lacks the worst years understates its own variance.
         """
         half = np.sqrt(3 * self._variance)
         low, high = (np.maximum(self._mean + step - threshold, 0.0) for step in (-half, half))

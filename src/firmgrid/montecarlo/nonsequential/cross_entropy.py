@@ -17,7 +17,7 @@ _LEARNED_SETS = 24
 
 
 class Hits(NamedTuple):
-    """Pilot states that matter, each with its weight times its importance."""
+    """The pilot states that add to some estimate. A state's `mass` is its weight times how much it matters."""
 
     draws: Draws
     mass: FloatArray
@@ -28,7 +28,10 @@ class DistributionFitter:
         self._space, self._stresses = space, stresses
 
     def fitted_distribution(self, hits: Hits) -> SamplingDistribution:
-        """Return a mixture that is half the standing modes, and half modes fitted by expectation-maximisation."""
+        """Return a mixture that is half the standing modes of stresses.py, and half modes fitted to the hits.
+
+        The fit is by expectation-maximisation.
+        """
         if not len(hits.mass):
             return self._stresses.distribution()
         hits = _tempered(hits)
@@ -56,7 +59,11 @@ class DistributionFitter:
         return Modes(np.full(count, 1 / count), *(np.tile(row, (count, 1)) for row in rows))
 
     def _first_membership(self, hits: Hits) -> FloatArray:
-        """Assign each hit to a first mode: by the events that stand out most, or by MW lost, outage and weather."""
+        """Return a first grouping of the hits into modes, as a table of 0 and 1 by [hit, mode].
+
+        Hits are grouped by any event that is far more common among them than expected. The rest are grouped by the MW
+        of generation lost, by whether a branch is out, and by the weather.
+        """
         space = self._space
         lost_mw = np.einsum("ij,j", hits.draws.happened, space.size_mw)
         group = 2 * (hits.draws.happened & space.is_branch).any(axis=1) + (lost_mw > (hits.mass * lost_mw).sum())
@@ -80,7 +87,7 @@ class DistributionFitter:
     def _best_modes(
         self, distribution: SamplingDistribution, hits: Hits, membership: FloatArray, usual_sets: FloatArray
     ) -> Modes:
-        """One maximisation step, with every estimate shrunk to what its number of states can support."""
+        """Return the modes of one maximisation step. An estimate from few states is shrunk towards a default."""
         space, mass = self._space, membership * hits.mass[:, None] + 1e-100
         counts = distribution.counts(hits.draws, mass)
         band, seen, forced, mean = (table / counts.share[:, None] for table in counts[1:])
@@ -91,7 +98,7 @@ class DistributionFitter:
         band = 0.25 * band[:, :-2] + 0.5 * band[:, 1:-1] + 0.25 * band[:, 2:]
         band = 0.95 * trust * band + (1 - 0.95 * trust) * (space.band_share + 1 / band.shape[1]) / 2
 
-        # An event leaves the common tilt only as far as its own count stands out from the noise. Without
+        # An event's probability departs from the common tilt only as far as its count is significant. Without
         # that, the chance outages of a large fleet would all be tilted, and the weights would degenerate.
         common = self._stresses.losing((seen * space.size_mw).sum(axis=1))
         larger = np.clip(np.maximum(seen, common), 0, 0.5)
@@ -102,7 +109,7 @@ class DistributionFitter:
         event = np.maximum(np.minimum(event, MOST_LIKELY) * ~space.is_branch, least)
 
         forced = 0.9 * trust * forced / forced.sum(axis=1, keepdims=True) + (1 - 0.9 * trust) * usual_sets
-        # Likewise the normals keep their shift along the stress, and of the rest what stands out (James and Stein).
+        # The normals keep their mean along the direction of stress. The rest of it is shrunk (James and Stein).
         along = np.outer(np.einsum("ij,j", mean, space.stress), space.stress)
         across = ((mean - along) ** 2).sum(axis=1, keepdims=True) + 1e-100
         shift = trust * (along + (mean - along) * np.maximum(1 - mean.shape[1] / states / across, 0))
@@ -111,7 +118,7 @@ class DistributionFitter:
 
 
 def _one_side(hits: Hits) -> BoolArray:
-    """Split the hits in two along the normals' widest axis, which parts areas that fail in different weather."""
+    """Split the hits in two along the normals' principal axis, to separate areas that fail in different weather."""
     centred = hits.draws.normals - np.einsum("i,ij", hits.mass, hits.draws.normals)
     if not centred.size:
         return np.zeros(len(centred), dtype=np.bool_)
@@ -122,7 +129,7 @@ def _one_side(hits: Hits) -> BoolArray:
 def reweighted(distribution: SamplingDistribution, hits: Hits) -> SamplingDistribution:
     """Return the same modes, with the shares that give the least variance on states that they were not fitted to.
 
-    The `hits` are drawn from `distribution`. A mode that only learnt the accidents of its own pilot loses its share.
+    The `hits` are drawn from `distribution`. A mode that was overfitted to the earlier states thus loses its share.
     """
     if not len(hits.mass):
         return distribution

@@ -23,11 +23,11 @@ SEARCH_MODE = 1
 class Modes(NamedTuple):
     """The mixture's parameters, with a row for each mode."""
 
-    share: FloatArray
-    band: FloatArray
-    event: FloatArray
-    contingency: FloatArray
-    shift: FloatArray
+    share: FloatArray  # the probability of drawing from the mode
+    band: FloatArray  # its probability for each band of steps
+    event: FloatArray  # for each event
+    contingency: FloatArray  # of forcing out each contingency
+    shift: FloatArray  # its mean of each normal
 
 
 class Contingencies(NamedTuple):
@@ -35,7 +35,7 @@ class Contingencies(NamedTuple):
 
     members: IntArray
     probability: FloatArray
-    first_led_by: IntArray  # where the sets that begin with each event begin
+    first_led_by: IntArray  # for each event, the first row whose first member is that event
 
     @classmethod
     def of(cls, space: StateSpace, sets: Sequence[tuple[int, ...]]) -> "Contingencies":
@@ -53,7 +53,7 @@ class Contingencies(NamedTuple):
 
 
 class _Ratios(NamedTuple):
-    """The factors of a state's probability in each mode over its true one, a column for each mode."""
+    """The factors of the likelihood ratio (probability in a mode / true probability), with a column for each mode."""
 
     band: FloatArray
     log_none: FloatArray
@@ -94,7 +94,7 @@ class SamplingDistribution:
         return space.sample(number, draws, 1 / self.likelihoods(draws).sum(axis=1))
 
     def likelihoods(self, draws: Draws) -> FloatArray:
-        """For each state and mode, the chance of that mode drawing that state, over its true probability."""
+        """Return, by [state, mode], the mode's share * the state's probability in that mode / its true probability."""
         space, happened, shift = self.space, draws.happened, self.modes.shift
         ratios = _likelihoods(self._ratios, self.contingencies, space.step_band[draws.step], happened)
         if shift.size:
@@ -104,7 +104,7 @@ class SamplingDistribution:
         return ratios
 
     def counts(self, draws: Draws, mass: FloatArray) -> Modes:
-        """Add up `mass`, a column for each mode, by band, by event, by the contingency likely forced, and by normal."""
+        """Return the sums of `mass` [state, mode] by band, event and forced contingency, and of mass * each normal."""
         counts = _counts(self._ratios, self.contingencies, self.space.step_band[draws.step], draws.happened, mass)
         return counts._replace(shift=np.einsum("ik,ij->kj", mass, draws.normals))
 

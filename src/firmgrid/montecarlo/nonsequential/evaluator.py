@@ -67,7 +67,7 @@ class SolvedStates(NamedTuple):
         return None if self.ac else (self.states, self.outcome)
 
     def means(self, tabulate: Tabulate) -> Sequence[NDArray[Any]]:
-        """A state is its own mean, or under AC flow its part of the sum of DC and AC less DC."""
+        """Return each state's tables. Under AC flow they are w_dc * DC + w_ac * (AC - DC), with `flow_weights`."""
         if self.ac is None:
             return tabulate(self.states, self.outcome)
         in_dc, in_ac = tabulate(self.states, self.outcome), tabulate(self.ac.states.real, self.ac.solved.outcome)
@@ -93,7 +93,10 @@ class SolvedStates(NamedTuple):
 
 
 def over_flows(sample: Sample, mw: FloatArray) -> FloatArray:
-    """Return each state's part of an estimate, from two rows like those of `excess_by_flow`, less any rounding."""
+    """Return w_dc * DC + w_ac * (AC - DC) for each state, where `mw` has rows like those of `excess_by_flow`.
+
+    The weights are the sample's `flow_weights`. Amounts within the solvers' rounding are set to 0.
+    """
     in_dc, added = mw[0], mw[1] - mw[0]
     in_dc, added = in_dc * (np.abs(in_dc) > 1e-6), added * (np.abs(added) > 1e-4)
     return sample.flow_weights[:, 0] * in_dc + sample.flow_weights[:, 1] * added

@@ -21,7 +21,7 @@ class Event(NamedTuple):
     component: str  # the unit, branch or common mode
     probability: float
     size_mw: float = 0.0  # the generation that it takes away on average
-    loss: float = 0.0  # what it takes from a unit that is up and in no derating, over the unit's mean output
+    loss: float = 0.0  # the output lost, from that of a unit with no outage or derating, over the unit's mean output
     repair_h: float = 0.0
 
 
@@ -61,7 +61,7 @@ def event_name(cause: OutageCause) -> str:
 
 
 def _usual_level(mean: float, deratings: list[tuple[float, float]]) -> float:
-    """Return the mean output level in no derating, over the `mean` of all output levels."""
+    """Return a unit's mean output level when it has no derating, divided by its overall `mean`."""
     none_deeper, in_deratings = 1.0, 0.0
     for probability, level in reversed(deratings):
         none_deeper, in_deratings = none_deeper * (1 - probability), in_deratings + none_deeper * probability * level
@@ -69,10 +69,10 @@ def _usual_level(mean: float, deratings: list[tuple[float, float]]) -> float:
 
 
 def derating_edges(model: StateModel) -> list[float]:
-    """Return the quantiles, falling from 1 to 0, that part a model into its usual range and ever deeper deratings.
+    """Return the quantiles, falling from 1 to 0, that divide a model into its usual range and ever deeper deratings.
 
-    Each derating is an event, and the deepest that happens says which range the unit is in. A rare, low output level is
-    so an event of its own, which sampling can favour like any outage.
+    Each derating is an event, and the deepest that happens says which range the unit is in. So a rare, low output level
+    is an event of its own, which sampling can favour like any outage.
     """
     is_low = (model.levels < model.mean_levels[:, None] - 1e-12) & (model.probabilities > 0)
     if not is_low.any():

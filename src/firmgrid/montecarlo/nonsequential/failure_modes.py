@@ -18,12 +18,12 @@ from firmgrid.montecarlo.nonsequential.space import Draws, StateSpace
 from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights
 from firmgrid.montecarlo.streams import Keys, pick, stream_keys, uniform
 
-_SUSPECT = 1e-3  # an event whose modes have these odds between them
+_SUSPECT = 1e-3  # an event is suspect if the modes that include it are drawn with more than this probability
 
 
 @cache
 def band_edges(steps: int) -> IntArray:
-    """Ranks that part a mode's steps into bands, which narrow to single steps where it is worst."""
+    """Return the ranks at which steps, sorted worst first, are cut into bands. Each is about √2 times the last."""
     return np.unique(np.minimum(np.append(0, np.round(2 ** np.arange(0, np.log2(steps) + 1, 0.5))), steps)).astype(int)
 
 
@@ -31,12 +31,12 @@ class FailureModes(NamedTuple):
     """A row for each mode, in order of their `members`."""
 
     members: IntArray  # branch events in rising order, padded with -1
-    odds: FloatArray
+    odds: FloatArray  # the probability of drawing the mode
     ranking: IntArray  # its row of `step_band`
-    band_odds: FloatArray
-    tilt: FloatArray  # in each band
-    log_scale: FloatArray
-    by_normal: FloatArray  # the MW that it loses for one more of each normal
+    band_odds: FloatArray  # the probability of each band of steps, given the mode
+    tilt: FloatArray  # θ in each band: see tilting.py
+    log_scale: FloatArray  # log E[exp(θ X)] in each band, which normalises the tilt
+    by_normal: FloatArray  # the rise in its shed for a rise of 1 in each normal
     step_band: NDArray[np.uint8]  # a row for each way to rank the steps
     listed: IntArray  # the sets of events, units' too, that are thought to carry most risk
     listed_mw: FloatArray  # what each of those sheds, if it always does; otherwise 0
@@ -58,7 +58,7 @@ class _Tables(NamedTuple):
     steps: NDArray[np.int32]  # by ranking, in order of band
     edges: IntArray
     ratio: FloatArray  # by band: the chance of drawing the mode, its branches and a step, over their true chance
-    first_led_by: IntArray  # where the modes that begin with each event begin. Those with no members come before
+    first_led_by: IntArray  # for each event, the first mode whose first member it is. Empty sets come before all
 
 
 class ModeSampler:
@@ -86,7 +86,7 @@ class ModeSampler:
         _redraw(self.modes, self._tables, self._space.unit_losses, self._keys, self._tilt_keys, draws, rows, number)
 
     def likelihood(self, draws: Draws) -> FloatArray:
-        """Each state's chance of being drawn, over its true probability."""
+        """Return each state's probability of being drawn from the failure modes, divided by its true probability."""
         return _likelihood(self.modes, self._tables, self._space.unit_losses, draws)
 
 

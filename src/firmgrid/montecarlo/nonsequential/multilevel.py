@@ -15,7 +15,7 @@ from firmgrid.montecarlo.nonsequential.failure_modes import ModeSampler
 from firmgrid.montecarlo.nonsequential.space import Sample
 from firmgrid.montecarlo.streams import stream_keys, uniforms
 
-_AC_COST = 100.0  # of a state, over DC's. It is not timed, so that the result depends on the seed alone
+_AC_COST = 100.0  # the cost of an AC solve in DC solves. It is fixed, so that the result depends on the seed alone
 _AC_SHARES = 1 / 16, 1 / 2
 
 
@@ -42,14 +42,17 @@ class DcAndAc(NamedTuple):
 
     @property
     def failures(self) -> ModeSampler | None:
-        """Those of the AC distribution, since AC flow sheds wherever DC flow does."""
+        """The AC distribution's failure modes, which cover DC's too, since AC flow sheds wherever DC flow does."""
         return self.ac.failures
 
     @classmethod
     def balanced(
         cls, dc: SamplingDistribution, ac: SamplingDistribution, dc_effects: FloatArray, ac_effects: FloatArray
     ) -> "DcAndAc":
-        """Draw for each flow model in proportion to the spread of its states' effects, over the root of their cost."""
+        """Return a sampler that draws for each flow model in proportion to rms(effects) / sqrt(cost of a state).
+
+        A state's effect is what it adds to the figure that is being estimated.
+        """
         of_dc, of_ac = (math.sqrt(np.square(x).sum() / max(len(x), 1)) for x in (dc_effects, ac_effects))
         of_ac /= math.sqrt(_AC_COST)
         return cls(dc, ac, float(np.clip(of_ac / (of_ac + of_dc) if of_ac + of_dc else 1.0, *_AC_SHARES)))

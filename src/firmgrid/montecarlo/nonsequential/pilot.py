@@ -24,7 +24,7 @@ from firmgrid.montecarlo.run.simulation import BatchResult, Overall, Simulation
 
 _FIRST_ROUND_STATES, _LARGEST_ROUND_BATCHES = 2048, 32
 _FITTING_ROUNDS, _MOST_ROUNDS = 2, 14
-_SHARE_OF_RUN = 0.05  # the pilot grows until it is this much of the run that it foresees
+_SHARE_OF_RUN = 0.05  # the pilot grows until it has this share of the states that the main run is expected to need
 _SHARE_FOR_ALL_COLUMNS = 0.3
 _TIME_FOR_AC = 0.75  # of a pilot's, so that slow AC solves leave some time to fit the DC distribution
 
@@ -111,7 +111,7 @@ def _fit_distribution(runner: Runner, growths: Growths, *, is_ac: bool, ac_readi
             fitter = DistributionFitter(simulation.method.space, Stresses(simulation.method.space, search.sampler()))
         growths, states = reading.next_growths, states + len(mass)
 
-        # A round that meets no heavy state flatters the distribution, so the one before it counts too.
+        # A round that draws no state of large weight understates the error, so the round before it counts too.
         error = reading.error if runner.options.flow == "dc" else _error_of_flow(ac_reading or reading, weighted)
         needs = [*needs[-1:], size * min(error / runner.options.precision, 1e3) ** 2]
         foreseen = max(needs) if number > _FITTING_ROUNDS else needs[-1]
@@ -139,7 +139,7 @@ def _slopes_of_worst(reading: Overall) -> FloatArray:
 
 
 def _effects(weighted: FloatArray, slopes: FloatArray) -> FloatArray:
-    """What each state adds to a figure."""
+    """Return what each state adds to a figure: its weighted columns times the figure's slopes."""
     return np.einsum("ij,j", weighted, np.broadcast_to(slopes, weighted.shape[1]))
 
 
@@ -148,13 +148,13 @@ def _solver_batch_size(simulation: Simulation) -> int:
 
 
 def _first_round_states(simulation: Simulation) -> int:
-    """A system with more ways to fail needs more states to show them."""
+    """Return the size of the first round, which is larger for a system with many events."""
     doublings = np.clip(np.log2(max(len(simulation.method.space.index), 1) / 64), 0, 1)
     return min(_FIRST_ROUND_STATES << round(doublings), _LARGEST_ROUND_BATCHES * _solver_batch_size(simulation))
 
 
 def _importance(simulation: Simulation, values: FloatArray, weight: FloatArray, reading: Overall) -> FloatArray:
-    """How much each state matters: mostly for the figures furthest from their precision, partly for all."""
+    """Return how much each state matters: 70% for the figures with the largest errors, and 30% for all columns."""
     importance = _SHARE_FOR_ALL_COLUMNS * _shares(values, weight, simulation.layout.importance)
     furthest = sorted(reading.figures, key=lambda pair: -pair[0])[:8]
     if furthest and furthest[0][0] > 0:

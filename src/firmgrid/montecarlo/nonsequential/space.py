@@ -37,7 +37,7 @@ class Sample(NamedTuple):
     draws: Draws
     shared_level: FloatArray  # output levels, a column for each of StateSpace.shared_models
     weight: FloatArray
-    is_complete: bool = False  # part of a list of every state, and no random draw
+    is_complete: bool = False  # True if the states come from an enumeration, and not from random draws
     given_weights: FloatArray | None = None  # under AC flow, each state's further weight for DC and for AC less DC
 
     def take(self, rows: IntArray) -> "Sample":
@@ -96,7 +96,7 @@ class StateSpace:
         return Sample(number, draws, self._joint.levels(self._month_hour[draws.step], draws.normals), weight)
 
     def typical_sample(self) -> Sample:
-        """A middling step, with nothing out."""
+        """Return one state with nothing out, in a step of moderate stress."""
         nothing = np.zeros((1, len(self.index)), dtype=np.bool_), np.zeros((1, len(self.shared_models)))
         return self.sample(np.zeros(1, dtype=np.int64), Draws(self.middling_and_worst_step[:1], *nothing), np.ones(1))
 
@@ -111,10 +111,10 @@ class StateSpace:
 
 
 def _nested_events(systems: Sequence[System], flow: str) -> tuple[dict[str, Event], dict[str, list[tuple[float, str]]]]:
-    """All the systems' events, and for each name its parts, with the probability that they add up to.
+    """Return all the systems' events, and for each name its parts, each with the cumulative probability up to it.
 
-    Where systems differ on a probability, the least is one event and each rise to the next is another. An
-    outage in one system is then also an outage in every system where it is likelier.
+    Where systems give an outage the probabilities p1 < p2, it is split into independent events of probability p1 and
+    (p2 - p1) / (1 - p1). An outage in one system is then also an outage in every system where it is likelier.
     """
     versions: dict[str, dict[float, Event]] = {}
     for system in in_time(systems):
@@ -131,7 +131,7 @@ def _nested_events(systems: Sequence[System], flow: str) -> tuple[dict[str, Even
 
 
 def _unit_losses(events: Sequence[Event], is_branch: BoolArray) -> tuple[dict[str, int], UnitLosses]:
-    """The units that have events, and those events."""
+    """Return an index of the units that have events, and those events grouped by unit."""
     of_units = np.flatnonzero(~is_branch).tolist()
     order = np.array(sorted(of_units, key=lambda x: (events[x].component, events[x].name)), np.int64)
     listed = [events[x] for x in order]  # "lull/0/G1" sorts before "lull/1/G1", and both before "unit/G1"
@@ -171,6 +171,6 @@ def _stress_bands(system: System, margin_mw: FloatArray) -> IntArray:
 
 
 def _rank(values: FloatArray) -> IntArray:
-    """How many values are no larger than each, so that equal steps share a band."""
+    """Return how many values are no larger than each. Equal values get the same rank, and so share a band."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.cumsum(counts)[which]

@@ -1,4 +1,7 @@
-"""The standing modes of every sampling distribution: the true probabilities, and stresses that need no pilot."""
+"""The standing modes, which every sampling distribution has and which need no pilot.
+
+They are the true distribution, the contingency search's failure modes, and five broad stresses.
+"""
 
 from collections.abc import Callable
 
@@ -13,10 +16,10 @@ TRUE_SHARE = 0.05
 """The true distribution's share of every mixture. No weight can exceed its inverse."""
 _STRESS_SHARES = np.array([0.45, 0.11, 0.11, 0.11, 0.11, 0.11])
 STANDING_MODES = 1 + len(_STRESS_SHARES)
-_MORE_BRANCHES = 2.5  # that are out in a state of the last stress
-_AT_TRUE_ODDS, _FOR_MANY_BRANCHES = 0.2, 0.02  # of the states: with no branch forced out, and of that stress
+_MORE_BRANCHES = 2.5  # the extra branches that are out, on average, under the last stress
+_AT_TRUE_ODDS, _FOR_MANY_BRANCHES = 0.2, 0.02  # rough shares of states: with no branch forced, and under that stress
 MOST_LIKELY = 0.9
-"""No event is made certain."""
+"""The highest probability to which a tilt may raise an event."""
 
 
 class Stresses:
@@ -36,7 +39,7 @@ class Stresses:
         )
 
     def modes(self, contingencies: Contingencies, total_share: float) -> Modes:
-        """The true distribution, then the search's mode and the stresses, which have `total_share` between them."""
+        """Return the true distribution's mode, then the search's and the stresses, which share `total_share`."""
         space = self._space
         true, usual = space.probability, space.band_share
         peaks = 0.3 * usual + 0.7 / len(usual)
@@ -63,17 +66,17 @@ class Stresses:
         return np.maximum(np.minimum(odds / (1 + odds), MOST_LIKELY) * ~self._space.is_branch, true)
 
     def losing(self, lost_mw: FloatArray) -> FloatArray:
-        """For each amount, the common tilt under which that much generation is lost on average."""
+        """Return, for each amount, the events' probabilities under the tilt that loses that many MW on average."""
         return self._tilted(np.interp(lost_mw, self._lost_mw + 1e-6 * np.arange(len(self._tilts)), self._tilts))
 
     def _raised(self, chosen: BoolArray, extra: float) -> FloatArray:
-        """The true probabilities, with about `extra` more of the chosen events in each state."""
+        """Return the true probabilities, raised so that about `extra` more of the `chosen` events happen in a state."""
         true = self._space.probability
         return np.maximum(true, chosen * np.minimum(true + extra / max(chosen.sum(), 1), 0.4))
 
 
 def chance_of_meeting(space: StateSpace) -> Callable[[IntArray], FloatArray]:
-    """Make a function from rows of branch events to about the least factor by which sampling favours each set."""
+    """Return a function that gives, for rows of branch events, a low estimate of sampled over true probability."""
     true = space.probability
     raised = np.maximum(true, np.minimum(true + _MORE_BRANCHES / max(space.is_branch.sum(), 1), 0.4))
     boost, quiet = np.append(raised / true, 1.0), np.prod(((1 - raised) / (1 - true))[space.is_branch])
@@ -87,6 +90,6 @@ def true_distribution(space: StateSpace) -> SamplingDistribution:
 
 
 def even_over(contingencies: Contingencies, size: int) -> FloatArray:
-    """Equal odds for the sets of this size, or of the next smaller size that has any."""
+    """Return equal probabilities for the sets of this size, or of the next smaller size that has any."""
     chosen = contingencies.sizes == size
     return chosen / chosen.sum() if chosen.any() else even_over(contingencies, size - 1)

@@ -1,7 +1,8 @@
 """The MW that a group of units loses by its outages and deratings, and exponential tilts of that loss.
 
-Each unit's loss has a weight in MW. Tilting by θ multiplies the probability of a total of X MW by exp(θ X), which
-is the way that the group is likeliest to lose that much.
+The group loses X = sum(weight in MW * share lost) over its units. Tilting by θ multiplies the probability of each
+outcome by exp(θ X) / E[exp(θ X)]. That raises the mean loss with the least change to the distribution. The denominator
+is called the scale.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from firmgrid.jit import compiled, inlined
 from firmgrid.model.quantities import FloatArray, IntArray
 
-_TILTS = np.append(0.0, np.geomspace(0.05, 150, 23))  # times the largest weight
+_TILTS = np.append(0.0, np.geomspace(0.05, 150, 23))  # each is divided by the largest MW that one unit can lose
 _BINS, _HALVINGS = 128, 6
 _FAR_OUT = 32.0  # a tilt with this relative entropy reaches what has a probability below exp(-32)
 _NORMAL_VALUES = np.linspace(-4, 4, 17)
@@ -28,9 +29,9 @@ class UnitLosses(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """A sparse row for each group: its units, and the MW that each stands for at its mean output.
+    """A sparse row for each group: its units, and the weight in MW of each.
 
-    The group also loses a normal amount, which has a mean of 0.
+    The group also loses a normally distributed amount, with mean 0 and standard deviation `deviation_mw`.
     """
 
     start: IntArray
@@ -40,7 +41,7 @@ class Weights(NamedTuple):
 
     @classmethod
     def of(cls, mw: FloatArray, deviation_mw: FloatArray) -> "Weights":
-        """From a column for each unit, leaving out those that hardly count."""
+        """Build the rows from a table of [group, unit], leaving out weights below 2% of a row's largest."""
         row, unit = np.nonzero(mw > np.maximum(0.02 * mw.max(axis=1, initial=0.0), 1e-6)[:, None])
         start = np.searchsorted(row, np.arange(len(mw) + 1))
         return cls(start, np.ascontiguousarray(unit), mw[row, unit], np.ascontiguousarray(deviation_mw))
@@ -56,7 +57,7 @@ class Weights(NamedTuple):
 
 
 def ranges(start: IntArray, stop: IntArray) -> tuple[IntArray, IntArray]:
-    """The numbers of all these ranges in one list, after where each range begins in it."""
+    """Join the ranges start[i]:stop[i] into one array. Return the offset of each range in it, and the array."""
     begins = np.append(0, (stop - start).cumsum())
     return begins, np.arange(begins[-1]) + np.repeat(start - begins[:-1], stop - start)
 
@@ -191,7 +192,7 @@ def _turn_over(bins: FloatArray) -> None:
 
 @inlined
 def _tail(bins: FloatArray, deficit_mw: float, most_mw: float, threshold_mw: float) -> tuple[float, float, float]:
-    """The first two of `shortfalls`, and the group's typical loss when anything is short."""
+    """Return the probability and the mean that `shortfalls` defines, and the group's typical loss when short."""
     chance, within, short_mw, by_chance, by_short = 0.0, 0.0, 0.0, 0.0, 0.0
     for place in range(_BINS):
         mw = deficit_mw + bins[1, place] / bins[0, place] if bins[0, place] > 0 else 0.0
@@ -204,7 +205,7 @@ def _tail(bins: FloatArray, deficit_mw: float, most_mw: float, threshold_mw: flo
 
 @inlined
 def _tilt_to(tilted_mw: FloatArray, last: int, wanted_mw: float) -> float:
-    """Among `_TILTS`, by interpolation."""
+    """Return the tilt whose mean loss is `wanted_mw`, by interpolation in `_TILTS`."""
     if wanted_mw <= tilted_mw[0]:
         return 0.0
     for index in range(1, last + 1):

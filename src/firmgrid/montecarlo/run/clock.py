@@ -87,7 +87,7 @@ class Clock(event.Listener):
             self._limit_s, self._share_ends_s = whole
 
     def allows(self, seconds: float) -> bool:
-        """Whether a step that would only improve a result fits within the limit. `cut_work` remembers a no."""
+        """Return whether optional work of this length fits within the limit. If not, set `cut_work`."""
         fits = not self.must_stop and seconds <= self.seconds_left
         self.cut_work |= not fits
         return fits
@@ -146,7 +146,7 @@ class Clock(event.Listener):
             self.on_end(None)
 
     def preload(self, *modules: str) -> None:
-        """Import these now, as imports do not count."""
+        """Import these modules with the clock paused, since imports do not count against the limit."""
         with self.paused():
             for name in modules:
                 import_module(name)

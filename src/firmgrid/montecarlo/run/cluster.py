@@ -137,7 +137,7 @@ class Cluster:
         for worker, theirs in versions["workers"].items():
             _require_same_dask(f"the worker at {worker}", theirs)
         for worker, theirs in self._client.run(_code_reader(), on_error="return").items():
-            if not isinstance(theirs, OSError):  # it has just died
+            if not isinstance(theirs, OSError):  # an OSError means that the worker has just died
                 _require_same_code(f"the worker at {worker}", theirs, self._digests)
         if self._client.run_on_scheduler(_code_reader()) is None:  # it unpacks each task, but runs none
             _require_same_code("the scheduler", None, self._digests)

@@ -31,7 +31,8 @@ from firmgrid.results.run import AcRun, Run, Stop
 _FEWEST_EVENTS = 50  # below this, an error is too uncertain to stop on
 _PLAIN_REPEATS, _MOST_REPEATS = 12, 40
 _STALL_SAMPLES = 1 << 20
-# A run may give up while its error is above the first, if it needs that many times more samples, or that many solves.
+# A run gives up if its error is above _HOPELESS_ERROR, and it still needs more than _HOPELESS_FACTOR times its
+# samples or more than _HOPELESS_SOLVES solves.
 _HOPELESS_ERROR, _HOPELESS_FACTOR, _HOPELESS_SOLVES = 0.05, 128, 1e8
 _ROUGH_ERROR = 0.25
 _SAVE_EVERY_S = 1.0
@@ -181,7 +182,10 @@ def _samples_factor(runner: Runner, samples: int, reading: Overall) -> float:
 
 
 def _moves_early(runner: Runner, state: RunState, reading: Overall, factor: float) -> bool:
-    """Whether a root search that had no pilot should move while samples are few, as its miss would matter later."""
+    """Return whether a root search with no pilot should move to a better growth while that is still cheap.
+
+    It should if its miss would exceed `SETTLED` once the run has all its samples and the error has shrunk.
+    """
     if state.repeats >= runner.rules.early_repeats or reading.error > _ROUGH_ERROR:
         return False
     return factor > 2 and reading.miss * math.sqrt(factor) > SETTLED

@@ -118,7 +118,7 @@ class Runner:
                 yield result
 
     def must_stop(self, *, is_pilot: bool) -> bool:
-        """A pilot leaves half of the time for the estimate, unless a checkpoint needs it to be whole."""
+        """Return whether time is up. A pilot gets half of the time, or all of it if there is a checkpoint."""
         return self.clock.must_stop or (is_pilot and self.clock.seconds >= self._pilot_ends_at)
 
     @contextmanager
@@ -133,9 +133,9 @@ class Runner:
 
     @contextmanager
     def searching(self, *, is_first: bool) -> Iterator[None]:
-        """Within this, `check_time` ends a search for rare outages that has had its time.
+        """Within this block, `check_time` raises once the contingency search has used its share of the time.
 
-        No run converges without the first, which may therefore outlast a pilot's time and take a little of the grace.
+        No run can converge without its first search, so that one may outlast the pilot's time and use a little grace.
         """
         clock = self.clock
         ends_at = min(self._pilot_ends_at, clock.seconds + clock.seconds_left)

@@ -12,7 +12,7 @@ from firmgrid.montecarlo.nonsequential.search.coverage import Coverage
 class RunState:
     sampler: Sampler
     growths: Growths
-    wanted: int  # the samples in hand at the end of this round
+    wanted: int  # the number of samples that the run will have at the end of this round
     pilot_states: int = 0
     accumulator: Accumulator = field(default_factory=Accumulator)
     repeats: int = 0  # passes over the same samples, while a root search closes in

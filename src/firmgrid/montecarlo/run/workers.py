@@ -21,7 +21,7 @@ def available_cores() -> int:
 def in_order(
     work: Callable[[_Item], _Result], items: Iterable[_Item], jobs: int | None
 ) -> Generator[_Result, None, None]:
-    """`map`, on `jobs` threads. The kernels release the GIL, so threads do, and nothing is copied.
+    """Yield `work(item)` for each item in order, using `jobs` threads. The kernels release the GIL.
 
     Each thread keeps the caller's time limits, and drops its work once the caller wants no more results.
     """

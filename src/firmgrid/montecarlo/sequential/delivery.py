@@ -15,7 +15,7 @@ from firmgrid.network.grid import TIE, Outcome, States
 from firmgrid.network.proof import PROOF_MW
 
 _CLOSE_MW = 2 * PROOF_MW
-_MOST_STEPS = 30
+_MOST_NEWTON_STEPS = 30
 _TRICKLE_MW = 1e-7  # a port's price is that of generation only while its demand is below 0
 
 
@@ -28,8 +28,8 @@ class Delivery:
         self._spilling_mw, self._order = plan.spilling_mw[years], plan.order[years]
 
     def correct_plan(self, is_need: BoolArray) -> None:
-        """Keep each plan that the network can carry out, as none is better, and make the others again."""
-        rows = np.flatnonzero(self._try(np.arange(len(self._years)))[0] > self._shed_mw + _CLOSE_MW)
+        """Keep each year's plan if the network can carry it out. Otherwise plan the step again, within its limits."""
+        rows = np.flatnonzero(self._solve_rows(np.arange(len(self._years)))[0] > self._shed_mw + _CLOSE_MW)
         if not len(rows):
             return
         self._output_mw[rows], self._shed_mw[rows] = 0.0, 0.0
@@ -38,13 +38,15 @@ class Delivery:
             self._give(needy)
             room_mw[needy] *= self._output_mw[needy] == 0
         if len(shedding := needy[(self._shed_mw[needy] > 0) & room_mw[needy].any(axis=1)]):
-            room_mw[shedding] *= np.abs(self._try(shedding)[1]) <= TIE  # elsewhere, more load would move the shed
+            room_mw[shedding] *= (
+                np.abs(self._solve_rows(shedding)[1]) <= TIE
+            )  # elsewhere, more load would move the shed
         for resource in self._order[rows].T[::-1]:
             wants = room_mw[rows, resource] > 0
             self._take(rows[wants], resource[wants], room_mw[rows, resource][wants])
         self._plan.output_mw[self._years], self._plan.shed_mw[self._years] = self._output_mw, self._shed_mw
 
-    def _try(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+    def _solve_rows(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
         """Solve these rows at their present outputs, and return the shed and each port's price."""
         states, ports = self._states.take(rows), self._output_mw.shape[1]
         states.demand_mw[:, -ports:] = -self._spilling_mw[rows] - self._output_mw[rows]
@@ -52,9 +54,9 @@ class Delivery:
         return outcome.shed_mw, outcome.load_price[:, -ports:]
 
     def _give(self, rows: IntArray) -> None:
-        """All give what they can. Then each gives no more than it must, from the last in order to the first."""
+        """Find the least shed, with all at full output. Then turn each down as far as that allows, the last first."""
         most_mw = self._output_mw[rows] = self._plan.can_give_mw[self._years[rows]]
-        self._shed_mw[rows], price = self._try(rows)
+        self._shed_mw[rows], price = self._solve_rows(rows)
         each = np.arange(len(rows))
         for resource in self._order[rows].T[::-1]:
             has_slack = (most_mw[each, resource] > 0) & (price[each, resource] <= TIE)
@@ -70,11 +72,14 @@ class Delivery:
         self._approach(rows, resource, np.zeros(len(rows)))
 
     def _approach(self, rows: IntArray, resource: IntArray, safe_mw: FloatArray) -> None:
-        """Raise one resource's output in each row until no more than the least is shed, which is so at `safe_mw`."""
-        for _ in range(_MOST_STEPS):
+        """Raise one resource's output in each row, by Newton's method, until the shed is down to its known least.
+
+        `safe_mw` is an output that is known to achieve that.
+        """
+        for _ in range(_MOST_NEWTON_STEPS):
             if not len(rows):
                 return
-            shed_mw, price = self._try(rows)
+            shed_mw, price = self._solve_rows(rows)
             extra_mw, slope = shed_mw - self._shed_mw[rows], np.maximum(price[np.arange(len(rows)), resource], TIE)
             is_over = extra_mw > _CLOSE_MW
             raised_mw = self._output_mw[rows, resource] + is_over * extra_mw / slope

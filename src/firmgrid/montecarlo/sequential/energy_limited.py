@@ -22,10 +22,10 @@ _ALL_DAY = tuple(range(24))
 
 @dataclass(frozen=True, kw_only=True)
 class EnergyLimited:
-    """One energy-limited resource. They give in order of `tier`, and take in the reverse order."""
+    """One energy-limited resource. Resources discharge in rising order of `tier`, and charge in the reverse order."""
 
     bus: str | None
-    machines: list[_Row]  # what it gives through
+    machines: list[_Row]  # the units or converters that it discharges through
     energy_mwh: float
     initial_mwh: float
     charge_mw: float
@@ -34,12 +34,12 @@ class EnergyLimited:
     discharge_efficiency: float = 1.0
     inflow_mw: float = 0.0
     inflow_profile: str | None = None
-    period: str | int | None = None  # one of REFILLS, or the hour at which each day's begins
+    period: str | int | None = None  # when it is refilled: one of REFILLS, or an hour of each day
     refilled_mwh: float = 0.0  # what it holds at the start of each period
     giving_hours: tuple[int, ...] = _ALL_DAY
-    watched: list[_Row] = field(default_factory=list)  # the wind and the hydro unit, on which its taking depends
-    load: int = NONE  # the one that it is part of
-    due_steps: int = NONE
+    watched: list[_Row] = field(default_factory=list)  # for a coordination: its wind unit and its hydro unit
+    load: int = NONE  # for a demand response: the index of its load
+    due_steps: int = NONE  # for a demand response: the steps within which it must pay back
     tier: int = 1
 
 
@@ -136,7 +136,7 @@ def _reservoir(years: Years, system: System, reservoir: Reservoir) -> EnergyLimi
 
 
 def _response(years: Years, system: System, response: DemandResponse) -> EnergyLimited:
-    """Model demand response as a store of what it could still put off. What it lacks of being full is its debt."""
+    """Model demand response as a store that starts full. Deferring load empties it, and paying back refills it."""
     load = [x.name for x in system.loads].index(response.load)
     payback_mw = response.power_mw if response.payback_mw is None else response.payback_mw
     return EnergyLimited(
@@ -157,7 +157,7 @@ def _response(years: Years, system: System, response: DemandResponse) -> EnergyL
 
 
 def _coordination(years: Years, system: System, pair: Coordination) -> EnergyLimited:
-    """Model coordination as a store at the hydro unit's bus. The water that it saves lapses, so it gives first."""
+    """Model coordination as a store at the hydro unit's bus. Its saved water expires daily, so it is used first."""
     wind, hydro = (next(x for x in system.units if x.name == name) for name in (pair.wind, pair.hydro))
     watched = [unit_row(years, system, unit) for unit in (wind, hydro)]
     last_peak = max(hour for hour in pair.peak_hours if (hour + 1) % 24 not in pair.peak_hours)

@@ -53,7 +53,10 @@ class YearEvaluator(Evaluator):
     def excess(
         self, batch: Batch, growth: Growth | None, growth_mw: float, rows: IntArray | None, **tables: bool
     ) -> tuple[Evaluation, FloatArray]:
-        """More load also empties a store sooner, which no step's price shows. So the slope is that of a chord."""
+        """Return the losses and the columns of `Excess`. The slope with growth is a finite difference.
+
+        Prices would understate it, since more load also empties a store sooner.
+        """
         demand = self.loads.demand(*growth.of_loads(growth_mw) if growth else ())
         losses = self.losses(batch, batch.sample, demand, needs=None, **tables)
         excess_mw = self._excess_mw(losses)
@@ -72,9 +75,10 @@ class YearEvaluator(Evaluator):
         return losses.mean(is_loss(losses.shed_mw) & ~is_loss(losses.shortage_mw))
 
     def loss_by_growth(self, batch: Batch, growth: Growth, growths_mw: FloatArray) -> LossByGrowth:
-        """A year that loses alike at two growths is taken to do so between them. The rest are run at the middle one.
+        """Return each year's loss of load at each of these growths, by bisection.
 
-        Each year waits on the network step by step, so those of all gaps of one width run together, to share the calls.
+        If a year has the same result at two growths, it is taken to have that result between them. Otherwise it is run
+        again at the midpoint. All the runs at one depth of bisection go together, to share calls to the solver.
         """
         history: History = batch.sample
         found, every = np.zeros((2, batch.size, len(growths_mw))), np.arange(batch.size)
@@ -120,7 +124,7 @@ class YearEvaluator(Evaluator):
     ) -> Losses:
         """Find the steps that shed load.
 
-        Given the `needs` of a like demand, the network is taken to fail in no other.
+        `needs` may give the steps that shed at a similar demand. The network is then taken to shed in no other step.
         """
         check_time()
         if self.resources is None and self.network_is_irrelevant:
@@ -201,7 +205,7 @@ class YearEvaluator(Evaluator):
         ports_mw[np.searchsorted(year * margin_mw.shape[1] + step, places)] = -given_mw
 
         def solve(rows: slice) -> tuple[States, Outcome]:
-            """A debt that falls due is shed at its load, beside whatever the network sheds."""
+            """Solve these steps. Deferred load that was not paid back in time is added to the shed."""
             states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
             states.demand_mw[:, -self._ports :] = ports_mw[rows]
             if self.network_is_irrelevant:
@@ -240,5 +244,6 @@ class YearEvaluator(Evaluator):
 
 
 def _places(marked: BoolArray) -> tuple[IntArray, IntArray]:
+    """Return the year and the step of each marked entry."""
     year, step = np.divmod(np.flatnonzero(marked), marked.shape[1])
     return year, step

@@ -52,7 +52,7 @@ class Demand(NamedTuple):
 
     @staticmethod
     def by_year(demands: Sequence["Demand"], choice: IntArray) -> "Demand":
-        """Each year with its own choice of these."""
+        """Return one demand in which year i has `demands[choice[i]]`."""
         return demands[0]._replace(
             peak_mw=np.vstack([x.peak_mw for x in demands])[choice],
             flat_mw=np.vstack([x.flat_mw for x in demands])[choice],
@@ -94,8 +94,8 @@ class Loads:
 
 class _Supply(NamedTuple):
     units: Series
-    certain_mw: FloatArray  # in each step of the profiles, the total of the units that have no level
-    levelled: Series  # totals of the others
+    certain_mw: FloatArray  # in each step, the total of the units whose output level is not random
+    levelled: Series  # the other units, summed by profile and column of output levels
 
 
 class Fleet:
@@ -111,17 +111,18 @@ class Fleet:
         levelled = Series.of(years, [(mw, *shape, 0) for shape, mw in alike.items() if shape[1] != NO_LEVEL])
         certain_mw = np.zeros(years.profiles.steps)
         for (profile, level), mw in alike.items():
-            certain_mw += mw * (level == NO_LEVEL) * years.factors[years.profiles.columns([profile])[0]]
+            if level == NO_LEVEL:
+                certain_mw += mw * years.factors[years.profiles.columns([profile])[0]]
         self._supply = _Supply(self.units, certain_mw, levelled)
 
     def margins_mw(self, history: History, demand: Demand) -> FloatArray:
-        """Supply less demand [year, step], and infinity past a year's end."""
+        """Return supply less demand, by [year, step]. It is infinite past a year's end."""
         margin_mw = np.empty((len(history.number), history.level.shape[2]))
         _fill_margins(history, self._supply, demand, margin_mw)
         return margin_mw
 
     def shortages(self, history: History, demand: Demand) -> tuple[IntArray, IntArray, FloatArray]:
-        """The year, the step and the MW of each margin below 0."""
+        """Return the year, the step and the MW short, for every step in which demand exceeds supply."""
         steps = history.level.shape[2]
         places, shortage_mw = np.empty(len(history.number) * steps, np.int64), np.empty(len(history.number) * steps)
         count = _list_shortages(history, self._supply, demand, np.empty(steps), places, shortage_mw)
@@ -153,7 +154,7 @@ def group_mw(demand: Demand, group: int, history: History, year: int, step: int)
 
 @inlined
 def _shapes(series: Series, row: int, history: History, year: int, start: int) -> tuple[FloatArray, FloatArray]:
-    """A row's profile and its level, from a step on."""
+    """Return a row's profile and its output levels, from step `start` of the year onward."""
     profile = series.factors[series.profile[row], history.first[year] + start :]
     if series.level[row] == NO_LEVEL:
         return profile, series.factors[len(series.factors) - 1, start:]
@@ -177,7 +178,7 @@ def is_steady(series: Series, row: int) -> bool:
 
 @inlined
 def _may_be_short(units: Series, down: Bits, margin_mw: FloatArray) -> bool:
-    """False if a block has enough even with all its outages at once."""
+    """Return False if no step of a block would be short even if all the block's unit outages coincided."""
     out_mw, tight_steps = 0.0, 0
     for unit in range(len(units.mw)):
         most_mw = units.mw[unit] if is_steady(units, unit) else np.inf

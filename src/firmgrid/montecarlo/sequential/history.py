@@ -1,4 +1,4 @@
-"""What happened in some simulated years. Every system that is compared lives through the same."""
+"""The outages and output levels of some simulated years. Systems that are compared share one history."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class History(NamedTuple):
 
     @property
     def bytes_per_year(self) -> int:
-        """With the margins that running it takes."""
+        """The memory that one year takes, including the table of margins that its evaluation needs."""
         return int(self.down[0].nbytes + self.level[0].nbytes + self.level.itemsize * self.level.shape[2])
 
     def take(self, rows: IntArray) -> "History":
@@ -43,5 +43,5 @@ def is_down(history: History, year: int, step: int, outage: int) -> bool:
 
 @inlined
 def draw_number(year: int) -> int:
-    """Where a year's draws begin in every stream."""
+    """Return the index at which a year's random numbers begin in every stream."""
     return year << 32

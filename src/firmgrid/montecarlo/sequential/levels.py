@@ -1,9 +1,10 @@
 """The output levels of multistate models, and drawn weather, step by step through a year.
 
-A model with transition rates is a Markov chain. Any other stands where a standard normal puts it, and that normal
-forgets its past in `persistence_h`. Correlated models mix their normals by the symmetric root of their matrix, which
-keeps every step's joint distribution exactly, whatever their memories. Each then has a little of its neighbours'
-memory. The error of the load forecast forgets nothing within a year.
+A model with transition rates is a Markov chain. Any other takes the output level at the quantile of a standard normal
+variable, whose correlation from one step to the next is exp(-step_h / persistence_h). Correlated models mix their
+normals by the symmetric square root of their correlation matrix. That keeps every step's joint distribution exact,
+though each model takes on a little of the others' persistence. The error of the load forecast is constant within a
+year.
 """
 
 import math
@@ -126,7 +127,7 @@ def _symmetric_root(matrix: FloatArray) -> FloatArray:
 
 
 def _edges(model: StateModel) -> tuple[FloatArray, FloatArray]:
-    """By month and hour, the normal values at which the model rises to its next level, and the levels."""
+    """Return, by month and hour, the values of the normal that separate the output levels, and those levels."""
     running = model.probabilities.cumsum(axis=1)
     return ndtri(running[:, :-1] / running[:, -1:]), model.levels.copy()
 
@@ -143,7 +144,10 @@ def _chain(model: StateModel, step_h: float) -> _Chain:
 
 @compiled_in_place
 def _draw_normals(history: History, column: int, keys: Keys, memory: float) -> None:
-    """A stationary first-order autoregression, whose normals come in pairs by the polar method (Marsaglia 1964)."""
+    """Fill a column with x[t] = memory * x[t-1] + sqrt(1 - memory^2) * z[t], where each z is a standard normal.
+
+    The z are drawn in pairs by the polar method (Marsaglia 1964).
+    """
     fresh = math.sqrt(1 - memory * memory)
     for year in range(len(history.number)):
         normal, draw, step = history.level[year, column], draw_number(history.number[year]), 0
@@ -182,7 +186,7 @@ def _passed(edges: FloatArray, value: float) -> int:
 
 @compiled_in_place
 def _climb(history: History, column: int, month_hour: IntArray, edge: FloatArray, level: FloatArray) -> None:
-    """Turn a column of normals into levels."""
+    """Replace each normal in a column by the output level whose range it falls in."""
     for year in range(len(history.number)):
         values, rows = history.level[year, column], month_hour[history.first[year] :]
         for step in range(history.steps[year]):

@@ -14,7 +14,7 @@ from firmgrid.network.grid import Outcome, States
 
 
 def run_starts(labels: IntArray) -> IntArray:
-    """Where each run of equal labels begins."""
+    """Return the index at which each run of equal labels begins."""
     is_start = np.ones(len(labels), dtype=np.bool_)
     is_start[1:] = labels[1:] != labels[:-1]
     return is_start.nonzero()[0]
@@ -26,17 +26,17 @@ class Losses:
 
     history: History
     mean_steps: float
-    needs: BoolArray | None  # [year, step]: what sheds if nothing holds energy. None if it is just the shortages
+    needs: BoolArray | None  # [year, step]: sheds without energy-limited resources. None if only shortages do
     year: IntArray
     step: IntArray
     shed_mw: FloatArray
-    shortage_mw: FloatArray  # of generation, before anything that holds energy
+    shortage_mw: FloatArray  # of generation. It is 0 where energy-limited resources were operated
     solve: Callable[[slice], tuple[States, Outcome]]
     batch_size: int
     _whole: tuple[States, Outcome] | None = field(default=None, init=False)
 
     def parts(self) -> Iterator[tuple[slice, States, Outcome]]:
-        """The steps as the network sees them, a batch at a time, so that a year of losses need not fit in memory."""
+        """Yield the rows, network states and solutions of these steps, in batches so as to bound the memory used."""
         if len(self.year) <= self.batch_size:
             self._whole = self._whole or self.solve(slice(None))
             yield slice(None), *self._whole
@@ -45,14 +45,14 @@ class Losses:
             yield (rows := slice(first, first + self.batch_size)), *self.solve(rows)
 
     def by_year(self, values: NDArray[Any], rows: slice = slice(None)) -> FloatArray:
-        """Each year's sum."""
+        """Return the sum of `values` over each year's steps."""
         year, sums = self.year[rows], np.zeros((len(self.history.number), *values.shape[1:]))
         if len(starts := run_starts(year)):
             sums[year[starts]] = np.add.reduceat(values, starts, dtype=np.float64)
         return sums
 
     def mean(self, values: NDArray[Any]) -> FloatArray:
-        """Return each year's sum over the number of steps in an average year, which compares with a state's value."""
+        """Return each year's sum divided by the steps in an average year, so that it is on the scale of one state."""
         return self.by_year(values) / self.mean_steps
 
     def means(self, tabulate: Tabulate) -> Sequence[FloatArray]:

@@ -1,8 +1,9 @@
-"""The energy-limited resources, run through each year with no sight of the future.
+"""Operating the energy-limited resources through each year, with no foresight.
 
-They give only to avoid shedding, the longest remaining duration first, and take any surplus, the shortest first. A year
-moves from one step that matters to the next: one that would shed without them, or one in which energy can be taken that
-such a step might need. With a network, each year waits at those steps for the plan to be checked.
+They discharge (give) only to avoid shedding, the longest remaining duration first. They charge (take) from any surplus,
+the shortest first. Only two kinds of step are simulated: those that would shed without them, and those in which they
+can charge for such a step. With a network, each year pauses at these steps until `Delivery` has checked its plan. A
+debt is the energy that a demand response has deferred and not yet paid back.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ _STEPS_AT_ONCE = 2**16  # between two looks at the clock
 
 
 class Plan(NamedTuple):
-    """Where each year stands, and what its resources are to do there. Tables are [year, resource]."""
+    """The step that each year has reached, and what its resources are to do in it. Tables are [year, resource]."""
 
     step: IntArray
     next_need: IntArray
@@ -32,17 +33,17 @@ class Plan(NamedTuple):
     due_step: IntArray  # at whose end a debt falls due
     order: IntArray  # the resources, first to give first
     duration_h: FloatArray
-    spilling_mw: FloatArray  # inflow that would not fit, and so is plain supply
-    can_give_mw: FloatArray  # beyond that
+    spilling_mw: FloatArray  # inflow that cannot be stored, and so is generated whether needed or not
+    can_give_mw: FloatArray  # in addition to `spilling_mw`
     can_take_mw: FloatArray
     output_mw: FloatArray  # below 0 while it takes
     shed_mw: FloatArray
 
 
 class Operation:
-    """Operates the resources through a history, and changes `margin_mw` to minus what is shed with them.
+    """Operates the resources through a history, and overwrites `margin_mw` with minus the shed in each step it visits.
 
-    `needs` marks the steps that shed without them.
+    `needs` marks the steps that would shed without the resources.
     """
 
     def __init__(
@@ -69,12 +70,15 @@ class Operation:
         self._arguments = history, resources, demand, margin_mw, needs, self.plan, ledger, self.overdue_mw
 
     def run(self) -> None:
-        """Run all the years to their ends, where no network can stop a plan."""
+        """Run all the years to their ends, for a system whose network cannot restrict the resources."""
         for first in in_time(range(0, self._years, self._at_once)):
             _advance(*self._arguments, first, min(first + self._at_once, self._years), False)
 
     def waits(self) -> Iterator[IntArray]:
-        """Yield the years that wait, until none does. Their `output_mw` and `shed_mw` may be changed in between."""
+        """Yield the years that are paused for a network check, until all have ended.
+
+        The caller may correct their `plan.output_mw` and `plan.shed_mw` before asking for the next.
+        """
         while True:
             _advance(*self._arguments, 0, self._years, True)
             if not len(waiting := np.flatnonzero(self.plan.is_waiting)):
@@ -121,7 +125,7 @@ def _inflow_mwh(resources: EnergyLimitedTable, resource: int, start: int, stop: 
 
 @inlined
 def _after(resources: EnergyLimitedTable, resource: int, energy_mwh: float, start: int, stop: int) -> float:
-    """What a resource has at the start of one step of the profiles, if it is left alone from an earlier one."""
+    """Return the MWh that an idle resource holds at step `stop` of the profiles, given `energy_mwh` at `start`."""
     period_start = resources.period_start[resources.period_row[resource], stop]
     if period_start > start:
         start, energy_mwh = period_start, resources.refilled_mwh[resource]
@@ -181,7 +185,7 @@ def _find_limits(history: History, resources: EnergyLimitedTable, demand: Demand
 def _load_left_mw(
     history: History, resources: EnergyLimitedTable, demand: Demand, plan: Plan, year: int, resource: int
 ) -> float:
-    """Demand response can put off no more than its load draws."""
+    """Return the most that a demand response can defer: its load, less what earlier responses on it can defer."""
     load = resources.load[resource]
     share = demand.share[demand_row(demand, year), load]
     mw = share * group_mw(demand, demand.group[load], history, year, plan.step[year])
@@ -203,7 +207,7 @@ def _goes_before(resources: EnergyLimitedTable, duration_h: FloatArray, one: int
 
 @inlined
 def _sort(resources: EnergyLimitedTable, plan: Plan, year: int) -> None:
-    """By insertion, as the order changes little from step to step."""
+    """Put a year's resources in order of discharge. Insertion sort suits an order that changes little each step."""
     order = plan.order[year]
     for sorted_up_to in range(1, len(order)):
         resource, place = order[sorted_up_to], sorted_up_to

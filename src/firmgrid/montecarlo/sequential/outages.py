@@ -1,7 +1,8 @@
-"""Up and down times, from event to event.
+"""Drawing the up and down times of components through each year.
 
-They run in continuous time and are read at each step's start. Those readings are themselves a Markov chain, whose
-spells are drawn here directly. That is exact, and costs nothing for an outage that falls between two readings.
+Outages run in continuous time, and are observed at each step's start. Those observations form a two-state Markov chain,
+so the length of each spell up or down is geometric, and is drawn directly. That is exact, and costs nothing for an
+outage that begins and ends within a step.
 """
 
 import math
@@ -103,7 +104,7 @@ def _spell_scales(cause: _Cause, step_h: float) -> list[float]:
 
 @inlined
 def spell_steps(draw: float, scale: float, most: int) -> int:
-    """A geometric number of steps, 1 or more."""
+    """Turn a uniform `draw` into a geometric number of steps, 1 or more. `scale` is 1 / log(chance of staying)."""
     return 1 + int(min(math.log(1.0 - draw) * scale, most))
 
 

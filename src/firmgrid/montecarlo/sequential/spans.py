@@ -1,10 +1,15 @@
-"""Sets of steps, and the few network states that answer for all of a set.
+"""Proving that the network sheds nothing in many steps at once, by solving a few states that bound them all.
 
-A span is some steps of one block in which the same branches are out. The demands that a network can serve form a
-convex set, which grows with supply and with ratings. So take each source and rating at its least over the span, and
-enclose the span's demands in a pyramid: its tip is no demand, and its base is the largest total, shared in the most
-lopsided ways. If the corners shed nothing, no step of the span does. That holds with any linear constraints that a
-user adds, since a state enters the model only through bounds.
+A span is a set of steps, within one block, in which the same branches are out. The demands that a network can serve
+form a convex set, which grows with supply and with ratings. So each source and rating is taken at its least over the
+span, and the span's demands are enclosed in a pyramid, in the space that has an axis for each group of loads.
+
+The pyramid's corners are the states that are solved. One corner, the tip, has no demand. The others form the base, one
+for each group. Let T be the largest total demand in the span, and s[g] the least share of the total that group g ever
+has. At the corner of group k, each group g draws T * s[g], and k also draws the rest, T * (1 - sum(s)).
+
+If no corner sheds, no step of the span does. That holds with any linear constraints that a user adds, since a state
+enters the model only through bounds.
 """
 
 from typing import NamedTuple
@@ -18,16 +23,19 @@ from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History
 from firmgrid.network.grid import NO_SHORTAGE_MW, States
 
 TIP = -1
-"""The corner with no demand. Every other is named by the group of loads that it favours."""
+"""The corner with no demand. Every other corner has the number of its group of loads."""
 
 
 class Spans(NamedTuple):
+    """A row for each span. Bit i of `mask` is set if the span includes step i of its block."""
+
     year: IntArray
     block: IntArray
     mask: Bits
 
     @classmethod
     def of_steps(cls, year: IntArray, step: IntArray) -> "Spans":
+        """Return a span of one step for each pair of a year and a step."""
         return cls(year, step // BLOCK, np.uint64(1) << (step % BLOCK).astype(np.uint64))
 
     @classmethod
@@ -40,11 +48,12 @@ class Spans(NamedTuple):
 
     @property
     def is_single(self) -> BoolArray:
+        """Whether each span has just one step."""
         return self.mask & (self.mask - np.uint64(1)) == 0
 
     @property
     def step(self) -> IntArray:
-        """Of spans that are single."""
+        """The step of the year that each span covers. This is valid only for spans of one step."""
         return self.block * BLOCK + np.frexp(self.mask.astype(np.float64))[1] - 1
 
     def take(self, rows: IntArray | BoolArray | slice) -> "Spans":
@@ -67,7 +76,7 @@ def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, corners
 
 
 def halved(spans: Spans, margin_mw: FloatArray, corners: int) -> Spans:
-    """Split each span into its steps of less margin and those of more."""
+    """Split each span in two: the steps whose generation margin is below the span's mean, and the rest."""
     halves = Spans.blank(spans.size * min(BLOCK, 2 * corners + 2))
     return halves.take(slice(_halve(spans, margin_mw, corners, np.empty(BLOCK, np.int64), halves)))
 
@@ -75,7 +84,10 @@ def halved(spans: Spans, margin_mw: FloatArray, corners: int) -> Spans:
 def fill_corners(
     history: History, wiring: Wiring, demand: Demand, spans: Spans, corners: IntArray, states: States
 ) -> None:
-    """A state for each span and corner, in `states` that start at 0. Any corner but the tip is a single step itself."""
+    """Write a state for each span and corner into `states`, which must start as zeros.
+
+    For a span of one step, every corner except the tip is just that step's own state.
+    """
     groups = len(demand.can_draw)
     scratch = np.empty(BLOCK, np.int64), np.empty((groups, BLOCK)), np.empty(groups)
     _fill_corners(history, wiring, demand, spans, corners, states, *scratch)
@@ -151,9 +163,10 @@ def _least(series: Series, row: int, history: History, year: int, steps: IntArra
 def _base_of_pyramid(
     demand: Demand, history: History, year: int, steps: IntArray, drawn_mw: FloatArray, base_mw: FloatArray
 ) -> float:
-    """Fill in what each group draws at every corner, and return the further MW that each corner gives to its own.
+    """Write T * s[g] into `base_mw`, and return T * (1 - sum(s)), as the module's docstring defines them.
 
-    A group that generates all through the span keeps the least of that. One that does at times is taken never to.
+    A group that generates in every step of the span is given its least generation. A group that generates in only some
+    steps is taken to draw 0 in those.
     """
     largest_mw = 0.0
     for group in range(len(base_mw)):

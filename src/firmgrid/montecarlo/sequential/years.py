@@ -14,8 +14,9 @@ from firmgrid.montecarlo.streams import stream_keys, uniforms
 class Years:
     """The sampler of simulated years. The first system has the profiles, and every shared model of the others.
 
-    A simulated year is one pass through a weather year. What the profiles hold beyond whole years is a short pass of
-    its own. The passes are taken in turn, each round of them from a random start, so that any number is a fair sample.
+    A simulated year is one pass through one weather year of the profiles. Any steps after the last whole year make a
+    short pass of their own. The weather years are used in rotation, and each rotation starts at a random one, so that
+    any number of years is an unbiased sample.
     """
 
     failures = None  # years are drawn without the contingency search's help

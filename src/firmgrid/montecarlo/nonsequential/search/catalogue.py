@@ -12,16 +12,17 @@ from firmgrid.montecarlo.nonsequential.search.stress_tests import LimitStates, P
 from firmgrid.montecarlo.nonsequential.search.testing import Shedding
 from firmgrid.montecarlo.rows import stacked, take_rows
 
-_SEVERITY_TO_SPARE = 16.0  # a test is about this many times rarer than its rarity says
-_MOSTLY_NEW = 0.9  # of its shed. A set that adds less is drawn well enough as one of its parts, with the rest by chance
-_SAMPLES, _FEW_MEETINGS = 16384, 5.0
+_SEVERITY_TO_SPARE = 16.0  # a stress test is about this many times less likely than exp(-rarity)
+_MOSTLY_NEW = 0.9  # a set that adds less than this share of its shed is sampled well enough through its subsets
+_SAMPLES, _FEW_MEETINGS = 16384, 5.0  # a typical sample size, and the draws of a mode that it takes to show its risk
 _NO_RISK = 1e-11  # a system with no risk is searched as if it had this LOLP
 
 
 class Catalogue:
     """Collects failure modes, and drops those that repeat another.
 
-    `shortage` is the risk at HLI, roughly. `meeting` is what `stresses.chance_of_meeting` returns.
+    `shortage` is a rough estimate of the risk at HLI. `meeting` gives, for rows of members, the probability that an
+    ordinary sampled state has them out.
     """
 
     def __init__(
@@ -29,7 +30,7 @@ class Catalogue:
     ) -> None:
         self.model, self._events, self._meeting = model, events, meeting
         self._load_mw = np.abs(injections.demand_mw(injections.series.mean))
-        shortage = self._when_intact(_one_price(injections), np.full(1, np.inf))
+        shortage = self._intact_modes(_shortage_limit_state(injections), np.full(1, np.inf))
         self.shortage = Risk(float(shortage.edns_mw[0]), float(shortage.lolp[0]))
         self._intact = take_rows(shortage, np.zeros(0, dtype=np.int64))
         self._intact_load_mw = np.zeros((0, len(self._load_mw)))
@@ -39,11 +40,15 @@ class Catalogue:
 
     @property
     def found(self) -> Found:
+        """All the modes so far, beginning with those of the intact network."""
         return stacked([self._intact, *(found for found, *_ in self._with_outages)])
 
     @property
     def risk(self) -> Risk:
-        """The system's whole risk, as far as it is known. Modes with no outage overlap, so the lesser count half."""
+        """The risk found so far: that at HLI, plus the modes'.
+
+        Modes of the intact network overlap, so the largest counts in full and the others by half.
+        """
         intact = [(x.max(initial=0.0) + x.sum()) / 2 for x in (self._intact.edns_mw, self._intact.lolp)]
         return Risk._make(np.maximum(self._total + self.shortage + intact, self._least).tolist())
 
@@ -66,43 +71,44 @@ class Catalogue:
         if not sum(len(part.row) for part in parts):
             return
         shedding = stacked(parts)
-        # Many tests come on the same cause.
+        # Many tests find the same limit state, so one of each is kept.
         load_mw = shedding.limits.prices.load.clip(0) * self._load_mw
         causes = np.column_stack([load_mw, shedding.limits.constant_mw]).round(2) + 0.0
         rows = np.argsort(shedding.most_mw.round(6), kind="stable")
         rows = np.array(list(dict(zip(map(np.ndarray.tobytes, causes[rows]), rows, strict=True)).values()))
         _, limits, most_mw = take_rows(shedding, rows)
-        found = stacked([self._intact, self._when_intact(limits, most_mw)])
+        found = stacked([self._intact, self._intact_modes(limits, most_mw)])
         load_mw, share = np.concatenate([self._intact_load_mw, load_mw[rows]]), risk.share(found.edns_mw, found.lolp)
         kept = self.model.distinct(found, np.zeros(len(share), dtype=np.int64), load_mw, share * (share > least_share))
         self._intact, self._intact_load_mw = take_rows(found, kept), load_mw[kept]
 
     def beyond(self, risk: Risk, reached: float) -> Risk:
-        """The risk in sets whose rank is below `reached`, and that a sample would seldom meet by itself.
+        """Estimate the risk in untested sets, whose rank is below `reached`, that the sample is also likely to miss.
 
-        A mode that was found by a chance of 1 in n stands for n - 1 others. The less often that a set sheds, the higher
-        the rank that it needed for its tests to be severe enough.
+        A set of priority p is tested with probability min(p / reached, 1). So each mode found stands for reached / p -
+        1 others that were not. For a set that seldom sheds, p is reduced, since only a severe test would show its mode.
         """
         parts = [np.zeros((3, 0))]
         for found, sets, is_new in self._with_outages:
-            sheds = found.lolp / found.probability / sets.seldom
+            sheds = found.lolp / found.probability / sets.shedding_share
             priority = sets.priority(risk) * np.minimum(_SEVERITY_TO_SPARE * sheds + 1e-6, 1.0)
-            others = np.maximum(reached / np.maximum(priority, 1e-300) - 1, 0) * (priority * sets.luck >= reached)
+            is_reached = priority * sets.random_priority >= reached
+            others = np.maximum(reached / np.maximum(priority, 1e-300) - 1, 0) * is_reached
             rows = np.flatnonzero(others * is_new)
             met = _SAMPLES * found.lolp[rows] * self._meeting(found.members[rows])
             parts.append(np.array([found.edns_mw[rows], found.lolp[rows], met]) * others[rows])
         edns_mw, lolp, met = np.hstack(parts)
-        # The sample shows a mode if it meets a heavier one.
+        # The sample's error covers a mode if the sample draws that mode, or one that weighs more in each draw.
         order = np.argsort(-edns_mw / (met + 1e-300), kind="stable")
         unmet = np.exp(-met[order].cumsum() / _FEW_MEETINGS)
         return Risk(float((edns_mw[order] * unmet).sum()), float((lolp[order] * unmet).sum()))
 
-    def _when_intact(self, limits: LimitStates, most_mw: FloatArray) -> Found:
+    def _intact_modes(self, limits: LimitStates, most_mw: FloatArray) -> Found:
         return self.model.found(limits, most_mw, np.full((len(most_mw), MOST_MEMBERS), -1), np.ones(len(most_mw)))
 
 
-def _one_price(x: Injections) -> LimitStates:
-    """The limit state of a shortage of generation, in which power is worth the same everywhere."""
+def _shortage_limit_state(x: Injections) -> LimitStates:
+    """Return the limit state of a generation shortage: total load less total output, with every price at 1."""
     load, unit, nothing = np.ones((1, len(x.load_mw))), np.ones((1, len(x.unit_mw))), np.zeros((1, 0))
     by_series = x.by_series(np.concatenate([x.load_mw, -x.unit_mw * x.usual, np.zeros(len(x.rating_series))])[None])
     prices = Prices(np.zeros(1), np.zeros(1), load, unit, nothing, nothing)

@@ -20,9 +20,9 @@ from firmgrid.montecarlo.run.runner import Runner
 from firmgrid.results.run import OutageSearch
 
 _COARSEST_PRECISION = 0.02
-_OVERRATED = 3.0  # a search is redone if it took the risk to be this many times what it is
-_RISEN, _FALLEN = 0.003, 0.01  # or if its load has moved by these shares of the peak
-_FINER = 1.0, 32.0, 1024.0  # on the threshold, for a search that has to begin again to go deep enough
+_OVERRATED = 3.0  # a search is redone if its estimate of the risk was out by this factor
+_RISEN, _FALLEN = 0.003, 0.01  # or if its load has risen or fallen by these shares of the peak
+_FINER = 1.0, 32.0, 1024.0  # divisors of the threshold, tried in turn until a search goes deep enough
 _MOST_SEARCHES = 3  # of one system
 _SHORTEST_LOSS_H = 10.0  # losses that are closer than this are taken to share a cause
 
@@ -40,7 +40,10 @@ class ContingencySearch:
         self._series, self._is_stopped = SeriesCache(), False
 
     def update(self, growths: Growths, means: Means | None = None) -> bool:
-        """Search each system that is new, or that these growths or means have left out of date. True if any was."""
+        """Search each system that is new, or whose last search does not fit its load or its sampled risk.
+
+        Return whether any system was searched.
+        """
         pairs = zip(self._layout.estimators, growths, strict=True)
         all_searched = (
             searched for estimator, growths_mw in pairs for searched in estimator.searched_systems(growths_mw)
@@ -64,11 +67,13 @@ class ContingencySearch:
             done = self._searches.get(place, [])
             if not (done or self._may_differ(searched)):
                 continue
-            most = self._measured(done[-1], means) if done and means and not searched.reference else None
-            if done and (len(done) >= _MOST_SEARCHES or not (most or self._has_moved(searched, done[-1]))):
+            most = self._corrected_risk(done[-1], means) if done and means and not searched.reference else None
+            if done and (len(done) >= _MOST_SEARCHES or not (most or self._load_has_moved(searched, done[-1]))):
                 continue
             check_time()
-            search = self._search(searched, most or self._scale(searched), is_fixed=bool(most or searched.reference))
+            search = self._search(
+                searched, most or self._risk_to_compare_with(searched), is_fixed=bool(most or searched.reference)
+            )
             self._is_stopped |= search.is_stopped
             self._searches[place] = [*done, search]
 
@@ -81,9 +86,9 @@ class ContingencySearch:
         return search
 
     def _may_differ(self, searched: SearchedSystem) -> bool:
-        """Whether a system needs its own search.
+        """Return whether a system needs its own search.
 
-        A variation does not if it cannot fail in a new way, or if the same network is also searched with fewer units.
+        A variation needs none if it cannot fail in a new way, or if the same network is also searched with fewer units.
         """
         if searched.reference is None:
             return True
@@ -91,10 +96,11 @@ class ContingencySearch:
         has_fewer = any(x.evaluator.system is evaluator.system and x.evaluator.absent for x in self._all_searched)
         return bool(searched.changes()) and bool(searched.grows or evaluator.absent or not has_fewer)
 
-    def _scale(self, searched: SearchedSystem) -> Risk | None:
-        """Return the risk to measure a system's modes against, or None for its own.
+    def _risk_to_compare_with(self, searched: SearchedSystem) -> Risk | None:
+        """Return the risk that a system's threshold is a share of, or None to use the system's own.
 
-        A growing load that is still far too high has risks that would hide those that matter in the end.
+        A variation uses its reference's. A growing system is capped at a multiple of the fixed systems' risk, because
+        its load may still be far too high, and its own risk would then hide the modes that matter at the root.
         """
         whole = [x for x in self._latest if not x.searched.reference]
         if searched.reference:
@@ -102,8 +108,11 @@ class ContingencySearch:
         fixed = [x.risk for x in whole if not x.searched.grows]
         return Risk._make(_OVERRATED * np.max(fixed, axis=0)) if searched.grows and fixed else None
 
-    def _measured(self, search: SystemSearch, means: Means) -> Risk | None:
-        """Return the sampled risk, if the search took it for far more, or for far less and was cut short."""
+    def _corrected_risk(self, search: SystemSearch, means: Means) -> Risk | None:
+        """Return the risk to search again with, if the sample shows that the search misjudged it. Otherwise None.
+
+        That is so if the search overrated the risk, or if it underrated the risk and so ran into its limit on work.
+        """
         if self._effort.is_ac:  # that pilot is too small to tell
             return None
         added = (sum(float(means.mean(x)) for x in columns[:1]) for columns in search.searched.columns)
@@ -117,7 +126,8 @@ class ContingencySearch:
             return shown
         return Risk._make(map(min, search.risk, shown)) if ratios.max() > _OVERRATED else None
 
-    def _has_moved(self, searched: SearchedSystem, search: SystemSearch) -> bool:
+    def _load_has_moved(self, searched: SearchedSystem, search: SystemSearch) -> bool:
+        """Return whether the load growth has changed enough since `search` to need a new one."""
         if not searched.grows:
             return False
         rise = ((searched.growth_mw or 0.0) - (search.searched.growth_mw or 0.0)) / searched.evaluator.system.peak_mw
@@ -161,34 +171,35 @@ class ContingencySearch:
         beyond = np.zeros((1, len(self._layout.columns)))
         for searched in self._all_searched:
             for columns, risk in zip(searched.columns, first.beyond, strict=True):
-                beyond[0, [self._layout.index[x] for x in columns[:1]]] = risk * (searched.reference is None)
+                beyond[0, [self._layout.index[x] for x in columns[:1]]] = risk if searched.reference is None else 0.0
         rare = tuple(map(self._rare_modes, searches)) if with_rare_modes else ()
         share = max(x.beyond_share for x in searches)
         return Coverage(summary, share, is_stopped, beyond, hours, first.risk.edns_mw * hours, rare)
 
     def _places(self, searched: SearchedSystem) -> IntArray:
-        """Return the columns that may lack a system's risk, as `RareModes.places` has them.
+        """Return the columns whose errors must allow for this system's rare modes, as `RareModes.places`.
 
-        A variation's columns hold its difference from its reference, which may be all that the reference lacks. Each
-        variation's lack is taken as independent of the others'.
+        These include its variations' columns, which hold differences from it: a variation might remove all of the risk
+        that the years missed. The variations' errors are taken to be independent.
         """
         varied = [x for x in self._all_searched if x.reference is searched.evaluator and x.grows == searched.grows]
         places = [
-            (kind, self._row(x), self._layout.index[columns[0]])
+            (kind, self._variation_row(x), self._layout.index[columns[0]])
             for x in (searched, *varied)
             for kind, columns in enumerate(x.columns)
             if columns
         ]
         return np.array(places, dtype=np.int64).reshape(-1, 3)
 
-    def _row(self, searched: SearchedSystem) -> int:
-        """A variation's place among those of its reference, so that its base and its grown load share a row."""
+    def _variation_row(self, searched: SearchedSystem) -> int:
+        """Return the row of `Coverage.unmet`: 0 for a reference, and from 1 for its variations, grown or not."""
         if searched.reference is None:
             return 0
         alike = (x for x in self._all_searched if x.reference is searched.reference and x.grows == searched.grows)
         return next(row for row, x in enumerate(alike, start=1) if x.evaluator is searched.evaluator)
 
     def _rare_modes(self, search: SystemSearch) -> RareModes:
+        """Return a search's modes with how often each happens: hours of loss a year / hours of loss each time."""
         found, space = search.modes.found, self._method.space
         profiles = search.searched.evaluator.system.profiles
         repairs_per_h = np.array([1 / max(x.repair_h, 1e-3) for x in space.events] + [0.0])[found.members].sum(axis=1)

@@ -9,27 +9,30 @@ from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.results.run import OutageSearch
 
 MOST_BEYOND = 0.5
-"""The part of the precision asked for that may lie beyond a whole search."""
-_FEW_EVENTS = 3.0  # with fewer than about this many, the spread of the years does not show what they lack
+"""A search is complete if the share of the risk in untested sets is at most this times the precision asked for."""
+_FEW_EVENTS = 3.0  # with fewer events than about this, the variance of the years does not reflect a mode
 _WORTH_A_NOTE, _NAMED_SETS = 0.002, 3
 
 
 class RareModes(NamedTuple):
     """One system's failure modes, those that shed most energy at a time first."""
 
-    places: IntArray  # rows of 0 for MW or 1 for losses, a row of `Coverage.unmet`, and a column
+    places: IntArray  # rows of (0 for EDNS or 1 for LOLP, row of `Coverage.unmet`, column that it is added to)
     risk: FloatArray  # a row of each mode's EDNS, and a row of its LOLP
-    per_year: FloatArray  # how often each comes about
+    per_year: FloatArray  # how many times a year each happens
     names: list[str]
 
     def unmet(self, years: int) -> FloatArray:
-        """The part of `risk` that so many years may not show. They show a mode if they meet it or any larger one."""
+        """Return the part of `risk` that this many simulated years may miss: risk * exp(-n / `_FEW_EVENTS`).
+
+        Here n is the expected number of events, in those years, of the mode and of all that shed more at a time.
+        """
         return self.risk * np.exp(-years * self.per_year.cumsum() / _FEW_EVENTS)
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """What a run's contingency search covered. `beyond` has one row: what each column may lack for untested sets."""
+    """What a run's contingency search covered. `beyond` is one row: the risk in untested sets, for each column."""
 
     search: OutageSearch
     share: float  # of the risk, that is estimated to lie in untested sets
@@ -40,12 +43,15 @@ class Coverage:
     rare: tuple[RareModes, ...] = ()  # for simulated years
 
     def suffices(self, precision: float) -> bool:
-        """Whether the search went far enough. A run that resumes may ask for more precision than it was made for."""
+        """Return whether the search went far enough for `precision`, which a resumed run may have made finer."""
         return self.search.is_whole and self.share <= MOST_BEYOND * precision
 
     def unmet(self, precision: float, years: int) -> FloatArray:
-        """What the errors must include, for `Means.allowing_for`. Each variation has a row, after the first."""
-        unmet = self.beyond * (not self.suffices(precision))
+        """Return the risk that the sample may have missed in each column, for `Means.allowing_for`.
+
+        The first row is for the reference systems, and each variation has a further row.
+        """
+        unmet = np.zeros_like(self.beyond) if self.suffices(precision) else self.beyond.copy()
         if not self.rare:
             return unmet
         unmet = np.pad(unmet, ((0, max((x.places[:, 1].max(initial=0) for x in self.rare), default=0)), (0, 0)))
@@ -55,6 +61,7 @@ class Coverage:
         return unmet
 
     def summary(self, precision: float, years: int) -> OutageSearch:
+        """Return the search's report, naming the chief outage sets that the years may have missed."""
         search = replace(self.search, is_whole=self.suffices(precision))
         if not self.rare:
             return search

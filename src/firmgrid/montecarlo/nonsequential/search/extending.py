@@ -1,4 +1,4 @@
-"""From a set of outages that has been tested to the larger sets that are worth testing."""
+"""Proposing larger outage sets, by adding one branch to a set that has been tested."""
 
 from typing import NamedTuple
 
@@ -16,9 +16,9 @@ from firmgrid.montecarlo.rows import take_rows
 
 MILD_RARITY = 2.5
 _LEAST_PICKUP, _FULL_PICKUP = 0.01, 0.2  # between these, a branch's priority rises with the share that it picks up
-_BY_LOADED = 0.4  # the weight of a share of a loaded branch's flow, if the set has loaded it by a whole rating
-_LEAST_FEEDING = 0.1  # of a region's supply
-_SHED_FOR_OVERLOAD = 3.0  # the most MW that are taken to be shed, to relieve one
+_BY_LOADED = 0.4  # the weight of pickup from a branch that the set loads, for a rise of one whole rating
+_LEAST_FEEDING = 0.1  # a branch feeds a region if it brings more than this share of its supply
+_SHED_FOR_OVERLOAD = 3.0  # the most MW that are taken to be shed to relieve 1 MW of overload
 _LOSS_FOR_SHED = 10.0  # a set that may shed a tenth of its last branch's flow may shed whenever it is out
 
 
@@ -30,12 +30,13 @@ class Flows(NamedTuple):
     is_severe: BoolArray  # rarer than `MILD_RARITY`
 
     def of_sets(self, rows: IntArray) -> tuple[IntArray, IntArray]:
-        """Pairs of a place in `rows`, and a state of that set."""
+        """Return two arrays that pair each index into `rows` with each of the states solved for that set."""
         order = np.argsort(self.row, kind="stable")
         begins, places = ranges(*(np.searchsorted(self.row[order], rows, side) for side in ("left", "right")))
         return np.repeat(np.arange(len(rows)), np.diff(begins)), order[places]
 
     def largest_mw(self, rows: IntArray) -> FloatArray:
+        """Return each branch's largest absolute flow over the states of each of these sets."""
         largest_mw = np.zeros((len(rows), self.mw.shape[1]))
         for place, state in zip(*self.of_sets(rows), strict=True):
             np.maximum(largest_mw[place], np.abs(self.mw[state]), out=largest_mw[place])
@@ -45,7 +46,8 @@ class Flows(NamedTuple):
 class Extender:
     """Proposes larger sets.
 
-    Under AC flow, or with other limits than ratings, a dispatch can fail with no overload, so overloads do not screen.
+    If `screens` is true, an added branch whose loss would overload nothing gets a low priority. That is not done under
+    AC flow, or with limits other than ratings, where load can be shed with no overload.
     """
 
     def __init__(self, events: BranchEvents, geometry: Geometry, injections: Injections, *, is_ac: bool) -> None:
@@ -57,10 +59,10 @@ class Extender:
     def further(
         self, sets: OutageSets, transfers: Transfers, loaded: Loaded | None, flows: Flows, risk: Risk, threshold: float
     ) -> OutageSets:
-        """Each set, with each branch whose loss would add to its own.
+        """Return the sets made by adding to each set one branch whose loss could make it worse.
 
-        Losing a branch can shed no more than it carried in the set's tests, and nothing if that overloads no other.
-        Such a set then matters only for those that it leads to.
+        Losing a branch can shed no more than it carried in the set's tests, and sheds nothing if no other branch is
+        then overloaded. In that case the new set keeps only enough priority to lead on to still larger sets.
         """
         events, can_grow = self._events, (sets.members[:, 0] >= 0) & (sets.members[:, -1] < 0)
         pickup = self._pickup(transfers, loaded)
@@ -84,10 +86,11 @@ class Extender:
         return take_rows(further, further.rank(risk) >= threshold / KEPT_BELOW)
 
     def _pickup(self, transfers: Transfers, loaded: Loaded | None) -> FloatArray:
-        """How far each branch bears on each set.
+        """Return, by [set, branch], a share that says how much the set makes the network depend on the branch.
 
-        It may pick up what the set's last branch carried. Or it may share the flow of a branch that the set has loaded,
-        or feed the region behind that one. Under AC flow, voltage also hangs on whatever feeds the set's own region.
+        It is the largest of three shares: of the flow lost with the set's last branch; of the flow of a branch that the
+        set loads, or of the supply to the region behind that branch; and, under AC flow, of the supply to the set's own
+        region, which holds up its voltage.
         """
         pickup = transfers.pickup.copy()
         if self._is_ac:

@@ -1,8 +1,9 @@
-"""The outage sets that wait to be tested, and the order in which they are.
+"""The queue of outage sets that wait to be tested.
 
-A set's priority is the share of the risk that it could carry. Sets are taken in order of priority over a random number,
-down to a threshold. So every set above the threshold is tested, and a known part of those below it, from which the rest
-can be estimated (priority sampling: Duffield, Lund and Thorup 2005).
+A set's priority is the share of the risk that it could carry, and its rank is priority / u, where u is its own uniform
+random number. Sets are tested in order of rank, down to a threshold. So a set is tested with probability min(priority /
+threshold, 1), and the risk in the untested sets can be estimated from the tested ones (priority sampling: Duffield,
+Lund and Thorup 2005).
 """
 
 from typing import NamedTuple
@@ -28,31 +29,37 @@ class OutageSets(NamedTuple):
 
     members: IntArray  # branch events in rising order, padded with -1
     branch: IntArray  # the one that was added last, around which the set is tested
-    edns_mw: FloatArray  # the most that it is likely to carry
-    lolp: FloatArray
+    edns_mw: FloatArray  # a rough upper estimate of its EDNS
+    lolp: FloatArray  # and of its LOLP
     key: Keys  # random, and the same however the set was reached
-    seldom: FloatArray  # the most of its time out in which it can shed, which its risks allow for
+    shedding_share: FloatArray  # at most this share of its time out can shed. Both estimates include the factor
 
     @classmethod
     def intact(cls, branches: IntArray) -> "OutageSets":
-        """The empty set, to be tested around each of these branches."""
+        """Return the empty set once for each of these branches, around which it is to be tested."""
         members, ones = np.full((len(branches), MOST_MEMBERS), -1), np.ones(len(branches))
         return cls(members, branches, ones, ones, np.zeros(len(branches), dtype=np.uint64), ones)
 
-    def scaled(self, on_shed: FloatArray, on_loss: FloatArray, seldom: FloatArray) -> "OutageSets":
-        return self._replace(edns_mw=self.edns_mw * on_shed * seldom, lolp=self.lolp * on_loss * seldom, seldom=seldom)
+    def scaled(self, on_shed: FloatArray, on_loss: FloatArray, shedding_share: FloatArray) -> "OutageSets":
+        """Return the sets with EDNS times `on_shed`, LOLP times `on_loss`, and both times `shedding_share`."""
+        return self._replace(
+            edns_mw=self.edns_mw * on_shed * shedding_share,
+            lolp=self.lolp * on_loss * shedding_share,
+            shedding_share=shedding_share,
+        )
 
     def priority(self, risk: Risk) -> FloatArray:
+        """Return the share of `risk` that each set could carry."""
         return risk.share(self.edns_mw, self.lolp)
 
     @property
-    def luck(self) -> FloatArray:
-        """One over a set's uniform random number, and 1 for the intact network."""
+    def random_priority(self) -> FloatArray:
+        """Return 1/u for each set, where u is its own uniform random number. The intact network gets 1."""
         return np.where(self.key > 0, 2.0**64 / (self.key + 1.0), 1.0)
 
     def rank(self, risk: Risk) -> FloatArray:
-        """Return the order of testing: the share of the risk that each set could carry, times its `luck`."""
-        return self.priority(risk) * self.luck
+        """Return priority / u for each set. The highest is tested first."""
+        return self.priority(risk) * self.random_priority
 
 
 class BranchEvents:
@@ -73,10 +80,11 @@ class BranchEvents:
         self._branch_keys[self.can_fail] = self._keys[self._event[self._start[:-1][self.can_fail]]] * np.uint64(3)
 
     def probability(self, members: IntArray) -> FloatArray:
+        """Return the probability that all the events of each row happen."""
         return self._probability[members].prod(axis=1)
 
     def branches(self, members: IntArray) -> IntArray:
-        """For each row of events, a row of the branches that are out, padded with -1."""
+        """Return, for each row of events, a row of the branches that are out, padded with -1."""
         begins, places = ranges(self._first[members.ravel()], self._last[members.ravel()])
         row = np.repeat(np.arange(members.size) // members.shape[1], np.diff(begins))
         row, branch = np.divmod(np.unique(row * len(self.can_fail) + self._branch[places]), len(self.can_fail))
@@ -86,7 +94,10 @@ class BranchEvents:
         return out
 
     def extended(self, members: IntArray, branch: IntArray) -> tuple[IntArray, IntArray]:
-        """Each row with one more event, in every way that takes its `branch` out. Also the row that each comes from."""
+        """Return each row with one event added, once for each event that takes its `branch` out.
+
+        Also return the index of the row that each new one came from.
+        """
         begins, places = ranges(self._start[branch], self._start[branch + 1])
         row, event = np.repeat(np.arange(len(branch)), np.diff(begins)), self._event[places]
         members = members[row]
@@ -94,14 +105,17 @@ class BranchEvents:
         return np.sort(members.view(np.uint64), axis=1).view(np.int64), row  # so that -1 goes last
 
     def sets(self, members: IntArray, branch: IntArray, mw: FloatArray, chance: FloatArray | float = 1.0) -> OutageSets:
-        """Sets that may shed so many MW, with that chance. One with a common mode is tested around each branch."""
+        """Return these rows as sets, with LOLP = probability * `chance`, and EDNS = LOLP * `mw`.
+
+        A set with a common mode gets a different key for each `branch`, so that it is tested around each.
+        """
         probability, key = self.probability(members) * chance, self._keys[members].sum(axis=1)
         has_common_mode = (self._last[members] - self._first[members] > 1).any(axis=1)
         key += self._branch_keys[branch] * has_common_mode
         return OutageSets(members, branch, probability * mw, probability, key, np.ones(len(key)))
 
     def of_branches(self, branches: IntArray, mw: FloatArray, chance: float = 1.0) -> OutageSets:
-        """Every set of events that takes out a row of `branches`."""
+        """Return every set of events that takes out all the branches in a row of `branches`."""
         members, rows = np.full((len(branches), MOST_MEMBERS), -1), np.arange(len(branches))
         for column in range(branches.shape[1]):
             has_more = branches[rows, column] >= 0
@@ -123,7 +137,7 @@ class Frontier:
         self._waiting.append(sets)
 
     def take(self, risk: Risk, threshold: float, count: int) -> OutageSets:
-        """Up to `count` of the sets whose rank reaches the threshold, the highest first."""
+        """Remove and return up to `count` of the sets whose rank reaches the threshold, the highest first."""
         waiting = stacked(self._waiting)
         rank = waiting.rank(risk)
         rows = np.flatnonzero(rank >= threshold)

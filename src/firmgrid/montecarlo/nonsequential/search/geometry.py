@@ -1,6 +1,7 @@
-"""Which buses and branches depend on a branch, when some others are out: outage distribution factors.
+"""Distribution factors, which show the buses and branches that depend on a branch while some others are out.
 
-This is only a guide to where to look. So a link counts as a line like those beside it, which is one way to run it.
+A transfer across a branch injects 1 MW at one of its ends and withdraws it at the other. The factors only guide the
+search, so a controllable link is treated as a line like its neighbours, which is one way that it could be run.
 """
 
 from typing import NamedTuple
@@ -13,27 +14,32 @@ from scipy.sparse.linalg import splu
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.network.grid import Grid
 
-_LEFT = 1e-7  # of its susceptance, that a branch keeps when it is out, so that an island still has angles
-_SPLIT = 1e3  # a transfer that meets this many times its own branch's reactance has no other path
+_RESIDUAL = 1e-7  # the share of its susceptance that a branch keeps when out, so that an island still has angles
+_SPLIT = 1e3  # the grid has split if the reactance between a branch's ends is this many times its own
 
 
 class Outages(NamedTuple):
+    """Some sets of branch outages, with the angles that are needed to compensate for them."""
+
     out: IntArray  # a row of branches for each set, padded with -1
-    place: IntArray  # of each in `angles`
+    place: IntArray  # each of those branches' row of `angles`
     angles: FloatArray  # in the intact network, for a transfer across a branch
 
 
 class Transfers(NamedTuple):
-    """A transfer between the ends of one branch, in a row for each set of outages."""
+    """The effect of a transfer across one branch, with a row for each set of outages."""
 
-    side: FloatArray  # each bus's angle, scaled to a range of 1, and less its mean. The sign tells the two sides
-    mw: FloatArray  # the load and capacity that depend on the transfer
-    pickup: FloatArray  # the share of it that each branch carries
+    side: FloatArray  # (bus angle - mean angle) / the angle across the branch. Its sign says which side a bus is on
+    mw: FloatArray  # the load and capacity that depend on the transfer: their sum over buses, times max(side, 0)
+    pickup: FloatArray  # the share of the transfer that each branch carries
     outages: Outages
 
 
 class Geometry:
-    """`load_mw` and `capacity_mw` are those of each bus."""
+    """Computes distribution factors for one grid.
+
+    `load_mw` and `capacity_mw` are those of each bus. A bus's size is their sum, and weights every mean over buses.
+    """
 
     def __init__(self, grid: Grid, load_mw: FloatArray, capacity_mw: FloatArray) -> None:
         self._susceptance = _susceptances(grid)
@@ -41,7 +47,7 @@ class Geometry:
         self._size_mw = load_mw + capacity_mw + 1e-6
         ends = np.append(grid.from_bus, grid.to_bus)
         _, self.island = connected_components(self._matrix(np.zeros(grid.buses)), directed=False)
-        # Each island is earthed at its best-connected bus, which takes whatever the injections leave over.
+        # Each island's reference bus is its best-connected one. It is earthed, and so takes up any imbalance.
         by_strength = np.argsort(-np.bincount(ends, minlength=grid.buses), kind="stable")
         earthed = np.zeros(grid.buses)
         earthed[by_strength[np.unique(self.island[by_strength], return_index=True)[1]]] = 1.0
@@ -55,45 +61,55 @@ class Geometry:
         return sparse.csc_array((np.concatenate([b, b, -b, -b, earthed]), places), shape=(len(buses), len(buses)))
 
     def factors(self, branches: IntArray) -> FloatArray:
-        """For a transfer between the ends of each of these branches, the share that every branch carries."""
-        return self._flows(self._angles(self._between(self._from_bus[branches], self._to_bus[branches])))
+        """Return the share that every branch carries of a transfer across each of these, in the intact network."""
+        return self._flows(self._angles(self._transfer_injections(self._from_bus[branches], self._to_bus[branches])))
 
     def compensation(self, outages: Outages, row: IntArray, branch: IntArray) -> tuple[FloatArray, FloatArray]:
-        """For a transfer across each `branch`, what must be sent across each of its `row` of outages to empty those.
+        """Return the transfers that stand in for the outages in each `row`, when 1 MW is sent across `branch`.
 
-        Also the share of the transfer that this returns to the branch.
+        A branch is as good as out if a transfer across it equals its flow (the compensation theorem). Also return the
+        flow that those transfers add to `branch`.
         """
         out, place, own = outages
         drop = own[place[row], self._from_bus[branch, None]] - own[place[row], self._to_bus[branch, None]]
-        injected = np.einsum("ijk,ik->ij", self._response(outages)[row], drop * self._lost(out)[row])  # reciprocity
+        injected = np.einsum(
+            "ijk,ik->ij", self._response(outages)[row], drop * self._lost_susceptance(out)[row]
+        )  # reciprocity
         return injected, np.einsum("ij,ij->i", injected, drop) * self._susceptance[branch]
 
     def cut_off_mw(self) -> FloatArray:
-        """For each branch, MW whose sum over any cut is at least the load on one side of it; then the capacity."""
+        """Return two rows of MW by branch, which bound the load and the capacity that a cut can isolate.
+
+        They are the absolute flows when all load, or all capacity, is sent to the reference bus. So their sum over a
+        cut is at least what lies on the side away from that bus.
+        """
         return np.abs(self._flows(self._angles(np.array([self.load_mw, self.capacity_mw]))))
 
     def carried(self, one: IntArray, other: IntArray) -> FloatArray:
-        """The largest share that each branch carries, of the transfers between these pairs of buses.
+        """Return the largest share that each branch carries of a transfer between any of these pairs of buses.
 
-        A branch that joins a pair takes most of its transfer, so the shares are of what goes by other ways.
+        Shares are of the flow that does not take a direct branch between the pair, since that would take most of it.
         """
-        shares = np.abs(self._flows(self._angles(self._between(one, other))))
+        shares = np.abs(self._flows(self._angles(self._transfer_injections(one, other))))
         ends = np.sort([self._from_bus, self._to_bus], axis=0)
         is_direct = (ends[0] == np.minimum(one, other)[:, None]) & (ends[1] == np.maximum(one, other)[:, None])
         elsewhere = np.maximum(1 - (shares * is_direct).sum(axis=1, keepdims=True), 1e-6)
         return (shares / elsewhere).max(axis=0, initial=0.0)
 
     def correlation(self, one: FloatArray, other: FloatArray) -> FloatArray:
-        """Of rows of `Transfers.side`, by the buses' sizes, and whichever way round."""
+        """Return how alike two transfers divide the buses, from 0 to 1, for each pair of rows of `Transfers.side`.
+
+        It is |sum(w a b)| / sqrt(sum(w a^2) sum(w b^2)), where a and b are the rows and w is each bus's size.
+        """
         both, first, second = (
             np.einsum("ij,ij,j->i", x, y, self._size_mw) for x, y in ((one, other), (one, one), (other, other))
         )
         return np.abs(both) / np.sqrt(first * second + 1e-300)
 
     def feeding(self, transfers: Transfers) -> FloatArray:
-        """The share of its load that each branch brings to the smaller side of each transfer.
+        """Return the flow in each branch when 1 MW of load is served on the smaller side of each transfer.
 
-        Half of it comes from that side's own units, and half from all.
+        Half of that MW comes from the side's own units, and half from all the units of its island.
         """
         side = transfers.side * np.where(transfers.side.max(axis=1) > -transfers.side.min(axis=1), 1, -1)[:, None]
         inside, injection = np.square(side.clip(0)), np.zeros(side.shape)
@@ -106,11 +122,14 @@ class Geometry:
         return np.abs(self._flows(self._angles(injection)))
 
     def transfers(self, out: IntArray, across: IntArray) -> Transfers:
-        """`out` has a row of branches for each set, padded with -1. `across` is one branch of each row."""
+        """Return the effect of a transfer across one branch of each set, while the whole set is out.
+
+        `out` has a row of branches for each set, padded with -1. `across` names one branch of each row.
+        """
         branches, place = np.unique(np.maximum(out, 0), return_inverse=True)
-        own = self._angles(self._between(self._from_bus[branches], self._to_bus[branches]))
+        own = self._angles(self._transfer_injections(self._from_bus[branches], self._to_bus[branches]))
         outages = Outages(out, place.reshape(out.shape), own)
-        angle = self._without(outages, own[np.searchsorted(branches, across)])
+        angle = self._angles_with_outages(outages, own[np.searchsorted(branches, across)])
         rows, from_bus, to_bus = np.arange(len(out)), self._from_bus[across], self._to_bus[across]
         drop = angle[rows, from_bus] - angle[rows, to_bus]
         size_mw = self._size_mw * (self.island == self.island[from_bus, None])
@@ -120,14 +139,17 @@ class Geometry:
         pickup = np.abs(self._flows(angle))
         if len(split := np.flatnonzero(np.abs(drop * self._susceptance[across]) > _SPLIT)):
             cut = Outages(out[split], outages.place[split], own)
-            pickup[split] = self._made_good(cut, across[split], side[split] > side[split, to_bus[split], None] + 0.5)
+            pickup[split] = self._pickup_after_split(
+                cut, across[split], side[split] > side[split, to_bus[split], None] + 0.5
+            )
         pickup[np.nonzero(out >= 0)[0], out[out >= 0]] = 0.0
         return Transfers(side, np.einsum("ij,ij->i", np.maximum(side, 0), size_mw), pickup, outages)
 
-    def _made_good(self, cut: Outages, across: IntArray, is_from_side: BoolArray) -> FloatArray:
-        """Where the outages split the grid, the shares of a flow that stands in for the units that are cut off.
+    def _pickup_after_split(self, cut: Outages, across: IntArray, is_from_side: BoolArray) -> FloatArray:
+        """Return the pickup for sets that split the grid: the flows that replace the power that crossed the cut.
 
-        So a plant's connection leads on to the lines that would feed its neighbours without it.
+        So the loss of a plant's connection points to the lines that must feed its neighbours instead. The pickup is 0
+        if the smaller side has no units.
         """
         from_bus, to_bus = self._from_bus[across], self._to_bus[across]
         is_near, injection = self.island == self.island[from_bus, None], np.zeros(is_from_side.shape)
@@ -136,30 +158,30 @@ class Geometry:
             size_mw[np.arange(len(bus)), bus] += 1e-6
             injection += size_mw * (is_fed / size_mw.sum(axis=1))[:, None]
             injection[np.arange(len(bus)), bus] -= is_fed
-        pickup = np.abs(self._flows(self._without(cut, self._angles(injection))))
+        pickup = np.abs(self._flows(self._angles_with_outages(cut, self._angles(injection))))
         smaller = np.where((is_from_side.mean(axis=1) < 0.5)[:, None], is_from_side, ~is_from_side & is_near)
         return np.where((self.capacity_mw * smaller).sum(axis=1, keepdims=True) > 0, pickup, 0.0)
 
-    def _without(self, outages: Outages, angle: FloatArray) -> FloatArray:
-        """From angles in the intact network, those with the outages, by an injection across each that is out."""
+    def _angles_with_outages(self, outages: Outages, angle: FloatArray) -> FloatArray:
+        """Turn angles in the intact network into those with the outages, by adding a transfer across each outage."""
         out, place, own = outages
         drop = np.subtract(*(np.take_along_axis(angle, bus[out], axis=1) for bus in (self._from_bus, self._to_bus)))
-        injected = np.einsum("ijk,ik->ij", self._response(outages), drop * self._lost(out))
+        injected = np.einsum("ijk,ik->ij", self._response(outages), drop * self._lost_susceptance(out))
         for column in range(out.shape[1]):
             angle = angle + injected[:, column, None] * own[place[:, column]]
         return angle
 
-    def _lost(self, out: IntArray) -> FloatArray:
-        return (1 - _LEFT) * self._susceptance[out] * (out >= 0)
+    def _lost_susceptance(self, out: IntArray) -> FloatArray:
+        return (1 - _RESIDUAL) * self._susceptance[out] * (out >= 0)
 
     def _response(self, outages: Outages) -> FloatArray:
-        """For each set, the matrix from its branches' intact flows to the injections that empty them."""
+        """Return, for each set, the matrix that turns its branches' intact flows into the compensating transfers."""
         out, place, own = outages
         drop = np.subtract(*(own[place[:, None], bus[out][..., None]] for bus in (self._from_bus, self._to_bus)))
-        mutual = self._lost(out)[:, :, None] * drop * (out >= 0)[:, None]
+        mutual = self._lost_susceptance(out)[:, :, None] * drop * (out >= 0)[:, None]
         return np.linalg.inv(np.eye(out.shape[1]) - mutual).astype(np.float64, copy=False)
 
-    def _between(self, one: IntArray, other: IntArray) -> FloatArray:
+    def _transfer_injections(self, one: IntArray, other: IntArray) -> FloatArray:
         injection, rows = np.zeros((len(one), len(self.island))), np.arange(len(one))
         injection[rows, one] += 1.0
         injection[rows, other] -= 1.0
@@ -173,7 +195,7 @@ class Geometry:
 
 
 def _susceptances(grid: Grid) -> FloatArray:
-    """Over that of a typical branch, and all positive. A link takes the mean of the lines at its weaker end."""
+    """Return each branch's absolute susceptance over the median. A link gets the mean of its weaker end's lines."""
     size, ends = np.abs(grid.susceptance_mw), np.array([grid.from_bus, grid.to_bus])
     size /= np.median(size[size > 0]) if size.any() else 1.0
     lines = np.bincount(ends.ravel(), np.tile(size > 0, 2), grid.buses)

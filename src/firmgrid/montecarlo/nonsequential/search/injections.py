@@ -1,4 +1,8 @@
-"""A system's loads, units and ratings as linear functions of the series, the units' losses and the normals."""
+"""A system's loads, units and ratings as linear functions of what is random.
+
+That is the series, the share of each unit that is lost to outages and deratings, and the independent standard normal
+variables (the normals) that drive the shared multistate models.
+"""
 
 from collections.abc import Iterable
 
@@ -16,7 +20,7 @@ from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
 from firmgrid.montecarlo.nonsequential.search.series import SeriesCache
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 
-_FOLLOWS_DEMAND = 0.7  # a series with this correlation is not low while the system's demand is high
+_FOLLOWS_DEMAND = 0.7  # a series that is this correlated with the other loads is never low while they are high
 _NORMAL_REACH = 2.0, 3.5
 
 
@@ -34,10 +38,11 @@ class GroupSums:
 
 
 class Injections:
-    """Each load, unit and rating follows one of the `series`.
+    """The MW of each load and unit, in terms of the `series` that it follows.
 
-    A load draws `load_mw` times its series, and `added_mw`. A unit gives `unit_mw` times its series, times `usual`
-    less its loss. A shared model multiplies its users' MW by a further factor.
+    A load draws load_mw * series + added_mw. A unit gives unit_mw * series * (usual - loss), where `usual` is its
+    output with no outage or derating, over its mean output when up. A shared model multiplies the MW of its loads and
+    units by a further factor. `is_independent` marks the series that can be low while the system's demand is high.
     """
 
     def __init__(self, searched: SearchedSystem, space: StateSpace, cache: SeriesCache) -> None:
@@ -82,7 +87,7 @@ class Injections:
         self.is_independent = self.series.varies & ~follows_rest & (load_mw < load_mw.sum() / 2)
 
     def most_by_bus(self) -> tuple[FloatArray, FloatArray]:
-        """The most that each bus draws, and the most that it gives."""
+        """Return the largest load and the largest generation at each bus, in MW."""
         demand_mw, buses = self.demand_mw(np.array([self.series.lowest, self.series.highest])), self.grid.buses
         given_mw = np.append(self.output_mw(self.series.highest) * self.usual, (-demand_mw).max(axis=0).clip(0))
         capacity_mw = np.bincount(np.append(self.unit_bus, self.load_bus), given_mw, buses)
@@ -90,22 +95,22 @@ class Injections:
         return load_mw.astype(np.float64), capacity_mw.astype(np.float64)
 
     def demand_mw(self, values: FloatArray) -> FloatArray:
-        """For rows of the series' values."""
+        """Return each load's MW, for each row of values of the series."""
         return values.take(self.load_series, axis=-1) * self.load_mw + self.added_mw
 
     def output_mw(self, values: FloatArray) -> FloatArray:
-        """What each unit gives on average when it is up."""
+        """Return each unit's mean MW when it is up, for each row of values of the series."""
         return values.take(self.unit_series, axis=-1) * self.unit_mw
 
     def by_normal(self, load_mw: FloatArray, unit_mw: FloatArray) -> FloatArray:
-        """How much a sum of these loads, less these units, rises for one more of each independent normal."""
+        """Return the derivative of sum(load_mw) - sum(unit_mw) with respect to each normal, for each row."""
         if not len(self._lower):
             return np.zeros((len(load_mw), 0))
         mw = self._by_model(np.hstack([load_mw, load_mw, -unit_mw]))
         return np.einsum("ki,ij->kj", mw * np.where(mw > 0, *self._slopes), self._lower)
 
     def model_factors(self, normals: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The factor on each load and on each unit, for rows of independent normals."""
+        """Return the shared models' factor on each load and on each unit, for each row of values of the normals."""
         own = np.einsum("kj,ij->ki", normals, self._lower)
         factor = np.clip(1 + own * np.where(own > 0, *self._slopes), *self._range)
         factor = np.column_stack([factor, np.ones(len(factor))])
@@ -131,11 +136,12 @@ def _usual_and_mean_loss(space: StateSpace) -> FloatArray:
 
 
 def _linear_models(system: System, space: StateSpace) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Approximate the shared multistate models as linear in their normals.
+    """Approximate each shared multistate model as 1 + slope * z, where z is its own correlated normal.
 
-    Return their Cholesky factor; each model's rise and fall for one more of its normal; and its range. The last two are
-    over its mean. A slope is the steepest chord to any output level, which is placed at its own normal, kept within
-    `_NORMAL_REACH`. So a test can reach a low output however rare it is.
+    Return the Cholesky factor of their correlations, the slopes for z above and below 0, and the least and greatest
+    values. All outputs are relative to the model's mean. A slope is the steepest line from the mean to any output
+    level. Each level is placed at the z of its tail probability, clipped to `_NORMAL_REACH`, so that a test can reach a
+    low output however rare it is.
     """
     count = len(space.shared_models)
     lower, slopes, reach = np.zeros((count, count)), np.zeros((2, count)), np.ones((2, count))

@@ -14,16 +14,16 @@ from firmgrid.montecarlo.nonsequential.tilting import Weights
 from firmgrid.montecarlo.rows import stacked, take_rows
 
 _MOST_MODES = 2**14
-_EARLIER = 0.25  # the say of a search that was redone at another load
+_EARLIER = 0.25  # the weight of a search that was later redone
 _WORSE = 1.5  # a variation's mode is its own if it has this many times the risk that it has in the reference
-_LISTED, _NEEDED = 20, 0.8
+_LISTED, _NEEDED = 20, 0.8  # the most sets to report, and the probability at which a unit's outage is part of one
 
 
 def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, steps: int) -> FailureModes:
     """Merge the modes that carry most risk into one table. `searches` has those of each system, the latest last."""
     band_share = np.diff(band_edges(steps)) / steps
     rankings: dict[bytes, int] = {}
-    found, say, band_mw = [], [], []
+    found, importance, band_mw = [], [], []
     for search, weight in _weighted(searches):
         modes, risk = (
             _own_modes(search, [x[-1] for x in searches]),
@@ -31,19 +31,19 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
         )
         rows = [rankings.setdefault(band.tobytes(), len(rankings)) for band in search.modes.model.step_band]
         found.append(modes._replace(ranking=np.array(rows, dtype=np.int64)[modes.ranking]))
-        say.append(weight * (0.7 * modes.edns_mw / risk.edns_mw + 0.3 * modes.lolp / risk.lolp))
+        importance.append(weight * (0.7 * modes.edns_mw / risk.edns_mw + 0.3 * modes.lolp / risk.lolp))
         band_mw.append(modes.shed_mw + 0.3 * modes.chance * risk.edns_mw / risk.lolp)
-    if not sum(map(len, say)):
-        return _true_mode(space, band_share, steps)
+    if not sum(map(len, importance)):
+        return _untilted_mode(space, band_share, steps)
 
-    share = np.concatenate(say)
+    share = np.concatenate(importance)
     kept = np.argsort(-share.astype(np.float32), kind="stable")[:_MOST_MODES]
     modes = stacked(found)
     kept = kept[np.argsort(modes.members[kept, 0], kind="stable")]
     modes, by_band = take_rows(modes, kept), np.concatenate(band_mw)[kept] * band_share
     used, ranking = np.unique(modes.ranking, return_inverse=True)
     bands = list(rankings)
-    listed, listed_mw = _listed(searches[0][-1], space, band_share)
+    listed, listed_mw = _sets_to_report(searches[0][-1], space, band_share)
     return FailureModes(
         members=modes.members,
         odds=_flattened(share[kept][None])[0],
@@ -60,12 +60,16 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
 
 
 def _flattened(rows: FloatArray) -> FloatArray:
-    """Turn rows of risks into probabilities. The risks are estimates, so the lesser get more than their share."""
+    """Turn rows of risks into probabilities: 70% in proportion to risk, and 30% to its square root.
+
+    The risks are only estimates, so this gives the small ones more than their share.
+    """
     root = np.sqrt(rows)
     return 0.7 * rows / rows.sum(axis=1, keepdims=True) + 0.3 * root / root.sum(axis=1, keepdims=True)
 
 
 def _weighted(searches: Sequence[Sequence[SystemSearch]]) -> list[tuple[SystemSearch, float]]:
+    """Return each search with its weight in the sample. Each of n variations has 1 / sqrt(n)."""
     variations = sum(bool(x[-1].searched.reference) for x in searches)
     return [
         (search, (variations**-0.5 if search.searched.reference else 1.0) * (1.0 if search is done[-1] else _EARLIER))
@@ -75,7 +79,7 @@ def _weighted(searches: Sequence[Sequence[SystemSearch]]) -> list[tuple[SystemSe
 
 
 def _own_modes(search: SystemSearch, latest: Sequence[SystemSearch]) -> Found:
-    """A variation's modes, less those that its reference has as well."""
+    """Return a search's modes. For a variation, leave out outage sets that are about as risky in its reference."""
     modes = search.modes.found
     reference = next((x.modes.found for x in latest if x.searched.evaluator is search.searched.reference), None)
     if reference is None:
@@ -87,8 +91,8 @@ def _own_modes(search: SystemSearch, latest: Sequence[SystemSearch]) -> Found:
     return take_rows(modes, np.flatnonzero((modes.edns_mw > _WORSE * before_mw) | (modes.members[:, 0] < 0)))
 
 
-def _true_mode(space: StateSpace, band_share: FloatArray, steps: int) -> FailureModes:
-    """Where nothing was found: one mode, which draws every state with its true probability."""
+def _untilted_mode(space: StateSpace, band_share: FloatArray, steps: int) -> FailureModes:
+    """Return one mode that draws every state with its true probability, for a search that found nothing."""
     step_band = np.repeat(np.arange(len(band_share), dtype=np.uint8), np.diff(band_edges(steps)))[None]
     members, untilted = np.full((1, MOST_MEMBERS), -1), np.zeros((1, len(band_share)))
     by_normal, weights = np.zeros((1, len(space.shared_models))), Weights.of(np.zeros((1, 0)), np.zeros(1))
@@ -96,8 +100,11 @@ def _true_mode(space: StateSpace, band_share: FloatArray, steps: int) -> Failure
     return FailureModes(members, np.ones(1), np.zeros(1, np.int64), *tables, members, np.zeros(1), weights)
 
 
-def _listed(search: SystemSearch, space: StateSpace, band_share: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The empty set, and those of the chief modes, each with the units that are nearly always out when it sheds."""
+def _sets_to_report(search: SystemSearch, space: StateSpace, band_share: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Return the outage sets to report, and the mean MW that each sheds if it sheds whenever it is out, or else 0.
+
+    They are the empty set and those of the largest modes, each with the units that are nearly always out when it sheds.
+    """
     found = search.modes.found
     always_mw: dict[tuple[int, ...], float] = {(): 0.0}
     for row in np.argsort(-found.edns_mw.astype(np.float32), kind="stable")[: 2 * _LISTED]:
@@ -107,13 +114,14 @@ def _listed(search: SystemSearch, space: StateSpace, band_share: FloatArray) -> 
         if len(events + units) > MOST_MEMBERS:
             units = []
         if len(always_mw) <= _LISTED:
-            always_mw.setdefault((*events, *units), float(found.edns_mw[row] / found.probability[row]) * is_certain)
+            mean_mw = float(found.edns_mw[row] / found.probability[row])
+            always_mw.setdefault((*events, *units), mean_mw if is_certain else 0.0)
     rows = [(*events, *[-1] * (MOST_MEMBERS - len(events))) for events in always_mw]
     return np.array(rows, dtype=np.int64), np.array(list(always_mw.values()))
 
 
 def _needed_units(found: Found, row: int, band: int, space: StateSpace) -> list[int]:
-    """The outage events that the mode's tilt makes nearly certain."""
+    """Return the unit outages that are nearly certain under a mode's tilt, in one band of steps."""
     weights, units = take_rows(found.weights, np.array([row])), space.unit_losses
     last = units.start[weights.unit + 1] - 1
     odds = units.probability[last] / (1 - units.probability[last])

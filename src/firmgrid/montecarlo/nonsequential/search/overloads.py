@@ -1,4 +1,4 @@
-"""How far one more outage would overload a dispatch, by distribution factors. If not at all, it sheds nothing."""
+"""Screening by distribution factors: an outage that overloads nothing in the present dispatch sheds nothing."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,12 @@ _Floats = NDArray[np.float32]
 
 MOST_BRANCHES = 24_000
 """The table of factors takes two bytes for each pair of branches."""
-_BLOCK, _UNIT = 32, 2.0**-13
-_LEAST_ELSEWHERE = 0.01  # a branch that leaves less than this to other paths is as good as a cut
+_BLOCK, _UNIT = 32, 2.0**-13  # branches whose factors are computed together, and the resolution of a stored factor
+_LEAST_ELSEWHERE = 0.01  # a branch is treated as a cut if other paths carry less than this share of a transfer
 
 
 class Overloads:
-    """Threads may share it. The factors are worked out a block at a time, when they are first needed."""
+    """Estimates overloads after an outage. Factors are computed when first needed, and threads may share them."""
 
     def __init__(self, geometry: Geometry, forward_mw: FloatArray, reverse_mw: FloatArray) -> None:
         count, self._geometry = len(forward_mw), geometry
@@ -27,7 +27,10 @@ class Overloads:
     def after(
         self, transfers: Transfers, row: IntArray, branch: IntArray, flow_mw: FloatArray, test: IntArray
     ) -> FloatArray:
-        """The worst overload in MW, for each `row` of outages and `test` of flows, when `branch` goes out too."""
+        """Return the MW of overload when `branch` goes out on top of each `row` of outages, from flows `flow_mw[test]`.
+
+        It is the root of the sum of squares of all the added overloads, and infinity if the outage splits the grid.
+        """
         out = transfers.outages.out
         for block in np.unique(np.append(branch, out[out >= 0]) // _BLOCK).tolist():
             if not self._is_known[block]:

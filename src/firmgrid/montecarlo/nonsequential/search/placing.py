@@ -1,4 +1,4 @@
-"""Where a set of outages is tested: on each side of its last branch, and of the branches that it loads most."""
+"""Choosing where to stress an outage set: on each side of its last branch, and of the branches that it loads most."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,10 @@ from firmgrid.montecarlo.nonsequential.search.stress_tests import LOCAL, Regions
 from firmgrid.montecarlo.rows import stacked, take_rows
 
 TWO_SHAPES_FROM = 3.0
-"""With a rarity this high it matters which units are out, and a side is tested as a broad region and a narrow one."""
-_NARROW_STEPS = 0.5  # the rarity of the steps in a narrow test, over that of its losses
+"""From this rarity on, each side is tested twice: as a broad region, and as a narrow one close to the branch."""
+_NARROW_STEPS = 0.5  # in a narrow test, `step_rarity` is this times `rarity`
 _MOST_LOADED, _LEAST_RISE, _LEAST_LOADING = 2, 0.02, 0.5  # the last two are shares of a rating
-_SAME_PLACE = 0.97  # the correlation of two transfers' angles
+_SAME_PLACE = 0.97  # two transfers with this `Geometry.correlation` stress the same region
 
 
 class Tests(NamedTuple):
@@ -23,7 +23,7 @@ class Tests(NamedTuple):
     row: IntArray  # among the sets
     regions: Regions
     rarity: FloatArray  # of the units' losses
-    step_rarity: FloatArray
+    step_rarity: FloatArray  # of the values of the series
 
     @property
     def is_narrow(self) -> BoolArray:
@@ -35,7 +35,7 @@ class Loaded(NamedTuple):
 
     row: IntArray  # among the sets
     rise: FloatArray  # in its loading, as a share of its rating
-    transfers: Transfers  # across it, with the set out
+    transfers: Transfers  # a transfer across it, with the set out
     is_elsewhere: BoolArray  # False if the set's own tests have stressed the same place
 
 
@@ -48,10 +48,10 @@ class Placer:
         self._ends = np.sort([x.grid.from_bus, x.grid.to_bus], axis=0)
 
     def regions(self, inside: FloatArray, opposite: FloatArray) -> Regions:
-        """From how far each bus lies inside each region, and on its far side."""
+        """Return `Regions`, from each bus's weight (0 to 1) `inside` each region and on its `opposite` side."""
         x, grid = self._injections, self._injections.grid
         rated = grid.rescaled[grid.rescaled < grid.branches]
-        ratings = np.ones((len(inside), len(grid.rescaled)))  # a sum has no one place, and is always stressed
+        ratings = np.ones((len(inside), len(grid.rescaled)))  # a limit on a sum of flows is in every region
         ratings[:, : len(rated)] = np.maximum(
             *(inside.take(bus[rated], axis=1) for bus in (grid.from_bus, grid.to_bus))
         )
@@ -59,7 +59,11 @@ class Placer:
         return Regions(loads, units, ratings, far_loads)
 
     def on_both_sides(self, transfers: Transfers, rarity: FloatArray) -> Tests:
-        """Make tests on each side of each transfer. Very rare steps and very rare losses are not tried together."""
+        """Return tests of each side of each transfer.
+
+        A narrow test raises the region's weights to the fourth power. It also has milder series, since very rare steps
+        and very rare unit outages seldom coincide.
+        """
         rows, broad = self._sides(transfers.side)
         twice = np.flatnonzero((rarity[rows] >= TWO_SHAPES_FROM) & (broad.unit > 1e-6).any(axis=1))
         narrow = (np.square(np.square(table)) for table in take_rows(broad, twice))
@@ -68,13 +72,14 @@ class Placer:
         return Tests(rows, regions, rarity[rows], rarity[rows] * part)
 
     def around_loaded(self, loaded: Loaded, rarity: FloatArray) -> Tests:
+        """Return tests of each side of the loaded branches, except where the set's own tests stressed that region."""
         elsewhere = np.flatnonzero(loaded.is_elsewhere)
         rows, broad = self._sides(loaded.transfers.side[elsewhere])
         rows = loaded.row[elsewhere[rows]]
         return Tests(rows, Regions._make(map(np.square, broad)), rarity[rows], rarity[rows])
 
     def _sides(self, side: FloatArray) -> tuple[IntArray, Regions]:
-        """Return the sides that can be short: those with load, whose other side has something to send."""
+        """Return the transfer's row and the region, for each side that has load and could import from the other."""
         both, geometry = np.maximum(np.concatenate([side, -side]), 0.0), self._geometry
         both /= both.max(axis=1, initial=1e-12)[:, None]
         load_mw, capacity_mw = (np.einsum("ij,j", both, mw) for mw in (geometry.load_mw, geometry.capacity_mw))
@@ -100,9 +105,10 @@ class Placer:
     def most_loaded(
         self, transfers: Transfers, rows: IntArray, lost: IntArray, lost_mw: FloatArray, flow_mw: FloatArray
     ) -> Loaded | None:
-        """Find the branches that these `rows` of sets load most, given their largest flows.
+        """Return the branches that these `rows` of sets load most, or None if they load none much.
 
-        Each set's last branch is `lost`, and carried up to `lost_mw`. One in parallel with it has been tested with it.
+        Each set's last branch is `lost`, and carried up to `lost_mw`. `flow_mw` is the largest flows in its tests.
+        Branches in parallel with `lost` are left out, since the set's own tests cover them.
         """
         rise = np.minimum(transfers.pickup[rows] * lost_mw[:, None] / self._rating_mw, 1.0)
         is_parallel = (self._ends[0] == self._ends[0, lost, None]) & (self._ends[1] == self._ends[1, lost, None])

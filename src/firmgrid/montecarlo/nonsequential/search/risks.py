@@ -1,4 +1,8 @@
-"""The risk behind each limit state, over all steps and all losses of its units, and the best way to sample it."""
+"""Estimating the risk of each limit state, over all steps and unit outages, and how to sample it.
+
+The steps are ranked by the limit state's value, worst first, and the ranking is cut into bands. In each band, the
+units' losses are convolved to give the probability and the mean of the shed.
+"""
 
 from typing import NamedTuple
 
@@ -21,16 +25,16 @@ class Found(NamedTuple):
 
     members: IntArray
     probability: FloatArray  # that its members are out
-    ranking: IntArray
+    ranking: IntArray  # its row of `RiskModel.step_band`, which gives the band of each step
     worst_step: IntArray
     chance: FloatArray  # of a loss in each band of steps, while its members are out
-    shed_mw: FloatArray  # the mean, likewise
-    tilt: FloatArray
+    shed_mw: FloatArray  # the mean shed in each band, while its members are out
+    tilt: FloatArray  # for each band, the exponential tilt with which to sample the units' losses
     log_scale: FloatArray
-    by_normal: FloatArray
+    by_normal: FloatArray  # the rise in the shed for a rise of 1 in each normal
     lolp: FloatArray
     edns_mw: FloatArray
-    weights: Weights
+    weights: Weights  # the rise in the shed for the loss of each unit
 
 
 class Risk(NamedTuple):
@@ -79,6 +83,7 @@ class RiskModel:
         return Found(members, probability, ranking, steps[:, 0], *tables, lolp, edns_mw, weights)
 
     def _rankings(self, by_series: FloatArray) -> IntArray:
+        """Return each limit state's ranking of the steps. Those with nearly proportional `by_series` share one."""
         swing = by_series * self._spread
         keys = np.round(_RESOLUTION * swing / np.abs(swing).max(axis=1, initial=1e-9)[:, None]).astype(np.int8)
         rankings = np.empty(len(keys), dtype=np.int64)
@@ -105,9 +110,10 @@ class RiskModel:
         return len(self.step_band) - 1
 
     def distinct(self, found: Found, group: IntArray, load_mw: FloatArray, share: FloatArray) -> IntArray:
-        """The rows that are not a lesser version of another in their group: one on the same loads, at the same times.
+        """Return the rows to keep, after dropping each mode that repeats a riskier one of the same `group`.
 
-        `load_mw` is each load's size times its price.
+        A mode repeats another if they shed mostly the same loads, and the other sheds a fair part as much in this one's
+        worst step. `load_mw` is each load's size times its price, and `share` is each mode's share of the risk.
         """
         waiting, kept = np.lexsort((-share, group)), [np.zeros(0, dtype=np.int64)]
         waiting = waiting[share[waiting] > 0]

@@ -29,7 +29,7 @@ class SearchedSystem(NamedTuple):
         return self.mw_columns, self.loss_columns
 
     def changes(self) -> list[tuple[int, int]]:
-        """Pairs of buses between which it differs from its reference: a branch's ends, or a unit's old and new bus.
+        """Return the pairs of buses where it differs from its reference: a branch's ends, or a unit's old and new bus.
 
         A branch that has only a higher rating cannot make any state shed more, and does not count.
         """

@@ -15,7 +15,7 @@ _MIXTURES = 64
 
 
 class Series:
-    """`values` has a column for each series: its profile, times its model's mean level."""
+    """The series of one system. `values` is [step, series]: a profile times its multistate model's mean output."""
 
     def __init__(self, system: System, followed: Sequence[Followed]) -> None:
         profiles = system.profiles
@@ -24,7 +24,7 @@ class Series:
             if states:
                 self.values[:, column] *= system.state_model(states).mean_levels[profiles.month_hour]
         self.steps, self.mean, ordered = profiles.steps, self.values.mean(axis=0), np.sort(self.values, axis=0)
-        # A row for each severity: the value that is passed in one step of 4, of 8, and so on up to the very worst.
+        # `low` and `high` have a row for each severity: the quantiles at 1/4, 1/8 and so on, down to the extreme.
         self.ranks = np.unique(self.steps >> np.arange(2, max(self.steps.bit_length(), 2) + 1))[::-1]
         self.low: FloatArray = ordered[self.ranks]
         self.high: FloatArray = ordered[-1 - self.ranks]
@@ -32,28 +32,30 @@ class Series:
         self.varies = self.highest > self.lowest
 
     def correlation_with_rest(self, weights: FloatArray) -> FloatArray:
-        """Of each series with this weighted sum of the others."""
+        """Return the correlation of each series with the weighted sum of all the others."""
         own = self.values - self.mean
         rest = np.einsum("ij,j", own, weights)[:, None] - own * weights
         both, first, second = (np.einsum("ij,ij->j", *pair) for pair in ((own, rest), (own, own), (rest, rest)))
         return both / np.sqrt(first * second + 1e-6)
 
     def distinct_steps(self) -> IntArray:
+        """Return one step for each distinct combination of the series' values."""
         mixed = np.einsum("ij,j", self.values, np.sqrt(np.arange(2, 2 + len(self.mean)) + 0.1))
         return np.unique(mixed, return_index=True)[1][::-1]
 
     @cached_property
     def key_steps(self) -> IntArray:
-        """The steps at which each series is at its extremes, and those at which various mixtures of them are."""
+        """The steps in which a series, or one of some random linear combinations of them, is highest or lowest."""
         rows = np.ascontiguousarray(self.values[:, self.varies].T)
-        mixtures = np.random.default_rng(0).normal(size=(_MIXTURES * (len(rows) > 1), len(rows))) / np.ptp(rows, axis=1)
+        count = _MIXTURES if len(rows) > 1 else 0
+        mixtures = np.random.default_rng(0).normal(size=(count, len(rows))) / np.ptp(rows, axis=1)
         tables = rows, np.einsum("ij,jk", mixtures, rows)
         extremes = (extreme(table, axis=1) for table in tables for extreme in (np.argmin, np.argmax))
         return np.unique(np.concatenate([[0], *extremes]))
 
 
 class SeriesCache:
-    """The systems of one simulation mostly follow the same series."""
+    """Shares one `Series` among the systems of a simulation that follow the same profiles and models."""
 
     def __init__(self) -> None:
         self._known: dict[object, Series] = {}

@@ -1,7 +1,7 @@
 """Stress tests: solve a state in which one region is as short as it plausibly gets, and read off why it sheds.
 
-The prices of a state that sheds give a limit state: a linear function of the loads, units and ratings, which is the
-shed there, and by duality no more than the shed in any other state with the same branches out.
+The dual prices of a state that sheds give a limit state, which is a linear function of the loads, units and ratings. It
+equals the shed in that state. By duality, it is at most the shed in any other state with the same branches out.
 """
 
 from typing import NamedTuple
@@ -18,10 +18,10 @@ from firmgrid.network.ac.solver import AcSolver
 from firmgrid.network.grid import States
 from firmgrid.network.solver import NetworkSolver
 
-_INSIDE = 0.3  # from this share on, a component's series stands at its worst
-_LEAST_RATING = 1e-3  # as a scale: a rating of 0 would hide its price
-_SPARE, _SPARE_FOR_LOSSES = 1e-4, 0.04
-_NEARLY = 1.03  # a step is tried with flows this much larger
+_INSIDE = 0.3  # a component with at least this weight in a region gets the full stress
+_LEAST_RATING = 1e-3  # the least factor on a rating, since a rating of 0 would hide its price
+_SPARE, _SPARE_FOR_LOSSES = 1e-4, 0.04  # the share of generation that is kept spare, under DC flow and under AC flow
+_NEARLY = 1.03  # loads and outputs in a step are scaled by this, to find steps that nearly shed
 _MOST_RELIEFS = 30
 LOCAL = 1 / 3
 """A region with less than this share of the demand can be short while the system is not."""
@@ -42,27 +42,27 @@ class Stressed(NamedTuple):
     demand_mw: FloatArray
     output_mw: FloatArray  # of each unit
     rating_scale: FloatArray
-    loss: FloatArray  # each unit's, as a share
+    loss: FloatArray  # the share of its mean output that each unit has lost
 
 
 class Prices(NamedTuple):
-    """The shed of each state, and how it moves with each part of the state."""
+    """The shed of each state, and its dual prices: the shed that a MW of each load adds, or of each unit saves."""
 
     shed_mw: FloatArray
     excess_mw: FloatArray
     load: FloatArray
     unit: FloatArray
-    rating: FloatArray  # MW saved by one more of its scale
+    rating: FloatArray  # the MW saved by a rise of 1 in each varying rating's factor
     reactive_mw: FloatArray  # under AC flow, what each unit's reactive range saves
 
 
 class LimitStates(NamedTuple):
-    """The shed as `constant_mw`, plus the series times `by_series`, plus the units' losses at their prices."""
+    """Limit states: shed = constant_mw + sum(by_series * series) + sum(unit's price * MW that it has lost)."""
 
     constant_mw: FloatArray
     by_series: FloatArray
     prices: Prices
-    gain_mw: FloatArray  # in the test, what was shed only because all of its outages happened
+    gain_mw: FloatArray  # the shed in the test, less the most that is shed with any one member restored
 
 
 class StressTester:
@@ -74,18 +74,19 @@ class StressTester:
         self._spare = _SPARE if ac is None else _SPARE_FOR_LOSSES
         x = injections
         worst_first = np.argsort(-x.net_demand_mw.astype(np.float32), kind="stable")
-        self._base = x.series.values[worst_first[x.series.ranks]]  # a bad step for each severity
+        self._base = x.series.values[worst_first[x.series.ranks]]  # a base step for each severity
         self._base_demand_mw = x.demand_mw(self._base)
         extremes_mw = x.demand_mw(np.array([x.series.low, x.series.high])) - self._base_demand_mw
         self._rise_mw, self._fall_mw = (
             extremes_mw.max(axis=0),
             extremes_mw.min(axis=0) * x.is_independent[x.load_series],
         )
-        self._base_demand_mw = self._relieved()
+        self._base_demand_mw = self._demand_without_shed()
 
     def at_steps(self, steps: IntArray) -> Stressed:
-        """Build a state for each step, with each unit at its mean or as much more as meets demand, all scaled up a
-        little.
+        """Return a state for each step, with loads and outputs scaled by `_NEARLY`.
+
+        Each unit gives its mean output. If that does not meet demand, all are raised in proportion.
         """
         x, values = self.injections, self.injections.series.values[steps]
         demand_mw, output_mw = _NEARLY * x.demand_mw(values), _NEARLY * x.output_mw(values) * (x.usual - x.mean_loss)
@@ -95,10 +96,11 @@ class StressTester:
         return Stressed(demand_mw, output_mw, scale, np.broadcast_to(x.mean_loss, output_mw.shape))
 
     def stressed(self, regions: Regions, rarity: FloatArray, step_rarity: FloatArray) -> Stressed:
-        """Each series is at a value that is about as rare as exp(-step_rarity), and the units' losses as exp(-rarity).
+        """Return a stressed state for each region.
 
-        Inside the region each series is at its own bad value, and on its far side each independent load is low.
-        Elsewhere they are as in a bad step of the whole system.
+        Its series have values with a probability of about exp(-step_rarity), and its units' losses about exp(-rarity).
+        Inside the region, loads are high and outputs and ratings are low. On its far side, loads that are independent
+        of the system's are low. Elsewhere, all are as in a base step, which is a real step of high net demand.
         """
         x, inside = self.injections, Regions._make(np.minimum(table / _INSIDE, 1.0) for table in regions)
         severity = np.minimum(np.ceil(step_rarity / np.log(2)), len(self._base) - 1).astype(np.int64)
@@ -111,6 +113,7 @@ class StressTester:
         return self._with_losses(regions, rarity, demand_mw, output_mw, scale)
 
     def stressed_at(self, steps: IntArray, regions: Regions, rarity: FloatArray) -> Stressed:
+        """Return a state for each of these real steps, with units lost in its region at this rarity."""
         x, values = self.injections, self.injections.series.values[steps]
         return self._with_losses(regions, rarity, x.demand_mw(values), x.output_mw(values), values[:, x.rating_series])
 
@@ -132,21 +135,29 @@ class StressTester:
         if by_normal.size:
             on_loads, on_units = x.model_factors(tilt[:, None] * by_normal)
             demand_mw, output_mw = demand_mw * on_loads, output_mw * on_units
-        return Stressed(self._met(demand_mw, output_mw, regions), output_mw, np.maximum(scale, _LEAST_RATING), loss)
+        return Stressed(
+            self._within_supply(demand_mw, output_mw, regions), output_mw, np.maximum(scale, _LEAST_RATING), loss
+        )
 
-    def _met(self, demand_mw: FloatArray, output_mw: FloatArray, regions: Regions) -> FloatArray:
-        """A shortage of generation would hide what the network does. So demand gives way, first outside the region."""
-        for has_say in (1.1 - regions.load, 1.0):
+    def _within_supply(self, demand_mw: FloatArray, output_mw: FloatArray, regions: Regions) -> FloatArray:
+        """Return demand reduced to what the units can supply, mostly outside the region.
+
+        Otherwise a generation shortage would hide what the network does.
+        """
+        for weight in (1.1 - regions.load, 1.0):
             short_mw = demand_mw.sum(axis=1) - (1 - self._spare) * output_mw.sum(axis=1)
             if not (short_mw > 0).any():
                 break
-            yielding_mw = np.maximum(demand_mw, 0) * has_say
+            yielding_mw = np.maximum(demand_mw, 0) * weight
             share = np.clip(short_mw / np.maximum(yielding_mw.sum(axis=1), 1e-9), 0, 0.9)
             demand_mw = demand_mw - share[:, None] * yielding_mw
         return demand_mw
 
-    def _relieved(self) -> FloatArray:
-        """The bad steps' demand, less enough that they shed nothing when intact. Most tests then shed nothing too."""
+    def _demand_without_shed(self) -> FloatArray:
+        """Return the demand of the base steps, reduced until the intact network sheds nothing in them.
+
+        A test then sheds because of its own outages and stress, and not because of congestion elsewhere.
+        """
         x, demand_mw, rows = self.injections, self._base_demand_mw.copy(), np.arange(len(self._base))
         output_mw = x.output_mw(self._base) * (x.usual - x.mean_loss)
         scale = np.maximum(self._base[:, x.rating_series], _LEAST_RATING)
@@ -198,10 +209,12 @@ class StressTester:
             outcome.shed_mw, outcome.excess_mw, outcome.load_price[:, : len(x.load_bus)], unit, rating, reactive_mw
         )
 
-    def alone(self, stressed: Stressed, out: BoolArray, found: Prices, without: Prices) -> None:
-        """Where other loads shed in any case, solve again with those halved, and keep that in place if it still sheds.
+    def isolate_new_cause(self, stressed: Stressed, out: BoolArray, found: Prices, without: Prices) -> None:
+        """Remove shedding that has another cause from these tests, by changing `stressed` and `found` in place.
 
-        `without` is the same states with one outage fewer. The sum of two causes would understate each of them.
+        `without` is the solution with one outage fewer. Loads that shed there too are cut by up to half, and the state
+        is solved again. The new result is kept if it still sheds. A limit state that summed two separate causes would
+        understate the risk of each.
         """
         is_added = found.load > without.load + 1e-6
         added = (found.load - without.load) * is_added
@@ -218,6 +231,7 @@ class StressTester:
             table[rows[sheds]] = new[sheds]
 
     def limit_states(self, stressed: Stressed, found: Prices, gain_mw: FloatArray) -> LimitStates:
+        """Return the limit state of each solved test: the tangent to its shed, whose slopes are its prices."""
         x = self.injections
         constant_mw = found.shed_mw + np.einsum("ij,ij->i", found.load, x.added_mw - stressed.demand_mw)
         constant_mw += np.einsum("ij,ij->i", found.unit, stressed.output_mw)

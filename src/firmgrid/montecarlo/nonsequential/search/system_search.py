@@ -32,22 +32,22 @@ from firmgrid.network.cuts import small_cuts
 
 _Item = TypeVar("_Item")
 
-# As parts of the precision asked for:
-_THRESHOLD = 0.05  # every set is tested that could carry this share of the risk...
-_LATE_THRESHOLD = 0.25  # ...or this, in a variation, or once the usual number have been
-_TOLERANCE = 0.25  # up to that number, the search goes on while more than this is estimated to lie beyond it
-_FIRST_PRIORITY = 16.0  # on branches alone and on cuts, which shed far more often than other sets do
-_LOAD_CUT_PRIORITY = 16.0  # further, on the load that a cut leaves without supply
+# These three are shares of the risk, as multiples of the precision asked for.
+_THRESHOLD = 0.05  # every set that could carry this share is tested
+_LATE_THRESHOLD = 0.25  # the threshold for a variation, or once the usual number of sets has been tested
+_TOLERANCE = 0.25  # until then, the search goes on while the untested sets are estimated to hold more
+_FIRST_PRIORITY = 16.0  # a factor on the priority of single branches and cuts, which shed far more often
+_LOAD_CUT_PRIORITY = 16.0  # a further factor on the load that a cut leaves without supply
 _BATCHES_IN_ROUND = 8
-_USUAL_WORK, _MOST_SETS = 2**24, 8  # sets times buses and branches; and the most, over the usual number
+_USUAL_WORK, _MOST_SETS = 2**24, 8  # usual sets * (buses + branches); and the most sets, over the usual number
 _LARGE = 1024  # buses and branches, beyond which the threshold rises with the cost of a test
-_AC_COST, _AC_THRESHOLD = 16, 4.0
+_AC_COST, _AC_THRESHOLD = 16, 4.0  # under AC flow, the divisor on the number of sets and the factor on the threshold
 _INTACT_FROM = 0.1  # the intact network is stressed around each branch once no waiting set has a higher rank
-_NEAR = 0.05  # a branch that carries this much of a transfer between the buses that a change touches
+_NEAR = 0.05  # a variation starts from branches that carry this share of a transfer across a change
 
 
 class Effort(NamedTuple):
-    """How finely to search, and with what."""
+    """The precision to search for, the threads to use, and whether to solve under AC flow."""
 
     precision: float
     jobs: int | None
@@ -56,9 +56,10 @@ class Effort(NamedTuple):
 
 
 class SystemSearch:
-    """After `run`, `modes` has the failure modes, and `beyond` the risk that is estimated to lie in untested sets.
+    """Searches one system for failure modes.
 
-    Every set was tested that could carry the share `reached` of the risk.
+    After `run`, `modes` has those found, and `beyond` is the estimated risk in untested sets. Every set that could
+    carry the share `reached` of the risk has been tested. `finer` divides the threshold.
     """
 
     def __init__(
@@ -86,13 +87,16 @@ class SystemSearch:
 
     @property
     def risk(self) -> Risk:
-        """What the threshold is a share of."""
+        """The risk that priorities and the threshold are shares of."""
         return self._most if self._is_fixed else Risk._make(map(min, self.modes.risk, self._most))
 
     def run(self, risk: Risk | None, *, is_fixed: bool) -> None:
-        """Search, measuring modes against `risk`; or, unless that `is_fixed`, against the system's own if less."""
+        """Run the search.
+
+        Priorities are shares of `risk` if it `is_fixed`. Otherwise they are shares of the risk found, capped at `risk`.
+        """
         self._most, self._is_fixed = risk or self._most, is_fixed
-        near = self._near()
+        near = self._starting_branches()
         self._search_steps()
         frontier, lists_all_cuts = self._first_sets(near)
         has_limit = self._effort.is_ac | self._injections.grid.is_limited
@@ -108,16 +112,17 @@ class SystemSearch:
 
     @property
     def could_go_deeper(self) -> bool:
-        """Whether it ended for want of waiting sets, with too much beyond it and work to spare."""
+        """Whether a lower threshold would help: too much risk is untested, and there is time and work to spare."""
         is_short = self.beyond_share > self._tolerance
         return is_short and self.sets < _MOST_SETS / 4 * self._usual_sets and not self.is_stopped
 
     @property
     def beyond_share(self) -> float:
+        """The estimated share of EDNS or of LOLP in untested sets, whichever is larger."""
         return max(left / whole for left, whole in zip(self.beyond, self.risk, strict=True))
 
-    def _near(self) -> BoolArray:
-        """The branches to start from: all, or for a variation of another system those around what differs."""
+    def _starting_branches(self) -> BoolArray:
+        """Mark the branches to start from: all of them, or for a variation those near its changes."""
         system = self.searched.evaluator.system
         if self.searched.reference is None:
             return np.ones(len(system.branches), dtype=np.bool_)
@@ -126,7 +131,7 @@ class SystemSearch:
         return at_ends | (self._tester.geometry.carried(*pairs.T) > _NEAR)
 
     def _search_steps(self) -> None:
-        """The intact network in every distinct step, and with each of its islands short of generation."""
+        """Test the intact network step by step, and with each of its islands short of generation."""
         x, tester = self._injections, self._tester
         is_every = self.searched.reference is None and not self._effort.is_ac
         steps, size = x.series.distinct_steps() if is_every else x.series.key_steps, 8 * self._batch
@@ -134,7 +139,7 @@ class SystemSearch:
         if self.searched.reference is None or tester.geometry.island.any():
             shedding = tester.of_islands(self.risk, self._threshold).shedding
         batches = [steps[first : first + size] for first in range(0, len(steps), size)]
-        for batch, tested in self._each(tester.at_steps, batches):
+        for batch, tested in self._test_batches(tester.at_steps, batches):
             shedding += tested.shedding
             self.steps += len(batch)
         if is_every and self.steps == len(steps):
@@ -142,7 +147,7 @@ class SystemSearch:
         self.modes.add_intact(shedding, self.risk, self._threshold / KEPT_BELOW)
 
     def _first_sets(self, near: BoolArray) -> tuple[Frontier, bool]:
-        """Each branch alone and each small cut; and whether there was room for every cut."""
+        """Return a queue of the single branches and the small cuts, and whether every such cut could be listed."""
         events, tester = self._events, self._tester
         cuts = small_cuts(self._injections.grid, events.can_fail)
         self.cuts, listed = cuts.total, cuts.branches[np.append(near, False)[cuts.branches].any(axis=1)]
@@ -156,7 +161,10 @@ class SystemSearch:
         return Frontier(first), len(cuts.branches) == cuts.total
 
     def _search_sets(self, frontier: Frontier, intact: OutageSets) -> float:
-        """Test in rounds, one of them with the `intact` network around each branch. Return the threshold reached."""
+        """Test sets in rounds, halving the threshold until little risk is untested. Return the threshold reached.
+
+        The `intact` tests join the first round that is not full, or that leaves no set of high rank waiting.
+        """
         threshold, precision, count = self._threshold, self._effort.precision, _BATCHES_IN_ROUND * self._batch
         while True:
             sets = frontier.take(self.risk, threshold, count)
@@ -179,7 +187,7 @@ class SystemSearch:
         of_intact, done = [], 0
         batches = [take_rows(sets, slice(first, first + self._batch)) for first in range(0, len(sets.key), self._batch)]
         test = partial(self._tester.around_branches, risk=self.risk, threshold=threshold)
-        for batch, tested in self._each(test, batches):
+        for batch, tested in self._test_batches(test, batches):
             assert tested.further is not None
             frontier.add(tested.further)
             shedding, sizes = stacked(tested.shedding), (batch.members >= 0).sum(axis=1)
@@ -190,7 +198,7 @@ class SystemSearch:
         self.modes.add_intact(of_intact, self.risk, self._threshold / KEPT_BELOW)
         return take_rows(sets, slice(done, None))
 
-    def _each(self, test: Callable[[_Item], Tested], batches: list[_Item]) -> Iterator[tuple[_Item, Tested]]:
+    def _test_batches(self, test: Callable[[_Item], Tested], batches: list[_Item]) -> Iterator[tuple[_Item, Tested]]:
         """Yield each batch with its result, until time runs out."""
         try:
             with closing(in_order(test, batches, self._effort.jobs if len(batches) > 1 else 1)) as results:

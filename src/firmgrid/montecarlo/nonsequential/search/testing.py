@@ -20,10 +20,10 @@ from firmgrid.montecarlo.nonsequential.search.stress_tests import (
 )
 from firmgrid.montecarlo.rows import stacked, take_rows
 
-_RARITIES = 0.5, 24.0
+_RARITIES = 0.5, 24.0  # the least and the greatest rarity of a test
 _ELSEWHERE_FROM = 2.5  # with a rarity this high, a set is also tested around the branches that it loads
-_MILDER = 0.35  # a test that sheds is repeated at this part of its rarity, where a likelier cause may show
-_NEGLIGIBLE = 0.01  # of the threshold
+_MILDER = 0.35  # a test that sheds is repeated at this fraction of its rarity, to look for a likelier cause
+_NEGLIGIBLE = 0.01  # a limit state is dropped if it could carry less than this fraction of the threshold
 
 
 class Shedding(NamedTuple):
@@ -31,10 +31,12 @@ class Shedding(NamedTuple):
 
     row: IntArray  # among the sets tested
     limits: LimitStates
-    most_mw: FloatArray  # that each is taken to add to what would be shed without it
+    most_mw: FloatArray  # the most that each is taken to add to the shed
 
 
 class Tested(NamedTuple):
+    """The limit states that a batch of tests found, and the larger sets that it proposes."""
+
     shedding: list[Shedding]
     further: OutageSets | None = None
 
@@ -42,7 +44,8 @@ class Tested(NamedTuple):
 class SetTester:
     """Tests outage sets.
 
-    The further a set's rank exceeds the threshold, the rarer the stress that it is tested under.
+    A set is stressed at a rarity of about log(rank / threshold). Under any rarer stress, it could not carry enough risk
+    to matter.
     """
 
     def __init__(self, tester: StressTester, events: BranchEvents) -> None:
@@ -58,39 +61,43 @@ class SetTester:
         out[is_intact, 0] = sets.branch[is_intact]  # which changes the size of a transfer's angles, and not their shape
         transfers, probability = self.geometry.transfers(out, sets.branch), self._events.probability(sets.members)
         lost_mw = np.minimum(transfers.mw, self.rating_mw[sets.branch])
-        rank = np.minimum(risk.share(probability * lost_mw, probability) * sets.luck, sets.rank(risk) / sets.seldom)
+        rank = np.minimum(
+            risk.share(probability * lost_mw, probability) * sets.random_priority, sets.rank(risk) / sets.shedding_share
+        )
         rarity = np.clip(np.log(rank / threshold + 1e-9), *_RARITIES)
 
         tests = self._placer.on_both_sides(transfers, rarity)
         tests = self._placer.distinct(tests, is_intact[tests.row])
-        shedding, flows = self._run(tests, sets.members, risk, threshold)
+        shedding, flows = self._test_and_refine(tests, sets.members, risk, threshold)
         rows = np.flatnonzero(~is_intact & (rarity > _ELSEWHERE_FROM))
         loaded = self._placer.most_loaded(transfers, rows, sets.branch[rows], lost_mw[rows], flows.largest_mw(rows))
         if loaded is not None and loaded.is_elsewhere.any():
-            more, their_flows = self._run(self._placer.around_loaded(loaded, rarity), sets.members, risk, threshold)
+            more, their_flows = self._test_and_refine(
+                self._placer.around_loaded(loaded, rarity), sets.members, risk, threshold
+            )
             shedding, flows = shedding + more, stacked([flows, their_flows])
 
-        # Flows in milder states show which further outages could overload the network more than seldom.
+        # Flows under a mild stress show which further outages would overload the network in common states too.
         is_severe = ~is_intact & (rarity > MILD_RARITY + 1) & self._extender.screens
         flows = flows._replace(is_severe=is_severe[flows.row])
         if len((mild := take_rows(tests, np.flatnonzero(is_severe[tests.row] & ~tests.is_narrow))).row):
             stressed, mild_flows = (
                 self._tester.stressed(mild.regions, *np.full((2, len(mild.row)), MILD_RARITY)),
-                self._blank(mild),
+                self._empty_flows(mild),
             )
             self._tester.solve(stressed, self._out(sets.members[mild.row]), mild_flows.mw)
             flows = stacked([flows, mild_flows])
         return Tested(shedding, self._extender.further(sets, transfers, loaded, flows, risk, threshold))
 
     def of_islands(self, risk: Risk, threshold: float) -> Tested:
-        """The intact network, with each of its islands short of generation."""
+        """Test the intact network with each of its islands short of generation."""
         inside = (self.geometry.island == np.unique(self.geometry.island[self.geometry.load_mw > 0])[:, None]) * 1.0
         members, rarity = np.full((len(inside), MOST_MEMBERS), -1), np.full(len(inside), _RARITIES[1])
         tests = Tests(np.arange(len(inside)), self._placer.regions(inside, 0 * inside), rarity, rarity)
-        return Tested(self._run(tests, members, risk, threshold)[0])
+        return Tested(self._test_and_refine(tests, members, risk, threshold)[0])
 
     def at_steps(self, steps: IntArray) -> Tested:
-        """The intact network in these steps. Of those that shed on the same loads, the worst stands for all."""
+        """Test the intact network in these steps. Of the steps that shed at the same loads, keep only the worst."""
         stressed = self._tester.at_steps(steps)
         found = self._tester.solve(stressed, self._tester.none_out(len(steps)))
         rows = np.flatnonzero(found.excess_mw > LOSS_THRESHOLD_MW)
@@ -102,20 +109,23 @@ class SetTester:
         is_local = np.einsum("ij,ij->i", limits.prices.load, stressed.demand_mw[rows]) < LOCAL * self.total_mw
         return Tested([Shedding(rows, limits, np.where(is_local, np.inf, 2 * limits.gain_mw))])
 
-    def _blank(self, tests: Tests) -> Flows:
+    def _empty_flows(self, tests: Tests) -> Flows:
         return Flows(tests.row, np.empty((len(tests.row), len(self.rating_mw))), np.zeros(len(tests.row), np.bool_))
 
-    def _run(self, tests: Tests, members: IntArray, risk: Risk, threshold: float) -> tuple[list[Shedding], Flows]:
+    def _test_and_refine(
+        self, tests: Tests, members: IntArray, risk: Risk, threshold: float
+    ) -> tuple[list[Shedding], Flows]:
         """Test at the full rarity. Where that sheds, and could matter, look for a likelier cause in milder states."""
-        members, flows, floor = members[tests.row], self._blank(tests), _NEGLIGIBLE * threshold
+        members, flows, floor = members[tests.row], self._empty_flows(tests), _NEGLIGIBLE * threshold
         stressed = self._tester.stressed(tests.regions, tests.rarity, tests.step_rarity)
         rows, limits = self._test(members, stressed, risk, floor, flows.mw)
         found = [Shedding(rows, limits, 2 * limits.gain_mw)]
         for part, next_part in ((1.0, _MILDER), (_MILDER, 0.0)):
             rows, limits, most_mw = found[-1]
             matters = risk.share(*self._could_carry(members[rows], limits.gain_mw, limits.prices)) > threshold
-            milder, mixed = self._doubtful(tests.row[rows], part * tests.rarity[rows], limits, matters)
-            mixed = mixed[: len(mixed) * (part == 1)]
+            milder, mixed = self._to_retest(tests.row[rows], part * tests.rarity[rows], limits, matters)
+            if part < 1:  # the worst real step is tried only in the first pass
+                mixed = mixed[:0]
             if not len(again := np.append(mixed, milder)):
                 break
             same = take_rows(tests, rows[milder])
@@ -126,12 +136,14 @@ class SetTester:
             found.append(Shedding(rows[again[shed]], more, np.maximum(most_mw[again[shed]], 2 * more.gain_mw)))
         return [x._replace(row=tests.row[x.row]) for x in found], flows
 
-    def _doubtful(
+    def _to_retest(
         self, of_set: IntArray, rarity: FloatArray, limits: LimitStates, matters: BoolArray
     ) -> tuple[IntArray, IntArray]:
-        """The limit states that may be sums of separate causes; and those whose series may never be that bad together.
+        """Return the indices of the limit states to test again: under a milder stress, and in a real step.
 
-        Where something else sheds as well, only the test of each set that gains most is followed.
+        The first may be sums of separate causes. The second depend on several series, which may never be so bad
+        together. Where a state would shed even with one outage fewer, only the set's test that adds most shed is
+        retested.
         """
         x, prices = self._tester.injections, limits.prices
         is_shared = prices.shed_mw > limits.gain_mw + LOSS_THRESHOLD_MW
@@ -144,7 +156,7 @@ class SetTester:
         return np.flatnonzero(milder), np.flatnonzero(matters & is_mixed & ~is_shared)
 
     def _at_worst_step(self, limits: LimitStates, rows: IntArray, rarity: FloatArray) -> Stressed:
-        """The true step in which each of those limit states is worst, with its prices for a region."""
+        """Return a state at the real step in which each limit state is worst, with its prices as the region."""
         series, prices = self._tester.injections.series, take_rows(limits.prices, rows)
         worst = np.einsum("kj,sj->ks", limits.by_series[rows], series.values[series.key_steps]).argmax(axis=1)
         priced = Regions(prices.load.clip(0, 1), prices.unit.clip(0, 1), prices.rating, 0 * prices.load)
@@ -153,7 +165,7 @@ class SetTester:
     def _test(
         self, members: IntArray, stressed: Stressed, risk: Risk, floor: float, flow_mw: FloatArray | None = None
     ) -> tuple[IntArray, LimitStates]:
-        """The tests that shed more than they would with any one outage fewer, and their limit states."""
+        """Return the rows of the tests that shed more than with any one member restored, and their limit states."""
         out = self._out(members)
         found = self._tester.solve(stressed, out, flow_mw)
         rows = np.flatnonzero(found.excess_mw > LOSS_THRESHOLD_MW)
@@ -163,11 +175,14 @@ class SetTester:
         matters = risk.share(*self._could_carry(members[rows], gain_mw, found)) > floor
         kept = np.flatnonzero((gain_mw > LOSS_THRESHOLD_MW) & matters)
         rows, stressed, found = rows[kept], take_rows(stressed, kept), take_rows(found, kept)
-        self._tester.alone(stressed, out[rows], found, take_rows(without, kept))
+        self._tester.isolate_new_cause(stressed, out[rows], found, take_rows(without, kept))
         return rows, self._tester.limit_states(stressed, found, np.minimum(gain_mw[kept], found.shed_mw))
 
     def _with_one_back(self, members: IntArray, stressed: Stressed) -> Prices:
-        """Each state with the member put back that leaves most shed. The intact network has none, and counts as 0."""
+        """Solve each state with each member restored in turn, and return the solution that sheds most.
+
+        The intact network has no member to restore, and gets zeros.
+        """
         row, column = np.nonzero(members >= 0)
         fewer, worst = members[row], np.full(len(members), len(row))
         fewer[np.arange(len(row)), column] = -1
@@ -177,11 +192,12 @@ class SetTester:
         return Prices._make(np.concatenate([table, np.zeros((1, *table.shape[1:]))])[worst] for table in found)
 
     def _could_carry(self, members: IntArray, gain_mw: FloatArray, found: Prices) -> tuple[FloatArray, FloatArray]:
-        """The EDNS and LOLP of sets that added this much to the shed all of the time."""
+        """Return upper estimates of EDNS and LOLP: probability * gain_mw, and that divided by the test's shed."""
         edns_mw = self._events.probability(members) * gain_mw
         return edns_mw, edns_mw / found.shed_mw
 
     def _out(self, members: IntArray) -> BoolArray:
+        """Return, by [set, branch], whether the branch is out."""
         branches, out = self._events.branches(members), self._tester.none_out(len(members))
         out[np.nonzero(branches >= 0)[0], branches[branches >= 0]] = True
         return out
