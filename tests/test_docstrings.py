@@ -15,3 +15,9 @@ def test_every_parameter_of_a_public_function_is_documented(name):
     parameters = inspect.signature(FUNCTIONS[name]).parameters.values()
     named = {x.name for x in parameters if x.kind is not x.VAR_KEYWORD and x.name != "self"}
     assert named <= {word for entry in entries for word in entry.split(", ")}
+
+
+def test_a_misspelt_keyword_names_the_function_and_the_keyword_meant():
+    with pytest.raises(TypeError, match=r"assess\(\) has no parameter 'precison'. Did you mean precision"):
+        fg.assess("rbts", precison=0.1)
+    assert "firmgrid." not in str(inspect.signature(fg.elcc))

@@ -19,6 +19,7 @@ import numpy as np
 from firmgrid.analysis.side_runs import side_runs_for
 from firmgrid.cli.flags import respell
 from firmgrid.io.load import load, notes_on_edits, read_from
+from firmgrid.model.findings import did_you_mean
 from firmgrid.model.system import System
 from firmgrid.montecarlo.run.options import SamplingKeywords
 from firmgrid.report.command import python_only
@@ -51,7 +52,7 @@ max_seconds : float, optional
     Stop after this many seconds, and give the result so far with its larger error. By default there is no limit.
 method : {"auto", "sampling", "sequential"}, default "auto"
     "sampling" draws independent states, and "sequential" simulates whole years in order. "auto" simulates years if
-    the case has storage, reservoirs or demand response, and otherwise samples states.
+    the case has storage, reservoirs or demand response, or if `years` or `standard` is given.
 years : int, optional
     Simulate exactly this many years, whatever the precision. By default `precision` decides.
 flow : {"dc", "ac"}, default "dc"
@@ -97,6 +98,10 @@ def made_public(function: Callable[..., Any]) -> Callable[..., Any]:
     else:
         return function
     public.__doc__ = _with_shared_parameters(inspect.getdoc(function) or "", _parameter_names(public))
+    # The docstring gives the types in a user's words. Type checkers read the function's own annotations.
+    signature = inspect.signature(public)
+    plain = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
+    public.__signature__ = inspect.Signature(plain)  # type: ignore[attr-defined]
     public.__module__ = "firmgrid"  # where pickle finds it
     return public
 
@@ -117,6 +122,9 @@ def _with_outputs(verb: Callable[..., Reportable]) -> Callable[..., Reportable]:
 
     @wraps(verb)
     def public(*given: Any, report: FilePath | None = None, export: FilePath | None = None, **keywords: Any) -> Any:
+        known = _parameter_names(public)
+        if unknown := next((name for name in keywords if name not in known), None):
+            raise TypeError(f"{verb.__name__}() has no parameter {unknown!r}.{did_you_mean(unknown, known)}")
         call = signature.bind(*given, **keywords)
         named = dict(zip(signature.parameters, given, strict=False)) | keywords
         case = named[first.name]

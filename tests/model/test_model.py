@@ -51,3 +51,7 @@ def test_a_system_is_frozen_and_checked():
         system.units = ()
     with pytest.raises(InputError, match="no bus b2"):
         System("s", (), (), (Bus("b1"),), (Branch("L", "b1", "b2", 0.1),))
+
+
+def test_an_estimate_takes_a_numbers_format():
+    assert f"{Estimate(1234.56, 7.89):,.0f} and {Estimate(2.0):.1f}" == "1,235 ± 8 and 2.0"

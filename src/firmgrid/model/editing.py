@@ -168,7 +168,7 @@ def _why_unknown(tables: Tables, name: str, among: list[Table] | None) -> str:
     if among:
         return f"there is no {name} in {among[0].name}. {nearest_names(name, tables.by_table()[among[0].name])}"
     if name == "storage" or any(unit["kind"] == name for unit in tables.rows(UNITS)):
-        return f"{name} is a kind, and not a name. Give [x.name for x in system.resources if x.kind == {name!r}]."
+        return f"{name} is a kind, and not a name. Give the names, which are in system.table('units')."
     return f"the system has nothing named {name}. {nearest_names(name, all_names(tables))}"
 
 

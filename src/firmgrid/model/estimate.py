@@ -16,6 +16,12 @@ class Estimate:
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        """Apply a number's format, such as ".1f", to the value and to any error. With none, give `str`."""
+        if not spec or isinstance(self, Bracket):
+            return str(self)
+        return f"{self.value:{spec}} ± {self.se:{spec}}" if self.se else f"{self.value:{spec}}"
+
     def __str__(self) -> str:
         """The digits that the error supports: two of the error, or six of an exact value."""
         if not 0 < self.se < math.inf:

@@ -272,6 +272,8 @@ class System:
         """
         if name is None and (name := columns.pop("name", None)) is None:
             raise InputError('update: say what is to change, as in update("L11", rating_mw=350).')
+        if isinstance(name, Iterable) and not isinstance(name, str):
+            raise InputError("update takes one name. For several rows, call it for each, or edit a data frame.")
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.update(tables, name, table, columns))
 

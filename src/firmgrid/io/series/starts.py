@@ -169,7 +169,7 @@ class _Reader:
         raise InputError(f"{self._place(at)}: time is {self._text(at)}, {fault}")
 
     def _begins_a_day_of_utc(self, stamps: Stamps, first: int) -> bool:
-        """Whole days of UTC on a clock one hour ahead also run from 01:00 to midnight."""
+        """Whether the first stamp is midnight in UTC. Such days can run from 01:00 to 24:00 and not be hour-ending."""
         time = int(_stated(stamps)[first])
         if stamps.offsets is None and self.known.zone:
             time -= standard_offset(self.known.zone, time)

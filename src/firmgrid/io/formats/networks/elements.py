@@ -141,7 +141,7 @@ class Names:
         self._taken: set[str] = set()
 
     def assign(self, elements: Sequence[Element], spelt: Callable[[str], str] = str) -> list[Element]:
-        """Keep each unique name, and put a repeated one before the stand-in. Returns those that were repeated."""
+        """Keep each unique name, and join a repeated one to its provisional name. Return those that were repeated."""
         given = [spelt(element.text("name") or "") for element in elements]
         counts = Counter(given)
         self._taken.update(name for name, count in counts.items() if count == 1)
