@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import chi2
 
 import firmgrid as fg
+from firmgrid.analysis.adequacy.assess import assess
 from firmgrid.io.case.builtin import folders
 from firmgrid.model.components import Unit
 from firmgrid.montecarlo.choice import method_for
@@ -134,6 +135,6 @@ def test_a_bad_option_is_named(builtin, option):
 @pytest.mark.parametrize(("method", "most"), [("sampling", 20_000), ("sequential", 50)])
 def test_most_samples_ends_a_run_whatever_the_jobs(builtin, method, most):
     options = {"method": method, "precision": 1e-4, "most_samples": most}
-    one, two = (fg.assess(builtin("rbts"), jobs=jobs, **options) for jobs in (1, 2))
+    one, two = (assess(builtin("rbts"), jobs=jobs, **options) for jobs in (1, 2))
     assert (one.run.samples, one.run.converged) == (most, False)
     assert figures(one) == figures(two)
