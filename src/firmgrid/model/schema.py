@@ -28,6 +28,7 @@ BUSES = Table(
     Column("shunt_mvar", Type.NUMBER, "Output at 1 pu; negative for a reactor", "Mvar", 0.0),
     Column("x", Type.NUMBER, "Position on a map, eastwards"),
     Column("y", Type.NUMBER, "Position on a map, northwards"),
+    Column("label", Type.TEXT, "Its name in words, where `name` is a number. It need not be unique", is_field=False),
 )
 
 BRANCHES = Table(
