@@ -137,3 +137,10 @@ def test_an_islands_reference_is_a_unit_once_it_has_a_limit(system):
 def test_a_tap_position_without_a_tap_changer_is_noted(net):
     net.trafo["tap_pos"] = 2.0
     assert ["tap_pos has no effect" in note for note in fg.load(net).notes] == [True]
+
+
+@pytest.mark.parametrize("kind", ["line", "transformer", "link"])
+def test_an_emergency_rating_is_carried_by_the_net(kind):
+    changed = fg.load("rbts").update("L1", kind=kind, emergency_rating_mw=120)
+    branches = fg.load(fg.load_network(changed)).table("branches").set_index("name")
+    assert branches["emergency_rating_mw"].dropna().to_dict() == {"L1": 120}

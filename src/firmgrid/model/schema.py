@@ -84,6 +84,16 @@ BRANCHES = Table(
     Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),
     Column("repair_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
     Column("length_km", Type.NUMBER, "Route length", "km", range=NOT_NEGATIVE, used=False, is_field=False),
+    Column(
+        "emergency_rating_mw",
+        Type.NUMBER,
+        "Largest flow for a short time",
+        "MW",
+        range=ABOVE_ZERO,
+        advice="If it has none, leave it empty.",
+        used=False,
+        is_field=False,
+    ),
 )
 
 UNITS = Table(
