@@ -67,7 +67,7 @@ def test_both_snem_files_load(name, links):
 
 @pytest.mark.parametrize(
     ("ending", "message"),
-    [("mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", "never run"), ("mpc.bus = [" + "1;" * 100_001, "the limit")],
+    [("mpc = scale_load(2, mpc);", "never run"), ("mpc.bus = [" + "1;" * 100_001, "the limit")],
     ids=["code", "size"],
 )
 def test_code_and_excess_are_refused(tmp_path, ending, message):

@@ -8,15 +8,18 @@ import math
 from functools import partial
 from pathlib import Path
 
-from firmgrid.io.formats.matpower.m_file import Cell, parse_m
+from firmgrid.io.formats.matpower.arithmetic import Cell
+from firmgrid.io.formats.matpower.m_file import parse_m
 from firmgrid.io.formats.matpower.mat_file import parse_mat
 from firmgrid.io.formats.matpower.source import MatpowerSource
 from firmgrid.io.formats.networks.draft import (
+    ASSUMED_VOLTAGES,
     BRANCH_EXTRAS,
     CURVED_COST,
     LINK_LOSSES,
     MINIMUM_OUTPUT,
     Draft,
+    reactive_range,
 )
 from firmgrid.io.formats.networks.elements import NO_LIMIT_MW, Element, ElementError, missing, to_text
 from firmgrid.io.text.encoding import read_bytes, read_text
@@ -62,7 +65,10 @@ def _add_bus(draft: Draft, bus: Element) -> None:
         draft.tables.bus_numbers[str(number)] = bus.name
     is_connected = bus.whole("BUS_TYPE", within=_BUS_TYPES) != _ISOLATED
     if draft.is_live(bus, is_connected):
-        v_min_pu, v_max_pu = sorted((bus.number("VMIN"), bus.number("VMAX")))
+        v_min_pu, v_max_pu = sorted((_limit(bus, "VMIN"), _limit(bus, "VMAX")))
+        v_min_pu, v_max_pu = 0.0 if v_min_pu == -math.inf else v_min_pu, 2.0 if v_max_pu == math.inf else v_max_pu
+        if not v_max_pu:
+            draft.note(bus, f"VMAX is 0, so {ASSUMED_VOLTAGES}")
         draft.add(
             BUSES,
             bus,
@@ -99,18 +105,20 @@ def _add_gen(draft: Draft, costs: dict[Element, list[Cell]], gen: Element) -> No
     most_mw, least_mw = _limit(gen, "PMAX"), _limit(gen, "PMIN")
     if most_mw == 0 and least_mw < 0:
         draft.note(gen, "a dispatchable load is read as firm demand of -PMIN.")
-        draft.add_load(gen, bus, -least_mw, name=draft.load_names.fresh(gen.name))
+        at_full_mvar = _limit(gen, "QMIN") or _limit(gen, "QMAX")  # the one that is not 0 sets its power factor
+        peak_mvar = 0.0 - at_full_mvar if math.isfinite(at_full_mvar) else None
+        draft.add_load(gen, bus, -least_mw, name=draft.load_names.fresh(gen.name), peak_mvar=peak_mvar)
         return
     if least_mw and most_mw >= 0:
         draft.note(gen, MINIMUM_OUTPUT)
-    q_min, q_max = sorted(max(-NO_LIMIT_MW, min(_limit(gen, column), NO_LIMIT_MW)) for column in ("QMIN", "QMAX"))
+    if gen.optional("PC1", infinite=True) != gen.optional("PC2", infinite=True):
+        draft.note(gen, "its capability curve (PC1 to QC2MAX) is ignored, so QMIN and QMAX hold at any output.")
     draft.add_unit(
         gen,
         bus,
         most_mw if most_mw < NO_LIMIT_MW else None,
         kind=gen.text("fuel") or gen.text("type"),
-        q_min_mvar=q_min,
-        q_max_mvar=q_max,
+        **reactive_range(_limit(gen, "QMIN"), _limit(gen, "QMAX")),
         cost_per_mwh=_linear_cost(draft, gen, costs[gen]) if gen in costs else None,
     )
 
@@ -135,7 +143,8 @@ def _add_branch(draft: Draft, to_our_base: float, branch: Element) -> None:
     start, end = draft.bus(branch, "F_BUS"), draft.bus(branch, "T_BUS")
     if not draft.is_live(branch, branch.number("BR_STATUS") != 0, start, end):
         return
-    if any(0 < abs(branch.optional(column, infinite=True) or 0) < 360 for column in ("ANGMIN", "ANGMAX")):
+    least_deg, most_deg = (branch.optional(column, infinite=True) or 0 for column in ("ANGMIN", "ANGMAX"))
+    if (least_deg or most_deg) and (least_deg > -360 or most_deg < 360):  # 0 is no limit only if both are 0
         draft.note(branch, "limits on the angle across a branch are ignored.")
     tap, shift_deg = branch.number("TAP", within=NOT_NEGATIVE), branch.number("SHIFT")
     draft.add_ac_branch(
@@ -159,6 +168,12 @@ def _add_dcline(draft: Draft, line: Element) -> None:
         if line.number("LOSS0", 0.0) or line.number("LOSS1", 0.0):
             draft.note(line, LINK_LOSSES)
         _add_link(draft, line, start, end, ("PMIN", "PMAX"))
+        _add_reactive_range(draft, line, "from", start, ("QMINF", "QMAXF"))
+        _add_reactive_range(draft, line, "to", end, ("QMINT", "QMAXT"))
+
+
+def _add_reactive_range(draft: Draft, link: Element, end: str, bus: Element, limits: tuple[str, str]) -> None:
+    draft.add_converter(link, end, bus, *(link.optional(column, infinite=True) or 0.0 for column in limits))
 
 
 def _add_link(draft: Draft, link: Element, start: Element, end: Element, limits: tuple[str, str]) -> None:
@@ -204,6 +219,7 @@ class _DcGrid:
         if self.draft.is_live(converter, converter.number("status", 1.0) > 0, ac, dc):
             self.draft.note(converter, _DC_GRID)
             _add_link(self.draft, converter, ac, dc, ("Pacmin", "Pacmax"))
+            _add_reactive_range(self.draft, converter, "ac", ac, ("Qacmin", "Qacmax"))
 
     def _add_branch(self, branch: Element) -> None:
         start, end = self._bus(branch, "fbusdc"), self._bus(branch, "tbusdc")

@@ -2,7 +2,8 @@
 
 import math
 
-from firmgrid.io.formats.matpower.m_file import Cell, Matrix
+from firmgrid.io.formats.matpower.arithmetic import Cell
+from firmgrid.io.formats.matpower.m_file import Matrix
 from firmgrid.io.formats.networks.draft import listed
 from firmgrid.io.formats.networks.elements import Element
 from firmgrid.model.errors import InputError
@@ -11,7 +12,7 @@ from firmgrid.model.findings import Findings
 # For each table: how many of its columns are required, and their names. The DC grid is that of PowerModelsACDC.
 _LAYOUTS = {
     "bus": (13, "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
-    "gen": (10, "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN"),
+    "gen": (10, "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2"),
     "branch": (11, "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
     "dcline": (11, "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"),
     "busdc": (1, "busdc_i grid Pdc Vdc basekVdc"),
@@ -19,7 +20,8 @@ _LAYOUTS = {
     "convdc": (
         2,
         "busdc_i busac_i type_dc type_ac P_g Q_g islcc Vtar rtf xtf transformer tm bf filter rc xc reactor basekVac "
-        "Vmmax Vmmin Imax status LossA LossB LossCrec LossCinv droop Pdcset Vdcset dVdcset Pacmax Pacmin",
+        "Vmmax Vmmin Imax status LossA LossB LossCrec LossCinv droop Pdcset Vdcset dVdcset Pacmax Pacmin "
+        "Qacmax Qacmin",
     ),
 }
 _SYNONYMS = {"dcbus": "busdc", "dcbranch": "branchdc", "dcconv": "convdc"}
@@ -33,6 +35,8 @@ class MatpowerSource:
         self.label = label
         self.findings = findings
         self._unread = {_SYNONYMS.get(name, name): matrix for name, matrix in fields.items()}
+        if "chgtab" in fields and "bus" not in fields:
+            raise InputError(f"{label}: this is a table of changes (chgtab), not a case. Give the case that it is for.")
         for name in ("bus", "baseMVA", "gen", "branch"):
             if name not in fields:
                 raise InputError(f"{label}: it has no mpc.{name}, so it is not a whole MATPOWER case. Add it.")
@@ -51,7 +55,7 @@ class MatpowerSource:
         required, standard = _LAYOUTS[table]
         matrix, file = self._unread.pop(table, Matrix()), f"{self.label}, mpc.{table}"
         columns = matrix.columns if table.endswith("dc") and matrix.columns else standard.split()
-        self._check_widths(matrix.rows, required, len(columns), file)
+        self._check_widths(matrix.rows, required, required if table == "gen" else len(columns), file)
         elements = [
             Element(file, number, f"{table}_{number}", dict(zip(columns, row, strict=False)))
             for number, row in enumerate(matrix.rows, start=1)

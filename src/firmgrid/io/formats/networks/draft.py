@@ -6,7 +6,7 @@ from typing import Any
 
 from networkx.utils import UnionFind
 
-from firmgrid.io.formats.networks.elements import Element, ElementError, Names, checked
+from firmgrid.io.formats.networks.elements import NO_LIMIT_MW, Element, ElementError, Names, checked
 from firmgrid.io.limits import MOST_BUSES, MOST_COMPONENTS
 from firmgrid.model.cells import bus_name
 from firmgrid.model.columns import Table
@@ -30,6 +30,10 @@ STORE_EXTRAS = _all_but(STORAGE, "bus power_mw energy_mwh charge_mw")
 MINIMUM_OUTPUT = "minimum outputs are ignored, so each unit runs anywhere from 0 to its capacity."
 LINK_LOSSES = "a DC line's losses are ignored."
 CURVED_COST = "only the linear term of a polynomial cost is read."
+ASSUMED_VOLTAGES = (
+    f"AC flow holds the voltage between {BUSES.defaults['v_min_pu']:g} and {BUSES.defaults['v_max_pu']:g} pu, "
+    "which are assumed limits."
+)
 
 _ZERO_X_PU = 1e-12
 _NAMES_IN_A_NOTE = 12
@@ -130,6 +134,13 @@ class Draft:
             values |= element.given((*UNIT_EXTRAS, "kind", "cost_per_mwh"))
             self.add(UNITS, element, bus=bus.name, capacity_mw=capacity_mw, **values)
 
+    def add_converter(self, link: Element, end: str, bus: Element, least_mvar: float, most_mvar: float) -> None:
+        """The reactive range at one end of a link, if it has any, as a unit of 0 MW."""
+        if least_mvar or most_mvar:
+            name, limits = self.component_names.fresh(f"{link.name}_{end}"), reactive_range(least_mvar, most_mvar)
+            self.add(UNITS, link, name=name, bus=bus.name, capacity_mw=0.0, kind="converter", **limits)
+            self.note(link, "a converter's reactive range is read as a unit of 0 MW, which stays when its link is out.")
+
     def add_load(self, element: Element, bus: Element, peak_mw: float, **values: Any) -> None:
         if peak_mw < 0:
             self.note(element, "a negative load is generation that never fails, and may be spilled.")
@@ -167,6 +178,12 @@ class Draft:
             self.leave_out(element, "both ends are on one bus", values["name"])
         else:
             self.tables.add(table, element.place, **values)
+
+
+def reactive_range(*limits_mvar: float) -> dict[str, float]:
+    """A unit's two reactive columns, from limits in either order, which may be infinite."""
+    least, most = sorted(max(-NO_LIMIT_MW, min(limit, NO_LIMIT_MW)) for limit in limits_mvar)
+    return {"q_min_mvar": least, "q_max_mvar": most}
 
 
 def check_size(label: str, table: str, rows: int) -> None:

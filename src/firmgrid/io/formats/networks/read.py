@@ -47,7 +47,10 @@ def read_network(source: Path | pandapowerNet, label: str, findings: Findings) -
 
         return read_matpower(source, suffix, label, findings)
     if suffix not in (".json", ".xlsx"):
-        raise InputError(f"{label}: this is not a network file. Give pandapower's .json or .xlsx, or a .m or .mat.")
+        raise InputError(
+            f"{label}: this is not a network file. Give PSS/E's .raw, MATPOWER's .m or .mat, pandapower's .json or "
+            ".xlsx, PyPSA's folder or .nc, a CGMES folder or .zip, UCTE's .uct, or a .pras file."
+        )
     from firmgrid.io.formats.pandapower.files import read_excel_net, read_json_net
 
     net = read_json_net(source, label, findings) if suffix == ".json" else read_excel_net(source, label)
