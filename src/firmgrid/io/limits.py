@@ -10,6 +10,8 @@ MOST_CELLS = 200_000_000
 MOST_LINE_BYTES = 4 * 1024**2
 MOST_BYTES = 2 * 1024**3
 """Of one file, unpacked."""
+MOST_SCANNED_BYTES = 16 * 1024**3
+"""Of the arrays in a PRAS file, which are read in blocks. Only the columns that vary are held, up to `MOST_BYTES`."""
 MOST_PACKING = 200
 """Unpacked size over packed size. Real tables reach 5 to 50."""
 ANY_PACKING_BYTES = 64 * 1024**2

@@ -16,6 +16,7 @@ from firmgrid.io.formats.pras.layout import (
     STORAGES,
     Asset,
     Contents,
+    distinct,
 )
 from firmgrid.io.formats.pras.outages import alternates, mean_times_h
 from firmgrid.model.findings import Findings, Place
@@ -93,8 +94,8 @@ class Builder:
 
     def size_and_profile(self, name: str, values_mw: FloatArray, place: Place) -> tuple[float, str | None]:
         """The largest value, and the profile that scales it unless it is constant."""
-        largest = float(values_mw.max())
-        if values_mw.min() == largest:
+        largest = float(distinct(values_mw).max())
+        if distinct(values_mw).min() == largest:
             return largest, None
         return largest, self.profile(name, values_mw / largest, place)
 

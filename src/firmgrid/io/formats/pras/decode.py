@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from firmgrid.io.formats.pras import layout
-from firmgrid.io.formats.pras.hdf5 import SAVE_AGAIN, attribute, members, opened, values_of
+from firmgrid.io.formats.pras.hdf5 import SAVE_AGAIN, attribute, blocks_of, members, opened, values_of
 from firmgrid.io.formats.pras.layout import Asset, Contents, Group, Quantity
-from firmgrid.io.limits import MOST_BUSES, MOST_BYTES, MOST_COMPONENTS, MOST_STEPS
+from firmgrid.io.limits import MOST_BUSES, MOST_BYTES, MOST_COMPONENTS, MOST_SCANNED_BYTES, MOST_STEPS
 from firmgrid.model.cells import bus_name
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped
@@ -37,8 +37,9 @@ def decode(path: Path, label: str, findings: Findings) -> Contents:
         }
         groups = _groups(root, label, findings)
         _check_sizes(groups, contents.timeline.steps, label)
+        reader = _ColumnReader(contents.timeline.steps, label)
         for group, datasets in groups.items():
-            contents.assets[group] = _assets(group, datasets, kw_in, f"{label}, {group.name}", findings)
+            contents.assets[group] = _assets(group, datasets, reader, kw_in, f"{label}, {group.name}", findings)
     return contents
 
 
@@ -119,9 +120,11 @@ def _check_sizes(groups: dict[Group, Datasets], steps: int, label: str) -> None:
         assets = _asset_count(group, datasets[_CORE], where)
         for name in filter(datasets.__contains__, group.arrays):
             _check_array(datasets[name], (steps, assets), f"{where}/{name}")
+        if datasets[_CORE].nbytes > MOST_BYTES:
+            raise InputError(f"{where}: {_CORE} is over the limit of {MOST_BYTES >> 30} GB. {SAVE_AGAIN}")
         total_bytes += datasets[_CORE].nbytes + layout.unpacked_bytes(group, assets, steps)
-    if total_bytes > MOST_BYTES:
-        sizes = f"{total_bytes / 1024**3:,.1f} GB, and the limit is {MOST_BYTES / 1024**3:g} GB"
+    if total_bytes > MOST_SCANNED_BYTES:
+        sizes = f"{total_bytes / 1024**3:,.1f} GB, and the limit is {MOST_SCANNED_BYTES / 1024**3:g} GB"
         raise InputError(f"{label}: its arrays unpack to {sizes}. {_STUDY_LESS}")
 
 
@@ -146,7 +149,12 @@ def _check_array(dataset: Any, shape: tuple[int, int], where: str) -> None:
 
 
 def _assets(
-    group: Group, datasets: Datasets, kw_in: dict[Quantity, float], where: str, findings: Findings
+    group: Group,
+    datasets: Datasets,
+    reader: "_ColumnReader",
+    kw_in: dict[Quantity, float],
+    where: str,
+    findings: Findings,
 ) -> list[Asset]:
     core = values_of(datasets[_CORE], f"{where}/{_CORE}")
     texts = [{name: _text(entry[name], name) for name in group.fields} for entry in core]
@@ -156,21 +164,56 @@ def _assets(
     findings.note_all(unreadable, "characters that are not printable UTF-8 were replaced.")
     arrays = {}
     for name, quantity in group.arrays.items():
-        if name not in datasets:
-            arrays[name] = np.full(datasets["failureprobability"].shape, layout.WHERE_ABSENT[name])
-            continue
-        values = values_of(datasets[name], f"{where}/{name}").astype(np.float64, copy=False)
-        _check_values(values, name, quantity, places)
-        if group in (layout.LINES, layout.INTERFACES):
-            values[:, (values >= layout.UNLIMITED).all(axis=0)] = np.inf
-        if quantity in kw_in:
-            values *= kw_in[quantity]
-            values /= 1000
-        arrays[name] = values
+        if name in datasets:
+            columns = reader.columns(datasets[name], name, quantity, places, f"{where}/{name}")
+        else:
+            columns = [np.array([layout.WHERE_ABSENT[name]])] * len(places)
+        for values in columns:
+            if group in (layout.LINES, layout.INTERFACES) and (values >= layout.UNLIMITED).all():
+                values[:] = np.inf
+            if quantity in kw_in:
+                values *= kw_in[quantity]
+                values /= 1000
+        arrays[name] = [np.broadcast_to(values, reader.steps) for values in columns]
     return [
-        Asset(place, text, {name: values[:, column] for name, values in arrays.items()})
+        Asset(place, text, {name: columns[column] for name, columns in arrays.items()})
         for column, (place, text) in enumerate(zip(places, texts, strict=True))
     ]
+
+
+class _ColumnReader:
+    """Reads arrays of steps by assets, and holds a value for each step only for an asset whose values vary."""
+
+    def __init__(self, steps: int, label: str) -> None:
+        self.steps = steps
+        self.label = label
+        self.held_bytes = 0
+
+    def columns(self, dataset: Any, name: str, quantity: Quantity, places: list[Place], where: str) -> list[FloatArray]:
+        """Each asset's values, checked. A constant has one."""
+        first, varies = np.zeros(len(places), dataset.dtype), np.zeros(len(places), np.bool_)
+        by_step: dict[int, FloatArray] = {}
+        for row, column, block in blocks_of(dataset, where):
+            band = slice(column, column + block.shape[1])
+            if row == 0:
+                first[band] = block[0]
+            differs = (block != first[band]).any(axis=0)
+            if row == 0 or differs.any():
+                _check_values(block, name, quantity, places[band], row)
+            starting = np.flatnonzero(differs & ~varies[band]) + column
+            self._reserve(len(starting))
+            for asset in starting.tolist():
+                by_step[asset], varies[asset] = np.empty(self.steps), True
+                by_step[asset][:row] = first[asset]
+            for offset in np.flatnonzero(varies[band]).tolist():
+                by_step[column + offset][row : row + len(block)] = block[:, offset]
+        return [by_step.get(asset, np.array([value], np.float64)) for asset, value in enumerate(first)]
+
+    def _reserve(self, columns: int) -> None:
+        self.held_bytes += 8 * self.steps * columns
+        if self.held_bytes > MOST_BYTES:
+            limit = f"the limit of {MOST_BYTES / 1024**3:g} GB"
+            raise InputError(f"{self.label}: the values that vary by step take more than {limit}. {_STUDY_LESS}")
 
 
 def _text(stored: bytes, field: str) -> str:
@@ -181,13 +224,13 @@ def _text(stored: bytes, field: str) -> str:
     return text if field == "category" else bus_name(text)
 
 
-def _check_values(values: FloatArray, name: str, quantity: Quantity, places: list[Place]) -> None:
+def _check_values(values: FloatArray, name: str, quantity: Quantity, places: list[Place], first_step: int) -> None:
     low, high = {Quantity.SHARE: (0, 1), Quantity.INTEREST: (-1, 1)}.get(quantity, (0, _LARGEST))
-    is_valid = (values >= low) & (values <= high)
+    is_valid = (values >= low) & (values <= np.float64(high))
     if not is_valid.all():
         step, column = np.unravel_index(is_valid.argmin(), values.shape)
         wanted = f"lie between {low} and 1" if high == 1 else "be a finite number, 0 or more"
         raise InputError(
-            f"{places[column]}: {name} is {values[step, column]:g} in step {step + 1}, but must {wanted}. "
+            f"{places[column]}: {name} is {values[step, column]:g} in step {first_step + step + 1}, but must {wanted}. "
             "Correct it in the file."
         )

@@ -16,6 +16,7 @@ from firmgrid.model.findings import clipped
 SAVE_AGAIN = "Save the system again from PRAS, with savemodel."
 _DAMAGE = (OSError, RuntimeError, LookupError, ValueError, TypeError, ArithmeticError, MemoryError, zlib.error)
 _FILTERS = (h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FLETCHER32)  # in the order they run
+_BLOCK_CELLS = 1 << 19
 _SELF_CONTAINED = "A case must hold its own data. Copy the data into the file."
 
 
@@ -66,6 +67,19 @@ def values_of(dataset: Any, where: str) -> Any:
     return dataset[()]
 
 
+def blocks_of(dataset: Any, where: str) -> Iterator[tuple[int, int, Any]]:
+    """A dataset of two dimensions in blocks of whole chunks, each with its first row and column. Row 0 comes first."""
+    if dataset.chunks:
+        _check_chunks(dataset, where)
+    rows, columns = dataset.shape
+    height, width = dataset.chunks or (1, max(columns, 1))
+    width *= max(1, min(math.ceil(columns / width), _BLOCK_CELLS // (height * width)))
+    height *= max(1, _BLOCK_CELLS // (height * width))
+    for row in range(0, rows, height):
+        for column in range(0, columns, width):
+            yield row, column, dataset[row : row + height, column : column + width]
+
+
 def _check_chunks(dataset: Any, where: str) -> None:
     """HDF5 unpacks a chunk to whatever size it comes to, so each is first held to the size that it declares."""
     settings = dataset.id.get_create_plist()
@@ -75,6 +89,8 @@ def _check_chunks(dataset: Any, where: str) -> None:
     chunk_bytes = math.prod(dataset.chunks) * dataset.id.get_type().get_size()
     if chunk_bytes > max(MOST_BYTES // 64, 2 * dataset.nbytes):
         raise InputError(f"{where}: its chunks are far larger than its data. {SAVE_AGAIN}")
+    if chunk_bytes > MOST_BYTES:
+        raise InputError(f"{where}: one chunk is over the limit of {MOST_BYTES >> 30} GB. {SAVE_AGAIN}")
     if h5py.h5z.FILTER_DEFLATE not in filters or dataset.dtype.hasobject:
         return
     skipped = 1 << filters.index(h5py.h5z.FILTER_DEFLATE)

@@ -71,7 +71,10 @@ GROUPS = (REGIONS, GENERATORS, STORAGES, GENERATOR_STORAGES, DEMAND_RESPONSES, I
 
 @dataclass(frozen=True, eq=False)
 class Asset:
-    """One entry of a group. Its values run over the steps, in MW, MWh or shares; no limit is infinite."""
+    """One entry of a group. Its values run over the steps, in MW, MWh or shares; no limit is infinite.
+
+    Values that are read from a file cannot be written to, and one that is constant is held only once.
+    """
 
     place: Place
     text: dict[str, str]
@@ -91,8 +94,13 @@ class Contents:
         return (asset for group in groups for asset in self.assets[group])
 
 
+def distinct(values: FloatArray) -> FloatArray:
+    """The values by step, or the one value of a constant that is held once."""
+    return values if values.strides[0] else values[:1]
+
+
 def unpacked_bytes(group: Group, assets: int, steps: int) -> int:
-    """The memory that a group's arrays take once they are read."""
+    """The memory that a group's arrays take if every value is held."""
     return 8 * len(group.arrays) * assets * steps
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from firmgrid.io.formats.pras.layout import Asset
+from firmgrid.io.formats.pras.layout import Asset, distinct
 from firmgrid.model.findings import Findings
 from firmgrid.model.outages import MeanTimes
 
@@ -18,7 +18,7 @@ _FASTEST = 20.0  # k times the step. One step's state then has a correlation of 
 
 def mean_times_h(asset: Asset, step_h: float, findings: Findings) -> MeanTimes:
     """The mean times to failure and to repair. That of an event which never happens is infinite."""
-    failure, repair = asset["failureprobability"], asset["repairprobability"]
+    failure, repair = distinct(asset["failureprobability"]), distinct(asset["repairprobability"])
     if not (failure + repair).all():
         findings.error(
             asset.place,
@@ -43,7 +43,7 @@ def mean_times_h(asset: Asset, step_h: float, findings: Findings) -> MeanTimes:
 
 def alternates(asset: Asset) -> bool:
     """Whether it changes state more often than independent draws would, as no process in continuous time does."""
-    failure, repair = asset["failureprobability"], asset["repairprobability"]
+    failure, repair = distinct(asset["failureprobability"]), distinct(asset["repairprobability"])
     return _mean(failure) + _mean(repair) > 1 + 1e-9
 
 
