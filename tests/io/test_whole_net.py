@@ -53,7 +53,7 @@ def test_so_is_that_of_each_built_in_case(builtin, case):
 def test_changed_cells_are_the_same_edits(system, net):
     net.line.loc[0, "max_i_ka"] *= 2
     net.gen.loc[1, "max_p_mw"] = 70
-    net.gen.loc[2, "scaling"] = 0.5
+    net.gen.loc[2, "max_p_mw"] *= 0.5
     net.gen.loc[0, "mttr_h"] = 50
     net.load.loc[0, "scaling"] = 1.1
     net.load.loc[1, "p_mw"] = 45

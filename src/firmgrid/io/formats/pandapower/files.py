@@ -15,6 +15,8 @@ from typing import Any
 import pandas as pd
 
 from firmgrid.io.formats.networks.draft import check_size
+from firmgrid.io.formats.pandapower.bus_count import buses_in_json, buses_in_workbook
+from firmgrid.io.formats.pandapower.characteristics import curve_of
 from firmgrid.io.limits import MOST_BUSES, MOST_COMPONENTS
 from firmgrid.io.text.encoding import check_archive, read_text
 from firmgrid.model.errors import InputError
@@ -25,33 +27,45 @@ _FRAME = {"_module": "pandas.core.frame", "_class": "DataFrame"}
 _DATA_PACKAGES = ("pandapower", "pandas", "numpy", "networkx", "geojson", "geopandas", "shapely")
 _DATA_BUILTINS = ("complex", "tuple", "set", "frozenset")
 _OBJECT_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characteristic")
-_OBJECT_TABLES = ("controller", "characteristic", "output_writer", "protection")
+_CURVES = "characteristic"
+_OBJECT_TABLES = ("controller", _CURVES, "output_writer", "protection")
 _SAVE_AGAIN = "Save the net again with pandapower.to_json."
 
 
 def read_json_net(path: Path, label: str, findings: Findings) -> Any:
+    check_size(label, "bus", buses_in_json(path, label))
     text = read_text(path, label, findings)
     with _reading(label):
         entries = _entries(json.loads(text), label)
         plain = {name: _plain_entry(name, entry, label) for name, entry in entries.items() if not _is_result(name)}
         from pandapower import from_json_string
 
-        return _converted(from_json_string(json.dumps(_NET | {"_object": plain}), skip_checks=False))
+        is_by_column = "_object" not in entries["bus"]  # as pandapower 1 saved its tables
+        net = from_json_string(json.dumps(plain if is_by_column else _NET | {"_object": plain}), skip_checks=False)
+        _set_curves(net, _saved_curves(entries.get(_CURVES)))
+        return _converted(net)
 
 
 def read_excel_net(path: Path, label: str) -> Any:
     check_archive(path, label)
     with _reading(label):
+        check_size(label, "bus", buses_in_workbook(path))
         with pd.ExcelFile(path, engine="openpyxl") as book:
             wanted = [x for x in book.sheet_names if not _is_result(x) and not x.endswith(("_std_types", "geodata"))]
             sheets = {name: _sheet(book, name, label) for name in wanted}
         from pandapower.io_utils import from_dict_of_dfs
 
         sheets.pop("dtypes", None)  # every cell is checked as it is read, and a cast would turn an empty one to True
+        if "parameter" in sheets.get("parameters", ()):  # early versions give them a row each
+            sheets["parameters"] = pd.DataFrame([sheets["parameters"]["parameter"].to_dict()], dtype=object)
+        curves = list(sheets[_CURVES].get("object", ())) if _CURVES in sheets else []
         positions = sheets["bus"].get("geo")
-        net = from_dict_of_dfs({name: x.drop(columns="geo", errors="ignore") for name, x in sheets.items()})
+        net = from_dict_of_dfs(
+            {name: x.drop(columns=["geo", *_OBJECT_COLUMNS], errors="ignore") for name, x in sheets.items()}
+        )
         if positions is not None:
             net.bus["geo"] = positions.to_numpy()
+        _set_curves(net, curves)
         return _converted(net)
 
 
@@ -74,14 +88,35 @@ def _reading(label: str) -> Iterator[None]:
 
 
 def _converted(net: Any) -> Any:
-    """The net in pandapower's present format. Tables that held objects are hidden from the conversion."""
+    """The net in pandapower's present format. Tables that it could not convert are hidden from the conversion."""
     from pandapower import convert_format
 
-    emptied = {name: net[name] for name in _OBJECT_TABLES if isinstance(net.get(name), pd.DataFrame)}
-    net.update({name: frame.iloc[:0].assign(object=None) for name, frame in emptied.items()})
+    names = [*_OBJECT_TABLES, "measurement", "piecewise_linear_cost"]
+    if not all(isinstance(terms, list) for terms in net.get("polynomial_cost", {}).get("c", ())):
+        names.append("polynomial_cost")  # a workbook has only the printed form of its terms
+    hidden = {name: net.pop(name) for name in names if name in net}
+    if str(net.get("version")).startswith(("0.", "1.")):
+        for table in ("gen", "sgen"):  # an empty table may not have been saved, and the conversion needs it in kW
+            if not len(net[table]):
+                net[table] = pd.DataFrame(columns=["bus", "type", "p_kw", "q_kvar"])
     convert_format(net, drop_invalid_geodata=True)
-    net.update(emptied)
+    net.update({name: table for name, table in hidden.items() if isinstance(table, pd.DataFrame)})
     return net
+
+
+def _saved_curves(entry: Any) -> list[Any]:
+    """What a JSON file says of each characteristic, in the order of its table."""
+    if not isinstance(entry, dict) or entry.get("_class") != "DataFrame":
+        return []
+    table = json.loads(entry["_object"])
+    if entry.get("orient") != "split":
+        return list(table.get("object", {}).values())
+    return [dict(zip(table["columns"], row, strict=True)).get("object") for row in table["data"]]
+
+
+def _set_curves(net: Any, descriptions: list[Any]) -> None:
+    if descriptions:
+        net[_CURVES]["object"] = [curve_of(description) for description in descriptions]
 
 
 def _is_result(name: str) -> bool:
@@ -95,7 +130,7 @@ def _sheet(book: pd.ExcelFile, name: str, label: str) -> pd.DataFrame:
     check_size(label, name, len(frame))
     if not frame.columns.empty:
         frame = frame.dropna(how="all").set_index(frame.columns[0]).rename_axis(None)
-    return frame.drop(columns=list(_OBJECT_COLUMNS), errors="ignore").infer_objects()
+    return frame.infer_objects()
 
 
 def _entries(document: Any, label: str) -> dict[str, Any]:
@@ -103,7 +138,8 @@ def _entries(document: Any, label: str) -> dict[str, Any]:
         _check_module(document, label)
         document = document.get("_object")
         document = json.loads(document) if isinstance(document, str) else document
-    if not isinstance(document, dict) or not isinstance(document.get("bus"), dict) or "_object" not in document["bus"]:
+    buses = document.get("bus") if isinstance(document, dict) else None
+    if not isinstance(buses, dict) or not {"_object", "vn_kv"} & buses.keys():
         raise InputError(f"{label}: this JSON is not a pandapower net, as it has no table of buses. {_SAVE_AGAIN}")
     return document
 

@@ -1,9 +1,12 @@
 """What a pandapower net puts into its buses or takes out of them: units, loads and stores."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
-from firmgrid.io.formats.networks.draft import CURVED_COST, MINIMUM_OUTPUT, STORE_EXTRAS, Draft
+import numpy as np
+
+from firmgrid.io.formats.networks.draft import CURVED_COST, MINIMUM_OUTPUT, STORE_EXTRAS, Draft, reactive_range
 from firmgrid.io.formats.networks.elements import NO_LIMIT_MW, Element, ElementError
 from firmgrid.io.formats.pandapower.source import REFERENCE_ONLY, NetSource
 from firmgrid.model.columns import ABOVE_ZERO, NOT_NEGATIVE, Range
@@ -71,10 +74,20 @@ def _scaled_mw(element: Element, table: str) -> float:
     return p_mw if scaling == 1 else tidy(p_mw * scaling)
 
 
+def _scaled_mvar(element: Element, table: str) -> float:
+    columns = [f"q_{phase}_mvar" for phase in "abc"] if table.startswith("asymmetric") else ["q_mvar"]
+    return sum(element.number(column, 0.0) for column in columns) * element.number("scaling", 1.0)
+
+
 def _add_unit(source: NetSource, draft: Draft, table: str, costs: Costs, unit: Element, bus: Element) -> None:
     if (unit.optional("min_p_mw", infinite=True) or 0) > 0:
         draft.note(unit, MINIMUM_OUTPUT)
-    q_min, q_max = (_reactive_limit(unit, column) for column in ("min_q_mvar", "max_q_mvar"))
+    if (
+        table in ("gen", "ext_grid")
+        and not unit.flag("controllable", table == "gen")
+        and REFERENCE_ONLY not in unit.cells
+    ):
+        draft.note(unit, "pandapower holds its bus at vm_pu, but AC flow may use any voltage within the bus's limits.")
     draft.add_unit(
         unit,
         bus,
@@ -83,13 +96,40 @@ def _add_unit(source: NetSource, draft: Draft, table: str, costs: Costs, unit: E
         if source.is_own and table == "gen" and not source.is_added(table, unit)
         else _kind(draft, unit),
         cost_per_mwh=costs.get((table, unit.whole("index"))),
-        q_min_mvar=min(q_min, q_max),
-        q_max_mvar=max(q_min, q_max),
+        **reactive_range(*_reactive_limits(source, draft, table, unit)),
     )
 
 
-def _reactive_limit(unit: Element, column: str) -> float:
-    return max(-NO_LIMIT_MW, min(unit.optional(column, infinite=True) or 0.0, NO_LIMIT_MW))
+def _is_controllable(table: str, unit: Element) -> bool:
+    """Whether pandapower's OPF may move a unit's output. An external grid's flag is only about its voltage."""
+    return table == "ext_grid" or unit.flag("controllable", table == "gen")
+
+
+def _reactive_limits(source: NetSource, draft: Draft, table: str, unit: Element) -> tuple[float, float]:
+    """A unit's range in Mvar. An absent limit is no limit, unless pandapower holds the unit at its q_mvar."""
+    least, most = (unit.optional(column, infinite=True) for column in ("min_q_mvar", "max_q_mvar"))
+    if unit.flag("reactive_capability_curve", False):
+        least, most = _on_capability_curve(source, draft, unit) or (least, most)
+    if table == "gen" or _is_controllable(table, unit):
+        return -math.inf if least is None else least, math.inf if most is None else most
+    held = _scaled_mvar(unit, table)
+    limits = min(held, 0.0) if least is None else least, max(held, 0.0) if most is None else most
+    if limits != (held, held):
+        message = "pandapower holds it at q_mvar, but AC flow may use its reactive limits, or else 0 to q_mvar."
+        draft.note(unit, message)
+    return limits
+
+
+def _on_capability_curve(source: NetSource, draft: Draft, unit: Element) -> tuple[float, float] | None:
+    curve = unit.text("id_q_capability_characteristic")
+    rows = source.rows_with("q_capability_curve_table", "id_q_capability_curve", curve)
+    if not rows or "q_capability_characteristic" not in source.net:
+        draft.note(unit, "the net lacks its capability curve, so min_q_mvar and max_q_mvar are its limits.")
+        return None
+    draft.note(unit, "as in pandapower, the reactive limits are those of its capability curve at p_mw.")
+    p_mw, *limits = np.array(sorted([row.number(x) for x in ("p_mw", "q_min_mvar", "q_max_mvar")] for row in rows)).T
+    least, most = (float(np.interp(unit.number("p_mw"), p_mw, limit)) for limit in limits)
+    return least, most
 
 
 def _capacity_mw(source: NetSource, draft: Draft, table: str, unit: Element) -> float | None:
@@ -97,9 +137,10 @@ def _capacity_mw(source: NetSource, draft: Draft, table: str, unit: Element) -> 
     if limit is not None and (limit < NO_LIMIT_MW or (source.is_own and table == "gen")):
         if source.has_changed(table, unit, "p_mw"):
             draft.note(unit, "p_mw is only an operating point, and changes no result. The capacity is max_p_mw.")
-        if source.as_built and (scaling := unit.number("scaling", 1.0, NOT_NEGATIVE)) != 1:
-            draft.note(unit, "the capacity is max_p_mw times scaling.")
-            return tidy(limit * scaling)
+        if unit.number("scaling", 1.0) != 1:
+            draft.note(unit, "as in pandapower's OPF, scaling does not change max_p_mw, which is the capacity.")
+        if not _is_controllable(table, unit) and ("p_mw" not in unit.cells or _scaled_mw(unit, table) != limit):
+            draft.note(unit, "it is not controllable, so pandapower holds it at p_mw, but its capacity is max_p_mw.")
         return limit
     if table == "ext_grid":
         return None
@@ -119,7 +160,9 @@ def _add_load(draft: Draft, table: str, load: Element, bus: Element) -> None:
     scaling = load.number("scaling", 1.0)
     if table == "motor":
         shaft_mw = load.number("pn_mech_mw") * load.number("loading_percent", 100.0) * scaling
-        draft.add_load(load, bus, tidy(shaft_mw / load.number("efficiency_percent", 100.0, ABOVE_ZERO)))
+        draw_mw = tidy(shaft_mw / load.number("efficiency_percent", 100.0, ABOVE_ZERO))
+        angle = math.acos(load.number("cos_phi", 1.0, Range(0, 1, open_below=True)))
+        draft.add_load(load, bus, draw_mw, peak_mvar=tidy(draw_mw * math.tan(angle)))
     elif table in ("ward", "xward"):
         draft.note(load, "a ward is read as a load of ps_mw + pz_mw, which it draws at 1 pu.")
         peak_mvar = load.number("qs_mvar", 0.0) + load.number("qz_mvar", 0.0)
@@ -127,7 +170,7 @@ def _add_load(draft: Draft, table: str, load: Element, bus: Element) -> None:
     else:
         if load.flag("controllable", False):
             draft.note(load, "a controllable load is read as firm demand of p_mw times scaling.")
-        draft.add_load(load, bus, _scaled_mw(load, table), peak_mvar=load.number("q_mvar", 0.0) * scaling)
+        draft.add_load(load, bus, _scaled_mw(load, table), peak_mvar=_scaled_mvar(load, table))
 
 
 def _add_shunt(source: NetSource, draft: Draft, shunt: Element, bus: Element) -> None:
@@ -151,6 +194,11 @@ def _add_store(source: NetSource, draft: Draft, store: Element, bus: Element) ->
         values["initial_mwh"] = tidy(max(held_mwh - empty_mwh, 0.0))
     if source.has_changed("storage", store, "p_mw") or source.has_changed("storage", store, "scaling"):
         draft.note(store, "p_mw and scaling change no result. A store's limits are min_p_mw and max_p_mw.")
+    if not source.is_own and "initial_mwh" not in store.cells:
+        if "soc_percent" not in store.cells:
+            draft.note(store, "soc_percent is not given, so the store starts empty.")
+        if not store.flag("controllable", False) and store.number("p_mw", 0.0):
+            draft.note(store, "pandapower holds it at p_mw, but it charges and discharges as it is needed.")
     limits = _store_limits(source, draft, store)
     draft.add(STORAGE, store, bus=bus.name, energy_mwh=full_mwh - empty_mwh, **limits, **values)
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from firmgrid.io.formats.networks.draft import (
+    ASSUMED_VOLTAGES,
     BRANCH_EXTRAS,
     BUS_EXTRAS,
     LOAD_EXTRAS,
@@ -17,9 +18,10 @@ from firmgrid.io.formats.networks.draft import (
 )
 from firmgrid.io.formats.networks.elements import Element
 from firmgrid.io.formats.pandapower import injections as net_injections
+from firmgrid.io.formats.pandapower.assumptions import note_ignored
 from firmgrid.io.formats.pandapower.branches import BRANCH_TABLES, BranchReader
 from firmgrid.io.formats.pandapower.injections import LOAD_TABLES, UNIT_TABLES, is_only_a_reference
-from firmgrid.io.formats.pandapower.source import SINGLE_NODE, NetSource, charging_name
+from firmgrid.io.formats.pandapower.source import SINGLE_NODE, NetSource, charging_name, voltage_limits
 from firmgrid.model.columns import ABOVE_ZERO
 from firmgrid.model.findings import Findings, likely_meant
 from firmgrid.model.quantities import BASE_MVA
@@ -46,6 +48,7 @@ def tables_from_net(net: Mapping[str, Any], label: str, findings: Findings) -> T
     _read_buses(source, draft)
     branches.read()
     net_injections.read(source, draft)
+    note_ignored(source, draft)
     _note_added(source, draft)
     _note_other_tables(source, findings)
     _note_unread_columns(source, findings)
@@ -68,13 +71,17 @@ def _read_buses(source: NetSource, draft: Draft) -> None:
     def add_bus(bus: Element) -> None:
         if draft.is_live(bus, bus.flag("in_service", True)):
             kv, area = bus.number("vn_kv", within=ABOVE_ZERO), bus.cells.get("area", bus.cells.get("zone"))
+            gens = [x for x in source.rows_with("gen", "bus", bus.text("index")) if x.flag("in_service", True)]
+            limits = voltage_limits(bus, *gens)
+            if not limits and not source.net.get(SINGLE_NODE):
+                draft.note(bus, f"min_vm_pu and max_vm_pu are not given, so {ASSUMED_VOLTAGES} pandapower has none.")
             draft.add(
                 BUSES,
                 bus,
                 kv=kv,
                 area=area,
                 shunt_mvar=shunt_mvar[bus],
-                **_voltage_limits(bus),
+                **limits,
                 **_position(bus),
                 **bus.given(BUS_EXTRAS),
             )
@@ -120,13 +127,6 @@ def _note_added(source: NetSource, draft: Draft) -> None:
                 is_counted = element.cells.get("in_service") is not False and not is_only_a_reference(element)
                 if source.is_added(table, element) and is_counted and columns.isdisjoint(element.cells):
                     draft.note(element, f"it was added to the net with {effect}.")
-
-
-def _voltage_limits(bus: Element) -> dict[str, float]:
-    """A bus's voltage limits, if it has any. pandapower takes a missing one as 0 or 2."""
-    if "min_vm_pu" not in bus.cells and "max_vm_pu" not in bus.cells:
-        return {}
-    return {"v_min_pu": bus.number("min_vm_pu", 0.0), "v_max_pu": bus.number("max_vm_pu", 2.0)}
 
 
 def _position(bus: Element) -> dict[str, float]:

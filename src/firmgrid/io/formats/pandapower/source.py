@@ -37,7 +37,7 @@ class NetSource:
         self.as_built = as_built(net.get(OWN))
         self.charging_pu: dict[Element, float] = {}  # of each transformer whose two shunts are read as its b_pu
         self._elements: dict[str, list[Element]] = {}
-        self._steps: dict[str, dict[tuple[str | None, str | None], Element]] = {}
+        self._groups: dict[tuple[str, str], dict[str | None, list[Element]]] = {}
 
     def __getitem__(self, table: str) -> list[Element]:
         if table not in self._elements:
@@ -50,6 +50,11 @@ class NetSource:
     def is_added(self, table: str, element: Element) -> bool:
         """Whether an element was put on a net after the net had been built from a case."""
         return bool(self.as_built) and element.name not in self.as_built.get(table, {})
+
+    def is_from_a_case(self, table: str, element: Element) -> bool:
+        """Whether a branch was written from a case. A workbook loses `net.firmgrid`, but keeps the case's columns."""
+        has_our_columns = {"rating_profile", "reverse_rating_mw"} <= set(self.net[table].columns)
+        return (self.is_own or has_our_columns) and not self.is_added(table, element)
 
     def has_changed(self, table: str, element: Element, column: str) -> bool:
         """Whether part of an element's operating point has been changed since the net was built from a case."""
@@ -65,12 +70,19 @@ class NetSource:
 
     def step(self, table: str, element: Element, position: str) -> Element:
         """The row of a characteristic table for the step at which an element stands."""
-        if table not in self._steps:
-            self._steps[table] = {(x.text("id_characteristic"), x.text("step")): x for x in self[table]}
-        key = element.text("id_characteristic_table"), element.text(position)
-        if key not in self._steps[table]:
-            raise ElementError(f"net.{table} has no row for characteristic {key[0]} at step {key[1]}. Add one.")
-        return self._steps[table][key]
+        curve, step = element.text("id_characteristic_table"), element.text(position)
+        rows = [row for row in self.rows_with(table, "id_characteristic", curve) if row.text("step") == step]
+        if not rows:
+            raise ElementError(f"net.{table} has no row for characteristic {curve} at step {step}. Add one.")
+        return rows[-1]
+
+    def rows_with(self, table: str, column: str, key: str | None) -> list[Element]:
+        """The rows of a table that have this text in a column."""
+        if (table, column) not in self._groups:
+            groups = self._groups[table, column] = {}
+            for row in self[table]:
+                groups.setdefault(row.text(column), []).append(row)
+        return self._groups[table, column].get(key, [])
 
     def _read(self, table: str) -> list[Element]:
         frame = self.net.get(table)
@@ -95,6 +107,15 @@ class NetSource:
             number = to_text(index)
             elements.append(Element(f"{self.label}, net.{table}[{number}]", None, f"{prefix}{number}", cells))
         return elements
+
+
+def voltage_limits(*elements: Element) -> dict[str, float]:
+    """The tightest voltage limits of a bus and its generators, if any has one. A missing one is 0 or 2."""
+    if not any(column in x.cells for x in elements for column in ("min_vm_pu", "max_vm_pu")):
+        return {}
+    least = [limit for x in elements if (limit := x.optional("min_vm_pu", infinite=True)) is not None]
+    most = [limit for x in elements if (limit := x.optional("max_vm_pu", infinite=True)) not in (None, math.inf)]
+    return {"v_min_pu": max([0.0, *least]), "v_max_pu": min((x for x in most if x is not None), default=2.0)}
 
 
 def as_built(carried: Any) -> dict[str, dict[str, dict[str, Any]]]:

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from firmgrid.io.formats.networks.draft import Draft
 from firmgrid.io.formats.networks.elements import Element, ElementError
@@ -48,12 +49,18 @@ class Winding:
 def two_windings(source: NetSource, draft: Draft, trafo: Element) -> Winding:
     step = _tabled_step(source, trafo)
     sn_mva, hv_kv, lv_kv = (trafo.number(x, within=ABOVE_ZERO) for x in ("sn_mva", "vn_hv_kv", "vn_lv_kv"))
-    winding = Winding(sn_mva, hv_kv, lv_kv, _z_percent(step or trafo, ""), trafo.number("shift_degree", 0.0))
+    winding = Winding(
+        sn_mva,
+        hv_kv,
+        lv_kv,
+        _z_percent(step or _at_its_tap(source, draft, "trafo", trafo), ""),
+        trafo.number("shift_degree", 0.0),
+    )
     winding.magnetising_mva = _magnetising_mva(source, trafo, sn_mva)
     for changer, tabled in (("tap", step), ("tap2", None)):
         side = trafo.text(f"{changer}_side")
         if side in ("hv", "lv"):
-            winding.turn(side, _ratio(draft, trafo, changer, tabled))
+            winding.turn(side, _ratio(draft, trafo, changer, tabled, _changer_type(source, "trafo", trafo, changer)))
         elif source.as_built and trafo.number(f"{changer}_pos", 0.0):
             draft.note(trafo, f"as in pandapower, {changer}_pos has no effect without a {changer}_side and a step.")
     return winding
@@ -66,7 +73,8 @@ def three_windings(source: NetSource, draft: Draft, trafo: Element) -> dict[str,
     kv = {side: trafo.number(f"vn_{side}_kv", within=ABOVE_ZERO) for side in SIDES}
     # Each short-circuit voltage is between its side and the next, on the smaller of their ratings.
     pairs = dict(zip(SIDES, ("mv", "lv", "hv"), strict=True))
-    between = {x: _z_percent(step or trafo, f"_{x}") / min(sn_mva[x], sn_mva[pairs[x]]) for x in SIDES}
+    voltages = step or _at_its_tap(source, draft, "trafo3w", trafo)
+    between = {x: _z_percent(voltages, f"_{x}") / min(sn_mva[x], sn_mva[pairs[x]]) for x in SIDES}
     arms = {}
     for side in SIDES:
         z_percent = (sum(between.values()) / 2 - between[pairs[side]]) * sn_mva[side]
@@ -77,16 +85,16 @@ def three_windings(source: NetSource, draft: Draft, trafo: Element) -> dict[str,
         arms[lossy].magnetising_mva = _magnetising_mva(source, trafo, sn_mva[lossy])
     tapped = trafo.text("tap_side")
     if tapped in arms:
-        _turn_arm(draft, trafo, arms[tapped], tapped, step)
+        ratio = _ratio(draft, trafo, "tap", step, _changer_type(source, "trafo3w", trafo, "tap"))
+        _turn_arm(draft, trafo, arms[tapped], tapped, ratio, is_tabled=step is not None)
     return arms
 
 
-def _turn_arm(draft: Draft, trafo: Element, arm: Winding, side: str, step: Element | None) -> None:
+def _turn_arm(draft: Draft, trafo: Element, arm: Winding, side: str, ratio: complex, *, is_tabled: bool) -> None:
     at_bus, at_star = ("hv", "lv") if side == "hv" else ("lv", "hv")
-    ratio = _ratio(draft, trafo, "tap", step)
     if not trafo.flag("tap_at_star_point", False):
         arm.turn(at_bus, ratio)
-    elif step or "tap_step_degree" in trafo.cells:
+    elif is_tabled or "tap_step_degree" in trafo.cells:
         arm.turn(at_star, 1 / ratio)
     elif ratio != 1:
         draft.note(trafo, "as in pandapower, a tap at the star point has no effect without tap_step_degree.")
@@ -95,6 +103,32 @@ def _turn_arm(draft: Draft, trafo: Element, arm: Winding, side: str, step: Eleme
 def _tabled_step(source: NetSource, trafo: Element) -> Element | None:
     is_tabled = trafo.flag("tap_dependency_table", False)
     return source.step("trafo_characteristic_table", trafo, "tap_pos") if is_tabled else None
+
+
+def _at_its_tap(source: NetSource, draft: Draft, table: str, trafo: Element) -> Element:
+    """The transformer with the short-circuit voltages that `net.characteristic` gives for its tap position."""
+    if not trafo.flag("tap_dependent_impedance", False):
+        return trafo
+    if "tap_dependency_table" in source.net[table]:
+        draft.note(trafo, "as in pandapower, tap_dependent_impedance has no effect beside tap_dependency_table.")
+        return trafo
+    columns = [x for x in trafo.cells if str(x).startswith("vk") and x.endswith("_percent_characteristic")]
+    if not columns:
+        raise ElementError("tap_dependent_impedance is set, but it names no characteristic. Name one, or unset it.")
+    voltages = {x.removesuffix("_characteristic"): _on_curve(source, trafo, x) for x in columns}
+    return replace(trafo, cells=trafo.cells | voltages)
+
+
+def _on_curve(source: NetSource, trafo: Element, column: str) -> float:
+    rows = source.rows_with("characteristic", "index", trafo.text(column))
+    curve = rows[0].cells.get("object") if rows else None
+    if callable(curve):
+        with suppress(ValueError, TypeError):
+            return float(curve(trafo.number("tap_pos")))
+    raise ElementError(
+        f"{column} is {trafo.text(column)}, but net.characteristic has no such curve that can be read. "
+        "Correct it, or unset tap_dependent_impedance."
+    )
 
 
 def _z_percent(trafo: Element, side: str) -> complex:
@@ -111,14 +145,21 @@ def _magnetising_mva(source: NetSource, trafo: Element, sn_mva: float) -> comple
     return complex(iron_mw, -math.sqrt(max(total_mva**2 - iron_mw**2, 0.0)))
 
 
-def _ratio(draft: Draft, trafo: Element, changer: str, step: Element | None) -> complex:
+def _changer_type(source: NetSource, table: str, trafo: Element, changer: str) -> str | None:
+    """A tap changer's type. A table without that column may have the flag that pandapower 2 used for it."""
+    columns = source.net[table].columns
+    if f"{changer}_changer_type" not in columns and f"{changer}_phase_shifter" in columns:
+        return "Ideal" if trafo.flag(f"{changer}_phase_shifter", False) else "Ratio"
+    return trafo.text(f"{changer}_changer_type")
+
+
+def _ratio(draft: Draft, trafo: Element, changer: str, step: Element | None, kind: str | None) -> complex:
     if step:
         return cmath.rect(step.number("voltage_ratio", within=ABOVE_ZERO), math.radians(step.number("angle_deg", 0.0)))
     position, neutral = trafo.optional(f"{changer}_pos"), trafo.optional(f"{changer}_neutral")
     steps = 0.0 if position is None or neutral is None else position - neutral
     rise = steps * trafo.number(f"{changer}_step_percent", 0.0) / 100
     angle = math.radians(trafo.number(f"{changer}_step_degree", 0.0))
-    kind = trafo.text(f"{changer}_changer_type")
     if kind in ("Ratio", "Symmetrical"):
         return 1 + cmath.rect(rise, angle)
     if kind == "Ideal":
