@@ -29,8 +29,9 @@ from firmgrid.results.context import Context
 from firmgrid.results.written import Written
 
 SHARED_PARAMETERS = """
-case : str, path, System, pandapower net or dict of pandas.DataFrame
-    A built-in case's name (see `cases`); the path of a case folder, a workbook or a network file; a system or a net;
+case : str, path, System, pandapower net, pypsa.Network or dict of pandas.DataFrame
+    A built-in case's name (see `cases`); the path of a case folder, a workbook, or a pandapower, MATPOWER, PSS/E
+    (.raw), PyPSA, CGMES, UCTE (.uct), RTS-GMLC or PRAS network; a system, or a pandapower or PyPSA network in memory;
     or the case's tables by name, such as {"units": frame, "loads": frame}.
 peak : float, optional
     Scale all loads alike, so that their peak is this many MW. By default the case's own peak is used.

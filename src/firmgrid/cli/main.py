@@ -40,7 +40,7 @@ def main() -> None:
     """Generation and transmission adequacy, and the capacity value of wind.
 
     CASE is a built-in name (see `firmgrid cases`) or the path of a case folder, a workbook, or a pandapower,
-    MATPOWER, RTS-GMLC or PRAS file. Try: firmgrid elcc rts79-wind
+    MATPOWER, PSS/E (.raw), PyPSA, CGMES, UCTE (.uct), RTS-GMLC or PRAS file. Try: firmgrid elcc rts79-wind
     """
 
 

@@ -12,6 +12,7 @@ from firmgrid.io.case import builtin
 from firmgrid.io.case.folder import read_frames, read_tables
 from firmgrid.io.case.in_memory import Derived
 from firmgrid.io.case.locate import find_case
+from firmgrid.io.formats.pypsa import PypsaNetwork, is_pypsa_network, network_name
 from firmgrid.io.formats.readers import is_net, net_name, read_foreign
 from firmgrid.model.assembly import changes_to, tables_of
 from firmgrid.model.errors import InputError
@@ -23,8 +24,8 @@ from firmgrid.results.spoken import counted
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | System | Derived
-"""A built-in name, the path of a folder or a file, data frames by table name, a pandapower net, or a `System`."""
+Source = str | os.PathLike[str] | Mapping[str, Any] | System | Derived | PypsaNetwork
+"""A built-in name, the path of a folder or a file, data frames by table name, a network in memory, or a `System`."""
 
 _SHOWN_CHANGES = 5
 _READ_FROM: WeakKeyDictionary[System, str] = WeakKeyDictionary()
@@ -35,8 +36,9 @@ def load(case: Source) -> System:
 
     Parameters
     ----------
-    case : str, path, System, pandapower net or dict of pandas.DataFrame
-        A built-in name; the path of a folder, a workbook or a network file; a pandapower net; the tables by name, such
+    case : str, path, System, pandapower net, pypsa.Network or dict of pandas.DataFrame
+        A built-in name; the path of a folder, a workbook, or a pandapower, MATPOWER, PSS/E (.raw), PyPSA, CGMES, UCTE
+        (.uct), RTS-GMLC or PRAS network; a pandapower or PyPSA network, which is not changed; the tables by name, such
         as {"units": frame, "loads": frame}; or a `System`, which is returned as it is.
 
     Returns
@@ -63,7 +65,7 @@ def load_network(case: Source) -> pandapowerNet:
 
     Parameters
     ----------
-    case : str, path, System, pandapower net or dict of pandas.DataFrame
+    case : str, path, System, pandapower net, pypsa.Network or dict of pandas.DataFrame
         Anything that `load` takes.
 
     Returns
@@ -98,10 +100,12 @@ def read_source(case: Source, findings: Findings) -> tuple[str, Tables]:
         return case.name, read_tables(case.base, findings, case.changes)
     if isinstance(case, Mapping):
         return source_name(case), read_foreign(case, findings) if is_net(case) else read_frames(case, findings)
+    if is_pypsa_network(case):
+        return network_name(case), read_foreign(case, findings)
     if not isinstance(case, str | os.PathLike):
         raise InputError(
-            "A case is a built-in name, a path, a System, a pandapower net or a dict of data frames such as "
-            f'{{"units": ..., "loads": ...}}, and not a {type(case).__name__}.'
+            "A case is a built-in name, a path, a System, a pandapower net, a PyPSA network or a dict of data frames "
+            f'such as {{"units": ..., "loads": ...}}, and not a {type(case).__name__}.'
         )
     reference = os.fspath(case)
     path = find_case(reference, Path(), findings)
@@ -113,4 +117,6 @@ def source_name(case: Source) -> str:
     """What to call a case that has not been read yet."""
     if isinstance(case, Mapping):
         return net_name(case) if is_net(case) else "tables"
+    if is_pypsa_network(case):
+        return network_name(case)
     return case.name if isinstance(case, System | Derived) else str(case)

@@ -35,7 +35,8 @@ def _why_no_case(reference: str, path: Path) -> str:
     if path.is_file():
         return (
             f"{reference} is a file, but not a case. Name the folder with units.csv and loads.csv, a workbook with "
-            "those sheets, or a pandapower (.json, .xlsx), MATPOWER (.m, .mat) or PRAS (.pras) file."
+            "those sheets, or a pandapower (.json, .xlsx), MATPOWER (.m, .mat), PSS/E (.raw), PyPSA (.nc, or an "
+            "unpacked folder of CSV files), CGMES (.zip, or a folder), UCTE (.uct) or PRAS (.pras) file."
         )
     names = [case.name for case in builtin.cases()]
     return (

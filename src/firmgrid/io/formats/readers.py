@@ -9,7 +9,7 @@ from firmgrid.io.formats.entsoe import is_entsoe, read_entsoe
 from firmgrid.io.formats.networks.read import is_network_file, read_network
 from firmgrid.io.formats.pras import read_pras
 from firmgrid.io.formats.psse import is_psse, read_psse
-from firmgrid.io.formats.pypsa import is_pypsa, read_pypsa
+from firmgrid.io.formats.pypsa import PypsaNetwork, is_pypsa, read_pypsa
 from firmgrid.io.formats.rts_gmlc import is_rts_gmlc, read_rts_gmlc
 from firmgrid.model.findings import Findings
 from firmgrid.model.tables import Tables
@@ -31,19 +31,23 @@ _FORMATS = (
 
 
 def is_foreign(path: Path) -> bool:
-    return (path.is_file() or (path.is_dir() and not holds_a_case(path))) and _format_of(path) is not None
+    if path.is_dir() and holds_a_case(path):
+        return is_pypsa(path)  # its folders have a buses.csv and a loads.csv too
+    return (path.is_file() or path.is_dir()) and _format_of(path) is not None
 
 
 def _format_of(path: Path) -> _Format | None:
     return next((x for x in _FORMATS if x.recognises(path)), None)
 
 
-def read_foreign(source: Path | Mapping[str, Any], findings: Findings) -> Tables:
-    """The tables of a folder or a file in another format, or of a pandapower net in memory."""
+def read_foreign(source: Path | Mapping[str, Any] | PypsaNetwork, findings: Findings) -> Tables:
+    """The tables of a folder or a file in another format, or of a pandapower or PyPSA network in memory."""
     if isinstance(source, Path):
         tables = (_format_of(source) or _FORMATS[-1]).read(source, findings)  # the last says what can be read
-    else:
+    elif isinstance(source, Mapping):
         tables = read_network(source, net_name(source), findings)
+    else:
+        tables = read_pypsa(source, findings)
     tables.is_imported = True
     return tables
 
