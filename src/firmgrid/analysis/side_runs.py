@@ -11,7 +11,7 @@ import pickle
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from firmgrid.analysis.preparing.inputs import Level, prepared
+from firmgrid.analysis.preparing.inputs import Level, names_a_table, prepared
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.model.errors import FirmgridError
 from firmgrid.model.system import System
@@ -22,7 +22,7 @@ from firmgrid.results.base import Reportable, Result
 from firmgrid.results.capacity import CapacityValue
 from firmgrid.results.context import ValueCurves
 
-CASE_OPTIONS = ("peak", "annualized", "maintenance", "load_uncertainty")
+CASE_OPTIONS = ("peak", "annualized", "maintenance", "load_uncertainty", "outages")
 """The options that change the system. A side run gives them to `prepared`."""
 INHERITED_OPTIONS = ("seed", "jobs", "flow", "solver", "constraints", "years")
 """The sampling options that a side run takes from the main run as they are. A value may be any object."""
@@ -53,8 +53,8 @@ class SideRunner:
         # The copy of the result has no context, so it and this do not refer to each other.
         self._result, self._system = copy.copy(result), system
         self._options = {name: options[name] for name in names if options.get(name) is not None}
-        if not isinstance(schedule := self._options.get("maintenance", "level"), str) or schedule != "level":
-            self._apply_case_options()  # at once, since the schedule's file or table may change later
+        if any(names_a_table(name, value) for name, value in self._options.items()):
+            self._apply_case_options()  # at once, since the file or the frame may change later
         self._lost_options: list[str] = []
         self._found: dict[str, Any] = {}
         self._spent_s = result.run.seconds

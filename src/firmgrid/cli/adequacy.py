@@ -82,7 +82,7 @@ def curves(**arguments: Any) -> None:
 
 
 @click.command()
-@options.case
+@options.demand
 @options.listing("--out", default="", metavar="NAMES", help="Units and branches that are out, parted by commas.")
 @click.option("--step", type=int, metavar="N", help="The step, counted from 0.  [default: the peak]")
 @click.option("--states", metavar="FILE", help="Solve each row of a CSV file with the columns step and out.")

@@ -25,6 +25,7 @@ def new(as_json: bool, **arguments: Any) -> None:
 
 @click.command()
 @click.argument("case")
+@options.outages
 @options.output
 def check(**arguments: Any) -> None:
     """List every problem in a case, and what was understood of it."""
@@ -35,6 +36,7 @@ def check(**arguments: Any) -> None:
 @click.command()
 @click.argument("case")
 @click.argument("target")
+@options.outages
 @options.force
 @options.as_json
 def convert(as_json: bool, **arguments: Any) -> None:
@@ -51,6 +53,7 @@ def convert(as_json: bool, **arguments: Any) -> None:
 @options.listing("--corridors", metavar="NAMES", help="Keep the way from these units or kinds to the kept grid.")
 @click.option("--lump", is_flag=True, help="Make each other area one bus, and its ties links.")
 @click.option("--eens/--no-eens", default=True, help="Assess the case before and after.")
+@options.outages
 @options.force
 @options.sampling
 @options.output

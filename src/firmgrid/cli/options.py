@@ -49,7 +49,13 @@ peak = _together(
     ),
 )
 
-case = _together(
+outages = click.option(
+    "--outages",
+    metavar="typical|FILE",
+    help="Give outage data to what has none: typical figures, for an indicative result, or a table of classes.",
+)
+
+demand = _together(
     click.argument("case"),
     peak,
     click.option("--annualized", is_flag=True, help="Hold demand at its peak in every step."),
@@ -59,6 +65,8 @@ case = _together(
         help="Take units out for their maintenance_weeks so as to level the reserve, or as a file says.",
     ),
 )
+
+case = _together(demand, outages)
 
 level = click.option(
     "--level",

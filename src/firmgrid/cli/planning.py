@@ -66,6 +66,7 @@ def profile(**arguments: Any) -> None:
 @click.argument("case")
 @click.argument("target")
 @options.peak
+@options.outages
 @options.force
 @options.as_json
 def schedule(as_json: bool, **arguments: Any) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from firmgrid.io.atomic import whole_file
 from firmgrid.io.case import weather_model
+from firmgrid.io.case.outage_classes import Outages, add_outage_classes
 from firmgrid.io.case.settings import SETTINGS_FILE
 from firmgrid.io.case.write import write_folder, write_workbook
 from firmgrid.io.formats.pandapower.write import write_pandapower
@@ -15,6 +16,7 @@ from firmgrid.io.load import Source, read_source
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
+from firmgrid.model.outage_classes import with_class_data
 from firmgrid.model.schema import BRANCHES, BUSES, LOADS, TABLES, UNITS
 from firmgrid.model.system import system_of
 from firmgrid.model.tables import Tables
@@ -51,7 +53,7 @@ _PROFILE_HINT = """
 """
 
 
-def convert(case: Source, target: str | os.PathLike[str], *, force: bool = False) -> Written:
+def convert(case: Source, target: str | os.PathLike[str], *, outages: Outages = None, force: bool = False) -> Written:
     """Write a case, whole and standing alone, as a folder or as one file.
 
     Parameters
@@ -64,6 +66,7 @@ def convert(case: Source, target: str | os.PathLike[str], *, force: bool = False
     path, findings = Path(target), Findings()
     kind = target_format(case, path, force)
     name, tables = read_source(case, findings)
+    add_outage_classes(outages, tables, findings)
     system_of(name, tables, findings)
     write_case(name, tables, path, kind, findings, {})
     return Written(path=str(path), format=kind, rows=tables.counts(), notes=tuple(findings.notes))
@@ -157,7 +160,7 @@ def write_case(
         elif kind == "pandapower":
             write_pandapower(name, tables, stream)
         else:
-            write_pras(tables, stream, findings)
+            write_pras(with_class_data(tables, Findings())[0], stream, findings)  # the format has no classes
 
 
 def _replace_folder(tables: Tables, path: Path, keep: dict[str, list[str]]) -> None:

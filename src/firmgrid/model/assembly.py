@@ -18,6 +18,7 @@ from firmgrid.model.checks.rows import check_rows
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings, Place, Subject
 from firmgrid.model.multistate import StateModel, state_rows
+from firmgrid.model.outage_classes import Taken, check_classes, note_on_classes, with_class_data
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.records import RECORDS, changed_cells, records_of
 from firmgrid.model.schema import (
@@ -51,6 +52,8 @@ class Origin:
     """The fields of the system as they were made from those tables."""
     check_notes: Mapping[str, Subject | None]
     """The notes that the checks gave, which the next edit replaces, each with the rows that it is about."""
+    classes_taken: Taken
+    """The classes' data is in the records and not in the tables, so that an edit can move a row to another class."""
 
     def without_notes_on(self, names: Collection[str], notes: tuple[str, ...]) -> tuple[Origin, tuple[str, ...]]:
         """This origin and a system's notes, once these units, stores, responses and coordinations have gone."""
@@ -74,7 +77,9 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
     """The fields of the system that some tables make, once they have passed every check. The tables do not change."""
     findings.notes[:0] = tables.notes
     earlier = len(findings.notes)
-    check_rows(tables, findings)
+    check_classes(tables, findings)
+    filled, taken = with_class_data(tables, findings)
+    check_rows(filled, findings)
     if findings.is_incomplete:  # every name that should have come from an unread file would be a false alarm
         findings.raise_errors()
     check_references(tables, findings)
@@ -84,24 +89,26 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
     check_common_modes(tables, findings)
     check_reservoirs(tables, findings)
     note_persistence(tables, findings)
-    _note_if_nothing_fails(name, tables, findings)
+    _note_if_nothing_fails(name, filled, findings)
+    note_on_classes(tables, taken, findings)
     findings.raise_errors()
     weather = checked_weather(tables, findings)
 
-    kept = tables.copy()
+    kept, filled = tables.copy(), filled.copy()
     for table, row, column in tables.references("profile"):
         if row[column] != (as_headed := tables.series[profile_key(row[column])].name):
             kept.set_cells(table, row["name"], **{column: as_headed})
+            filled.set_cells(table, row["name"], **{column: as_headed})
     for key in map(profile_key, profiles.names):
         kept.series[key] = replace(kept.series[key], values=np.empty(0))
-    parts: dict[str, Any] = {field: records_of(table, kept) for table, (field, _) in RECORDS.items()}
+    parts: dict[str, Any] = {field: records_of(table, filled) for table, (field, _) in RECORDS.items()}
     parts |= {"profiles": profiles, "state_models": state_models, "correlations": correlations, "weather": weather}
     check_notes = {note: findings.subjects.get(note) for note in (*tables.notes, *findings.notes[earlier:])}
     return parts | {
         "name": name,
         "notes": tuple(findings.notes),
         "load_uncertainty": tables.load_uncertainty,
-        "origin": Origin(kept, parts, check_notes),
+        "origin": Origin(kept, parts, check_notes, taken),
     }
 
 
@@ -128,7 +135,7 @@ def tables_of(system: System, findings: Findings) -> Tables:
 
     `findings` gets those of the system's notes that checking the tables would not give again.
     """
-    origin = system.origin or Origin(Tables(), {}, {})
+    origin = system.origin or Origin(Tables(), {}, {}, {})
     tables, made = origin.tables.copy(), origin.parts
     findings.notes += [note for note in system.notes if note not in origin.check_notes]
     for table, (field, _) in RECORDS.items():

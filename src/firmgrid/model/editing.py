@@ -26,6 +26,7 @@ from firmgrid.model.schema import (
     COORDINATIONS,
     CORRELATIONS,
     LOADS,
+    OUTAGE_CLASSES,
     PROFILES,
     REFERRED_TO_AS,
     RESPONSES,
@@ -41,11 +42,11 @@ _NAMES_IN_A_PHRASE = 6
 
 
 def add(tables: Tables, table: Table, columns: Mapping[str, Any]) -> str:
-    """Add a component, some profiles, the rows of a multistate model, or correlations."""
+    """Add a component, some profiles, the rows of a multistate model, correlations or outage classes."""
     if table is PROFILES:
         return _add_profiles(tables, columns)
     place = Place(table.name, name=cell_text(columns.get("name")))
-    if table in (*_MODEL_TABLES, CORRELATIONS):
+    if table in (*_MODEL_TABLES, CORRELATIONS, OUTAGE_CLASSES):
         rows = [_checked(table, place, cells, is_whole=True) for cells in _several_rows(place, columns)]
     else:
         rows = [_checked(table, place, _with_profiles_named(tables, table, place, columns), is_whole=True)]
@@ -53,6 +54,10 @@ def add(tables: Tables, table: Table, columns: Mapping[str, Any]) -> str:
         for cells in rows:
             tables.add(table, Place(table.name, name=f"{cells['first']}, {cells['second']}"), **cells)
         return listed(f"{x['first']} and {x['second']} correlated at {x['correlation']:g}" for x in rows)
+    if table is OUTAGE_CLASSES:
+        for cells in rows:
+            tables.add(table, Place(table.name, len(tables.classes) + 1, cells.get("name")), **cells)
+        return f"{listed(cells.get('name') or cells['applies_to'] for cells in rows)} added to {table.name}"
     names = list(dict.fromkeys(cells["name"] for cells in rows))
     for name in names:
         _require_free(tables, table, name)
@@ -149,6 +154,10 @@ def _find(
     among = [table_named(within)] if within is not None else list(map(table_named, held))
     if among == [CORRELATIONS]:
         raise InputError(f'{verb}: a pair has no name. Set it with add("correlations", first=, second=, correlation=).')
+    if among == [OUTAGE_CLASSES]:
+        raise InputError(
+            f'{verb}: to change the classes, edit system.table("outage_classes") and give it as `outages`.'
+        )
     keys = dict.fromkeys(among, name) | {BUSES: bus_name(name), PROFILES: profile_key(name)}
     found = [table for table in among if keys[table] in held[table.name]]
     if not found:

@@ -15,8 +15,10 @@ from firmgrid.model.tables import Row
 
 STAND_IN_KV = 100.0
 """The voltage of a bus that has none. It cancels out of every per-unit value."""
+STAND_IN_KM = 1.0
+"""The length of a line that has none, which cancels out too."""
 SHORTEST_KM = 1e-6
-"""A line that is shorter than this, or has no length, counts as 1 km long."""
+"""A line that is shorter than this has no length."""
 
 
 def branch_values(branch: Row, from_kv: float | None) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def branch_values(branch: Row, from_kv: float | None) -> dict[str, Any]:
 
 
 def _line_values(line: Row, kv: float, rating_mw: float) -> dict[str, float]:
-    km = line["length_km"] if (line["length_km"] or 0) >= SHORTEST_KM else 1.0
+    km = line["length_km"] if (line["length_km"] or 0) >= SHORTEST_KM else STAND_IN_KM
     ohm_per_km = {name: line[name] * (kv * kv / BASE_MVA) / km for name in ("x_pu", "r_pu")}
     values = {name: tidy(ohms * km / (kv**2 / BASE_MVA)) for name, ohms in ohm_per_km.items()}
     mw_per_ka = math.sqrt(3) * kv

@@ -272,12 +272,35 @@ COMMON_MODES = Table(
     Column("repair_h", Type.NUMBER, "Mean time until all are back", "h", range=NOT_NEGATIVE, required=True),
 )
 
+OUTAGE_CLASSES = Table(
+    "outage_classes",
+    Column(
+        "applies_to",
+        Type.CHOICE,
+        "What the class is for",
+        required=True,
+        words=("unit", "line", "transformer", "link", "store", "bus"),
+    ),
+    Column("kind", Type.TEXT, "Match units of this kind, in any letter case"),
+    Column("min_mw", Type.NUMBER, "Match this capacity or rating, and above", "MW", range=NOT_NEGATIVE),
+    Column("max_mw", Type.NUMBER, "Match this capacity or rating, and below", "MW", range=NOT_NEGATIVE),
+    Column("min_kv", Type.NUMBER, "Match this voltage, and above", "kV", range=NOT_NEGATIVE),
+    Column("max_kv", Type.NUMBER, "Match this voltage, and below", "kV", range=NOT_NEGATIVE),
+    Column("outage_rate", Type.NUMBER, "Share of time out", "share", range=SHARE),
+    Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
+    Column("failures_per_year", Type.NUMBER, "Failure rate, at any length", "1/year", range=NOT_NEGATIVE),
+    Column("failures_per_100km_year", Type.NUMBER, "Further failures for each 100 km", "1/year", range=NOT_NEGATIVE),
+    Column("repair_h", Type.NUMBER, "The same as `mttr_h`. Give either", "h", range=NOT_NEGATIVE),
+    Column("name", Type.TEXT, "What `check` calls the class, beside its row", used=False),
+    Column("source", Type.TEXT, "Where its figures come from", used=False),
+)
+
 NET_TABLES = (BUSES, BRANCHES, UNITS, LOADS, STORAGE)
 """The tables whose rows are elements of the pandapower net."""
 SIDE_TABLES = (RESERVOIRS, RESPONSES, COORDINATIONS, COMMON_MODES)
 COMPONENT_TABLES = (*NET_TABLES, *SIDE_TABLES)
 """The tables in which each row has a name of its own."""
-TABLES = (*COMPONENT_TABLES, PROFILES, STATES, TRANSITIONS, CORRELATIONS)
+TABLES = (*COMPONENT_TABLES, PROFILES, STATES, TRANSITIONS, CORRELATIONS, OUTAGE_CLASSES)
 
 
 REFERRED_TO_AS = {

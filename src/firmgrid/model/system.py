@@ -251,8 +251,9 @@ class System:
             The table's name, such as "units".
         **columns
             The row's cells, by the case format's column names and in its units. In place of a profile's name, a pandas
-            Series, an array or a list gives a new profile, as a share in each step. For "states", "transitions" and
-            "correlations", lists give several rows. For "profiles", each keyword names a new series.
+            Series, an array or a list gives a new profile, as a share in each step. For "states", "transitions",
+            "correlations" and "outage_classes", lists give several rows. For "profiles", each keyword names a new
+            series.
         """
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.add(tables, table_named(table), columns))

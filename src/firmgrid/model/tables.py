@@ -10,7 +10,15 @@ from firmgrid.model.columns import Table
 from firmgrid.model.findings import Place
 from firmgrid.model.profiles import Weather
 from firmgrid.model.quantities import FloatArray
-from firmgrid.model.schema import COMPONENT_TABLES, CORRELATIONS, NET_TABLES, PROFILES, STATES, TRANSITIONS
+from firmgrid.model.schema import (
+    COMPONENT_TABLES,
+    CORRELATIONS,
+    NET_TABLES,
+    OUTAGE_CLASSES,
+    PROFILES,
+    STATES,
+    TRANSITIONS,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,6 +113,8 @@ class Tables:
     states: dict[str, list[Row]] = field(default_factory=dict)
     transitions: dict[str, list[Row]] = field(default_factory=dict)
     correlations: dict[tuple[str, str], Row] = field(default_factory=dict)  # by `pair_of`
+    classes: list[Row] = field(default_factory=list)  # of outage data, in the order in which they are tried
+    estimate_lengths: bool = False  # for a line that has none, and whose class needs one
     timeline: Timeline | None = None
     title: str | None = None
     sources: tuple[str, ...] = ()
@@ -123,6 +133,8 @@ class Tables:
         """The rows of any table but the profiles."""
         if table in (STATES, TRANSITIONS):
             return [row for rows in self.by_table()[table.name].values() for row in rows]
+        if table is OUTAGE_CLASSES:
+            return list(self.classes)
         return list((self.correlations if table is CORRELATIONS else self.components[table.name]).values())
 
     @property
@@ -137,6 +149,8 @@ class Tables:
             self.by_table()[table.name].setdefault(row["name"], []).append(row)
         elif table is CORRELATIONS:
             self.correlations[pair_of(row)] = row
+        elif table is OUTAGE_CLASSES:
+            self.classes.append(row)
         else:
             self.components[table.name][row["name"]] = row
 
@@ -148,6 +162,8 @@ class Tables:
         self.timeline, self.sources = other.timeline or self.timeline, (*self.sources, *other.sources)
         self.notes += other.notes
         self.correlations |= other.correlations
+        self.classes = [*other.classes, *self.classes]
+        self.estimate_lengths |= other.estimate_lengths
         self.is_imported |= other.is_imported
         self.joined_buses |= other.joined_buses
         self.bus_numbers |= other.bus_numbers
@@ -163,6 +179,7 @@ class Tables:
             states={name: list(rows) for name, rows in self.states.items()},
             transitions={name: list(rows) for name, rows in self.transitions.items()},
             correlations=dict(self.correlations),
+            classes=list(self.classes),
             unsized=dict(self.unsized),
             left_out=set(self.left_out),
         )
@@ -191,7 +208,8 @@ class Tables:
         """The size of each table. Those that few cases have are listed only where they are present."""
         always = [table.name for table in (*NET_TABLES, PROFILES, STATES)]
         sizes = {name: len(held) for name, held in self.by_table().items() if held or name in always}
-        sizes |= {table.name: len(rows) for table in (TRANSITIONS, CORRELATIONS) if (rows := self.rows(table))}
+        by_row = (TRANSITIONS, CORRELATIONS, OUTAGE_CLASSES)
+        sizes |= {table.name: len(rows) for table in by_row if (rows := self.rows(table))}
         return sizes | {"steps": self.timeline.steps if self.timeline else 0}
 
     def by_table(self) -> dict[str, dict[str, Any]]:

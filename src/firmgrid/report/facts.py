@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from firmgrid.io.case.outage_classes import is_typical
 from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
 from firmgrid.report.command import how_to_repeat, option_text
@@ -46,6 +47,10 @@ def _system_as_run(result: Reportable, system: System) -> Iterator[Fact]:
         yield "Maintenance", "scheduled to level the reserve"
     elif _was_given(result, "maintenance"):
         yield "Maintenance", f"as scheduled in {option_text(arguments.get('maintenance', 'a table from Python'))}"
+    if is_typical(arguments.get("outages")):
+        yield "Outage data", "typical classes wherever the case has none, so the result is indicative"
+    elif _was_given(result, "outages"):
+        yield "Outage data", f"with the classes in {option_text(arguments.get('outages', 'a table from Python'))}"
     grid = f"{counted(len(system.buses), 'bus', 'buses')}, {counted(len(system.branches), 'branch', 'branches')}"
     yield "Network", grid if system.has_network else "none"
     yield "Period", f"{counted(system.profiles.steps, 'step')} of {system.profiles.step_h:g} h"

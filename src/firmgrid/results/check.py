@@ -12,6 +12,17 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _SHOWN = 8
+_SHOWN_IN_A_CLASS = 3
+_NOUNS = {  # for each table whose name is not the plural in s of what it counts
+    "buses": ("bus", "buses"),
+    "branches": ("branch", "branches"),
+    "storage": ("store", "stores"),
+    "states": ("multistate model", "multistate models"),
+    "demand_response": ("demand response", "demand responses"),
+    "coordination": ("coordination", "coordinations"),
+    "common_mode": ("common mode", "common modes"),
+    "outage_classes": ("outage class", "outage classes"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +66,16 @@ class Holding:
 
 
 @dataclass(frozen=True, kw_only=True)
+class OutageClass:
+    """A row of the outage classes, and the components that took it. `place` is its file, its row and any name."""
+
+    place: str
+    applies_to: str
+    taken_by: tuple[str, ...]
+    source: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     capacity_mw: float
     capacity_by_kind_mw: Mapping[str, float]
@@ -66,6 +87,9 @@ class Summary:
     branches_without_outage_data: tuple[str, ...]
     shed_with_nothing_out: IntactShed
     holding_energy: Mapping[str, Holding] | None = None
+    outage_classes: tuple[OutageClass, ...] | None = None
+    without_class: tuple[str, ...] | None = None
+    """In a case with classes, the components that took none and have no outage data of their own."""
 
     def tables(self) -> list[Table]:
         period, shed = self.period, self.shed_with_nothing_out
@@ -91,7 +115,18 @@ class Summary:
         return [
             Table(["Understood", ""], totals),
             Table(["Island of bus", "buses", "capacity, MW", "load, MW"], islands, more),
+            *self._class_tables(),
         ]
+
+    def _class_tables(self) -> list[Table]:
+        if self.outage_classes is None:
+            return []
+        taken = [(x.place, x.applies_to, x.taken_by) for x in self.outage_classes if x.taken_by]
+        rows: list[list[Cell]] = [
+            [place, sort, len(names), first_few(names, _SHOWN_IN_A_CLASS)]
+            for place, sort, names in (*taken, ("none, so never out", "", self.without_class or ()))
+        ]
+        return [Table(["Outage class", "for", "count", "taken by"], rows)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +157,7 @@ class CaseCheck(Reportable):
 
     def __str__(self) -> str:
         verdict = f"{self.case}: {counted(len(self.problems), 'problem') if self.problems else 'no problems'}."
-        held = ", ".join(f"{rows:,} {table}" for table, rows in self.rows.items() if rows)
+        held = ", ".join(_rows_of(table, rows) for table, rows in self.rows.items() if rows)
         parts = [
             "\n".join([verdict, *(f"Error: {problem}" for problem in self.problems), *note_lines(self.notes)]),
             f"Read {held}." if held else "",
@@ -130,6 +165,12 @@ class CaseCheck(Reportable):
             "\n".join([self.title or ("Sources" if self.sources else ""), *note_lines(self.sources, "- ")]),
         ]
         return "\n\n".join(filter(None, parts))
+
+
+def _rows_of(table: str, rows: int) -> str:
+    many = table.replace("_", " ")
+    one, many = _NOUNS.get(table, (many.removesuffix("s"), many))
+    return counted(rows, one, many)
 
 
 def _some(names: tuple[str, ...]) -> str:

@@ -16,6 +16,7 @@ from firmgrid.analysis.preparing.inputs import (
 )
 from firmgrid.analysis.preparing.method import chronology_only_helps, with_method
 from firmgrid.deadline import OutOfTimeError
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.system import System
@@ -59,6 +60,7 @@ def assess(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Assessment:
     """Compute the loss-of-load indices of a system, for generation alone (HLI) and with the network (HLII).
@@ -87,7 +89,7 @@ def assess(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         if standard is not None and options.method == "auto" and options.flow == "dc":
             options = replace(options, method="sequential")  # only years give the share of years that miss it
         holds_energy = system.holds_energy

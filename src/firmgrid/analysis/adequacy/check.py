@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
-from firmgrid.analysis.preparing.inputs import case_notes
+from firmgrid.analysis.preparing.inputs import case_notes, classes_taken
 from firmgrid.analysis.preparing.omissions import no_chronology_note, omissions
+from firmgrid.io.case.outage_classes import Outages, add_outage_classes
 from firmgrid.io.load import Source, read_source, source_name
 from firmgrid.model.findings import Findings
 from firmgrid.model.outages import branch_unavailability
@@ -18,12 +19,12 @@ from firmgrid.montecarlo.nonsequential.space import mean_capacity_mw
 from firmgrid.montecarlo.run.workers import in_order
 from firmgrid.network.grid import Grid
 from firmgrid.network.solver import NetworkSolver
-from firmgrid.results.check import CaseCheck, Holding, IntactShed, Island, Period, Summary
+from firmgrid.results.check import CaseCheck, Holding, IntactShed, Island, OutageClass, Period, Summary
 
 _MOST_PROBLEMS = 200
 
 
-def check(case: Source) -> CaseCheck:
+def check(case: Source, *, outages: Outages = None) -> CaseCheck:
     """List every problem in a case, without raising any. If there is none, summarise the case.
 
     Returns
@@ -36,6 +37,7 @@ def check(case: Source) -> CaseCheck:
     tables = Tables()
     with findings.going_on(to_the_end=True):
         name, tables = read_source(case, findings)
+        add_outage_classes(outages, tables, findings)
         rows = tables.counts()
         system = system_of(name, tables, findings)
     if len(findings.errors) >= _MOST_PROBLEMS:
@@ -66,6 +68,7 @@ def _summary(system: System) -> Summary:
     by_kind: dict[str, float] = {}
     for unit in system.units:
         by_kind[unit.kind or "other"] = by_kind.get(unit.kind or "other", 0.0) + unit.capacity_mw
+    classes = _outage_classes(system)
     return Summary(
         capacity_mw=sum(by_kind.values()),
         capacity_by_kind_mw=dict(sorted(by_kind.items(), key=lambda item: -item[1])),
@@ -89,6 +92,20 @@ def _summary(system: System) -> Summary:
             energy_mwh=round(float(shed_mw.sum() * profiles.step_h), 6),
         ),
         holding_energy=_energy_limited(system) or None,
+        outage_classes=classes or None,
+        without_class=tuple(name for name, row in classes_taken(system).items() if not row) if classes else None,
+    )
+
+
+def _outage_classes(system: System) -> tuple[OutageClass, ...]:
+    takers: dict[int, list[str]] = {}
+    for name, row in classes_taken(system).items():
+        takers.setdefault(id(row), []).append(name)
+    return tuple(
+        OutageClass(
+            place=str(x.place), applies_to=x["applies_to"], taken_by=tuple(takers.get(id(x), ())), source=x["source"]
+        )
+        for x in (system.origin.tables.classes if system.origin else ())
     )
 
 

@@ -16,6 +16,7 @@ from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.preparing.omissions import listed
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.generation.risk import Metric
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.system import System
@@ -53,6 +54,7 @@ def reserve(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Reserve:
     """Compute the installed reserve rate, and the effective one, in which some plants count at their capacity credit.
@@ -94,7 +96,7 @@ def reserve(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        as_built = prepared(case, None, False)
+        as_built = prepared(case, None, False, outages=outages)
         whole = prepared(as_built, peak, annualized, maintenance, load_uncertainty)
         if whole.peak_mw <= 0:
             raise InputError(f"The loads of {whole.name} never total more than 0 MW, so there is no reserve rate.")

@@ -14,6 +14,7 @@ from firmgrid.generation.frequency import LossFrequency, NoFrequencyError, requi
 from firmgrid.generation.load_models import load_models, rounded_up
 from firmgrid.generation.outage_table import OutageTable, outage_table
 from firmgrid.generation.risk import Bounded, GenerationRisk
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.quantities import FloatArray
@@ -46,6 +47,7 @@ def tables(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     seed: int = 1,
 ) -> PlanningTables:
     """Give the capacity outage table, the load table and the margin table of a system, without the network.
@@ -84,7 +86,7 @@ def tables(
     4.2.
     """
     options = Sampling(seed=seed, precision=_PRECISION)
-    system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+    system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
     step = system.peak_step if step is None else step
     check_table_options(system, step, increment, load_step, clusters)
     system = system.without(chosen_units(system, without, "`without`")) if without else system
@@ -100,7 +102,7 @@ def tables(
             risk = GenerationRisk(system, conditions)
             eens_mwh = risk.bounded("eens", risk.demand_mw)
             error = eens_mwh.se / (eens_mwh.value or 1.0)
-        outages = outage_table(system, units, step)
+        capacity_out = outage_table(system, units, step)
         margins = _margin_rows(system, risk, increment or _round_number(system.peak_mw / 20))
         try:
             margins = _with_frequencies(system, margins)
@@ -110,7 +112,7 @@ def tables(
             lacks.append(f"No exact frequency: {lacking}.")
         if len(units) < len(system.units):
             notes += (_SHARED,)
-        if outages.is_pooled or risk.is_rounded:
+        if capacity_out.is_pooled or risk.is_rounded:
             notes += (_POOLED,)
         if conditions.samples:
             notes += (SAMPLED_NOTE,)
@@ -120,10 +122,11 @@ def tables(
         return PlanningTables(
             case=system.name,
             peak_mw=system.peak_mw,
-            installed_mw=outages.installed_mw,
+            installed_mw=capacity_out.installed_mw,
             step=int(step),
             outage=_outage_rows(
-                replace(system, units=units, loads=()), outages.in_steps_of(increment) if increment else outages
+                replace(system, units=units, loads=()),
+                capacity_out.in_steps_of(increment) if increment else capacity_out,
             ),
             load=tuple(_load_rows(system, risk, load_step)),
             margin=tuple(margins),

@@ -20,6 +20,7 @@ from firmgrid.analysis.preparing.inputs import (
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.deadline import OutOfTimeError, in_time
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
 from firmgrid.montecarlo.choice import method_for
@@ -48,6 +49,7 @@ def curves(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> ReliabilityCurves:
     """Compute the loss-of-load indices at several peak loads, with some units and without them.
@@ -71,7 +73,7 @@ def curves(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         composite = wants_network(system, level)
         if of is None and any(unit.kind == "wind" for unit in system.units):
             of = "wind"

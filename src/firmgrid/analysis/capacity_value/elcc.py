@@ -13,6 +13,7 @@ from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, 
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.generation.risk import Metric
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.run.clock import Clock
@@ -39,6 +40,7 @@ def elcc(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> CapacityValue:
     """Compute the capacity value of some units, and how much of it the network takes away.
@@ -79,7 +81,7 @@ def elcc(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         how = Measure(measure, metric, growth, benchmark_outage_rate, None if target is None else Target.parse(target))
         options, system = with_method(
             system, options, of, uses_days=how.uses_days, may_sample=target is None, level=level

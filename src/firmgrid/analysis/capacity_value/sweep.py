@@ -12,6 +12,7 @@ from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, 
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.generation.risk import Metric
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError, require_choice
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.system import System
@@ -44,6 +45,7 @@ def sweep(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Sweep:
     """Compute a capacity value, as `elcc` does, at each point of a sweep.
@@ -92,7 +94,7 @@ def sweep(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         how = Measure(measure, metric, growth, benchmark_outage_rate, None if target is None else Target.parse(target))
         options, system = with_method(
             system, options, of, uses_days=how.uses_days, may_sample=target is None, level=level

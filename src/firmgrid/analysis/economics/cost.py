@@ -11,6 +11,7 @@ from firmgrid.analysis.economics.prices import with_prices
 from firmgrid.analysis.economics.production import CURVE_BLOCKS, NO_KIND, PairedFigure, Production
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, case_notes, prepared
 from firmgrid.analysis.preparing.omissions import listed
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.io.study_inputs.assumptions import Assumed
 from firmgrid.model.components import Unit
 from firmgrid.model.errors import InputError
@@ -38,6 +39,7 @@ def cost(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     seed: int = 1,
     precision: float = 0.01,
     max_seconds: float | None = None,
@@ -73,7 +75,7 @@ def cost(
     """
     options = Sampling(seed=seed, precision=precision, max_seconds=max_seconds)
     with Clock(max_seconds).running() as clock:
-        system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty), price)
+        system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty, outages), price)
         require_parts("`blocks`", blocks)
         if wind_states is not None:
             system = _with_multistate_wind(system, wind_states)

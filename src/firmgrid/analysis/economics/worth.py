@@ -21,6 +21,7 @@ from firmgrid.analysis.preparing.inputs import (
 )
 from firmgrid.analysis.preparing.omissions import changes_the_risk, no_chronology_note
 from firmgrid.generation.risk import Metric
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.io.study_inputs.assumptions import Assumed, AssumptionsFile, read_assumptions
 from firmgrid.model.costs import RunningCost
 from firmgrid.model.economics import Economics
@@ -50,6 +51,7 @@ def worth(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     seed: int = 1,
     jobs: int | None = None,
     precision: float = 0.01,
@@ -106,7 +108,7 @@ def worth(
     options, findings = Sampling(seed=seed, jobs=jobs, precision=precision, max_seconds=max_seconds), Findings()
     with Clock(max_seconds).running() as clock:
         economics = read_assumptions(assumptions, assume, findings)
-        system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty), price)
+        system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty, outages), price)
         plant, displaceable = (
             _units(system, of, "`of`"),
             () if displace is None else _units(system, displace, "`displace`"),

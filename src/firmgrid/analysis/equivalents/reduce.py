@@ -12,12 +12,13 @@ import numpy as np
 from firmgrid.analysis.adequacy.assess import assess
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.equivalents.flow_errors import flow_errors
-from firmgrid.analysis.preparing.inputs import Names, chosen_names, require_network
+from firmgrid.analysis.preparing.inputs import Names, chosen_names, class_notes, require_network
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.io.case.equivalent.choice import Choice, area_names
 from firmgrid.io.case.equivalent.notes import reduction_notes
 from firmgrid.io.case.equivalent.reduction import reduced
+from firmgrid.io.case.outage_classes import Outages, add_outage_classes
 from firmgrid.io.convert import target_format, write_case
 from firmgrid.io.load import Source, read_source
 from firmgrid.model.errors import InputError
@@ -49,6 +50,7 @@ def reduce(
     corridors: Names | None = None,
     lump: bool = False,
     eens: bool = True,
+    outages: Outages = None,
     force: bool = False,
     **sampling: Unpack[SamplingKeywords],
 ) -> Equivalent:
@@ -92,6 +94,7 @@ def reduce(
         raise InputError("`constraints` name the branches of one grid, and reduce makes another. Use assess.")
     findings, form = Findings(), "" if target is None else target_format(case, Path(target), force)
     name, tables = read_source(case, findings)
+    add_outage_classes(outages, tables, findings)
     before = system_of(name, tables, findings)
     require_network(before, "reduce")
     choice = _choice(before, tables, areas, min_kv, buses, corridors, lump)
@@ -116,7 +119,7 @@ def reduce(
         case=name,
         sizes={table: Size(before=was, after=now) for table, (was, now) in counts.items() if was},
         flow_errors=errors,
-        notes=(*findings.notes, *notes),
+        notes=(*findings.notes, *class_notes(before), *notes),
         run=Run(seed=options.seed, seconds=clock.seconds),
     )
     if eens:

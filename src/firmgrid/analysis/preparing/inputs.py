@@ -7,12 +7,18 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from firmgrid.analysis.preparing.maintenance import maintained
+from firmgrid.io.case.outage_classes import Outages, add_outage_classes, is_typical
 from firmgrid.io.load import Source, load
 from firmgrid.io.study_inputs.table_source import TableSource
+from firmgrid.model.assembly import checked_parts, tables_of
 from firmgrid.model.cells import parted_names
 from firmgrid.model.errors import InputError, nearest_names, require_choice
 from firmgrid.model.estimate import format_number
+from firmgrid.model.findings import Findings
+from firmgrid.model.outage_classes import Taken
 from firmgrid.model.system import System
+from firmgrid.results.base import first_few
+from firmgrid.results.spoken import counted
 
 Case = Annotated[Source, "loaded first"]
 """The first argument of a verb that works on a `System`. One that works on the case's tables takes a `Source`."""
@@ -27,9 +33,14 @@ def prepared(
     annualized: bool,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
 ) -> System:
     """The system of a case, with the options that most verbs share applied to it."""
     system = load(case)
+    if outages is not None:
+        tables = tables_of(system, findings := Findings())
+        add_outage_classes(outages, tables, findings)
+        system = System(**checked_parts(system.name, tables, findings), changes=system.changes)
     if load_uncertainty is not None:
         system = replace(system, load_uncertainty=float(load_uncertainty))
     if peak is not None:
@@ -37,6 +48,13 @@ def prepared(
     if maintenance is not None:
         system = maintained(system, maintenance)
     return system.annualized() if annualized else system
+
+
+def names_a_table(option: str, value: object) -> bool:
+    """Whether an option of `prepared` is given a file or a frame, and not a number or one of its own words."""
+    if option == "maintenance":
+        return not (isinstance(value, str) and value == "level")
+    return option == "outages" and not is_typical(value)
 
 
 def at_forecast(system: System, what: str) -> System:
@@ -99,12 +117,34 @@ def voll_notes(system: System) -> tuple[str, ...]:
     )
 
 
+def classes_taken(system: System) -> Taken:
+    """For each of a system's components that has no outage data of its own, its class or None."""
+    taken = system.origin.classes_taken if system.origin else {}
+    names = [*system.component_names, *(store.name for store in system.stores)]
+    return {name: taken[name] for name in names if name in taken}
+
+
+def class_notes(system: System) -> tuple[str, ...]:
+    """In a case with outage classes, a note of how many components took one, and how many have no outage data."""
+    if not (system.origin and system.origin.tables.classes):
+        return ()
+    taken = classes_taken(system)
+    sorts = ((system.units, "unit", ""), (system.stores, "store", ""), (system.branches, "branch", "branches"))
+    counts = [(sum(bool(taken.get(x.name)) for x in rows), one, many) for rows, one, many in sorts]
+    took = ", ".join(counted(*x) for x in counts if x[0]) or "nothing"
+    if bare := [name for name, row in taken.items() if not row]:
+        rest = f"With no class and no outage data, and so never out: {len(bare):,} ({first_few(bare, 3)})."
+    else:
+        rest = "Nothing is left without outage data."
+    return (f"Outage classes were taken by {took}. {rest}",)
+
+
 def case_notes(system: System, *, is_priced: bool = False) -> tuple[str, ...]:
     """The notes from reading the case, on an uncertain forecast, and on a period that is not whole years.
 
     `is_priced` is for a result that sets savings against yearly charges.
     """
-    profiles, notes = system.profiles, system.notes + system.correlation_notes
+    profiles, notes = system.profiles, system.notes + class_notes(system) + system.correlation_notes
     if system.load_uncertainty:
         notes += (
             f"The load has a standard deviation of {100 * system.load_uncertainty:g}% about its forecast, in seven "

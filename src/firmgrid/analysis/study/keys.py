@@ -6,12 +6,13 @@ the keys of all other cases as they are, and these lists never change.
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import MISSING, Field, fields, is_dataclass
+from dataclasses import MISSING, Field, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from firmgrid.model.schema import COMPONENT_TABLES
+from firmgrid.io.case.container import NOT_A_TABLE
+from firmgrid.model.schema import COMPONENT_TABLES, OUTAGE_CLASSES
 from firmgrid.model.system import System
 from firmgrid.model.tables import Tables
 
@@ -59,7 +60,7 @@ _NEVER_COUNT = {"System": ("changes", "origin")}  # how a system came about chan
 
 def case_digest(system: System, tables: Tables) -> str:
     """The digest of a system, and of the tables that it was made from, which some questions read."""
-    rows = {}
+    rows: dict[str, dict[str, Any]] = {}
     for table in COMPONENT_TABLES:
         always = _COLUMNS_THAT_ALWAYS_COUNT.get(table.name, "").split()
         if always or tables.rows(table):
@@ -67,6 +68,13 @@ def case_digest(system: System, tables: Tables) -> str:
                 name: _counted(row.values, always, table.defaults)
                 for name, row in tables.components[table.name].items()
             }
+    if tables.classes:  # a candidate may take one that nothing in the case does
+        rows[OUTAGE_CLASSES.name] = {
+            "rows": [_counted(row.values, [], OUTAGE_CLASSES.defaults) for row in tables.classes],
+            "estimate_lengths": tables.estimate_lengths,
+        }
+    if any(note.endswith(NOT_A_TABLE) for note in system.notes):
+        system = replace(system, notes=tuple(note for note in system.notes if not note.endswith(NOT_A_TABLE)))
     return digest((system, rows, tables.title, tables.sources))
 
 

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from firmgrid.analysis.preparing.inputs import names_a_table
+from firmgrid.analysis.side_runs import CASE_OPTIONS
 from firmgrid.analysis.study import questions
 from firmgrid.analysis.study.keys import case_digest, digest
 from firmgrid.io.case.in_memory import Changes, Derived
 from firmgrid.io.case.locate import find_case
+from firmgrid.io.case.outage_classes import TYPICAL_FILE, is_typical
 from firmgrid.io.case.settings import text_of
 from firmgrid.io.load import read_source
 from firmgrid.io.study_inputs.study_file import OWN_KEYS, Entries, StudyFile
@@ -151,7 +154,7 @@ class _Planner:
         if option not in (*questions.FILE_OPTIONS, "checkpoint") or not isinstance(value, str):
             return value
         path = self._file.folder / os.path.expanduser(value)  # noqa: PTH111  (Path.expanduser raises on an unknown user)
-        return value if (option, value) == ("maintenance", "level") else str(path)
+        return value if option in CASE_OPTIONS and not names_a_table(option, value) else str(path)
 
 
 def _options_of(question: str) -> list[str]:
@@ -168,6 +171,8 @@ def _no_such_option(key: str, question: str) -> str:
 
 def _content(option: str, value: Any) -> Any:
     """What an option adds to the key. For a file, that is its name and content."""
+    if option == "outages" and is_typical(value):
+        return TYPICAL_FILE.read_bytes()
     if option in questions.FILE_OPTIONS and isinstance(value, str) and Path(value).is_absolute():
         with suppress(OSError, ValueError):  # the option's own check reports it
             return Path(value).name, Path(value).read_bytes()

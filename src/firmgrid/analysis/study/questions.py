@@ -46,7 +46,7 @@ from firmgrid.results.base import Reportable
 
 _VERBS = (assess, elcc, sweep, curves, reserve, curtail, ties, screen, sites, cost, worth, tables, reduce, fit, check)
 VERBS: dict[str, Callable[..., Reportable]] = {verb.__name__: verb for verb in _VERBS}
-FILE_OPTIONS = ("maintenance", "candidates", "assumptions", "states")
+FILE_OPTIONS = ("maintenance", "outages", "candidates", "assumptions", "states")
 _NEED_A_NETWORK = ("curtail", "ties", "screen", "sites", "reduce")
 _NOT_IN_A_STUDY = ("force", "kind", "capacity", "power_curve", "unit", "gaps")  # for files that are no case
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
@@ -96,7 +96,7 @@ def _checks(question: str, system: System, given: dict[str, Any]) -> Iterator[Ca
     if question in ("fit", "check"):
         return
     yield sampling
-    yield partial(prepared, system, get("peak"), False, get("maintenance"), get("load_uncertainty"))
+    yield partial(prepared, system, get("peak"), False, get("maintenance"), get("load_uncertainty"), get("outages"))
     yield partial(wants_network, system, get("level"))
     if question in _NEED_A_NETWORK:
         yield partial(require_network, system, question)

@@ -14,6 +14,7 @@ from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.transmission.comparison import Comparison, Measures, require_few
 from firmgrid.analysis.transmission.proposals import propose
 from firmgrid.deadline import in_time
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.io.study_inputs.assumptions import Assumed, AssumptionsFile, read_assumptions
 from firmgrid.io.study_inputs.candidates import read_candidates
 from firmgrid.io.study_inputs.table_source import TableSource
@@ -49,6 +50,7 @@ def screen(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Screening:
     """Rank reinforcements, each by itself, by the EENS that they save or the ELCC that some units gain.
@@ -79,7 +81,7 @@ def screen(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty), Findings()
+        system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty, outages), Findings()
         require_network(system, "screen")
         options, system = with_method(system, options, of)
         given = None if candidates is None else read_candidates(candidates, system, findings)

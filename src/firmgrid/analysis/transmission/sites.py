@@ -18,6 +18,7 @@ from firmgrid.analysis.preparing.inputs import (
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.deadline import in_time
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System, natural_order
 from firmgrid.montecarlo.choice import method_for
@@ -47,6 +48,7 @@ def sites(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> Siting:
     """Compute the ELCC that some units would have with the network (HLII), if they all stood at each of some buses.
@@ -69,7 +71,7 @@ def sites(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         require_network(system, "sites")
         options, system = with_method(system, options, of)
         names = system.bus_index if buses is None else chosen_names("`buses`", buses, system.bus_index, "bus")

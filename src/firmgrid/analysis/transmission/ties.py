@@ -21,6 +21,7 @@ from firmgrid.analysis.preparing.inputs import (
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.transmission.comparison import Comparison, require_few
 from firmgrid.deadline import in_time
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.excess import Variation
@@ -43,6 +44,7 @@ def ties(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     **sampling: Unpack[SamplingKeywords],
 ) -> TieCurve:
     """Compute the risk with the network (HLII) as the ratings of some branches are scaled.
@@ -67,7 +69,7 @@ def ties(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty)
+        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         require_network(system, "ties")
         options, system = with_method(system, options, of)
         names = chosen_names("`branches`", branches, {branch.name: None for branch in system.branches}, "branch")

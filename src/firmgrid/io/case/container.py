@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from firmgrid.io.case.profiles import read_series
@@ -22,8 +23,23 @@ _TABLES = {table.name: table for table in TABLES}
 _SIGNS_OF_A_CASE = {*_TABLES, SETTINGS_SHEET} - {STORAGE.name}  # RTS-GMLC has a storage.csv too
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _TABLE_FILE = re.compile(r"([a-z_ -]+)(?:\.[ct]sv(?:\.gz|\.bz2|\.xz|\.zip)?|\.zip|\.xls[xm])")
-_OTHER_NAMES = {"outage": "units and branches", "gen": "units", "line": "branches", "transformer": "branches"}
+_OTHER_NAMES = {
+    "outage": "units and branches, or outage_classes",
+    "gen": "units",
+    "line": "branches",
+    "transformer": "branches",
+}
 _DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".xls", ".ods", ".gz", ".bz2", ".xz", ".zip", ".toml", *_WORKBOOK_SUFFIXES}
+_ANY_TABLE_FILE = re.compile(r".+\.(?:[ct]sv(?:\.gz|\.bz2|\.xz|\.zip)?|xls[xm]?|ods|parquet)")
+_PROSE = re.compile(r"(?:read ?me|notes?|about|cover|sources?|licen[cs]e)\b")
+_LAST_SHEETS_OF_AN_EXPORT = ["summary", "notes"]
+_HEADER_OF_AN_EXPORT = re.compile(rb"[a-z_]+,[\w,.]*[,_]se[,\n]")  # it has a column of standard errors
+_LONGEST_HEADER = 4096
+_SHOWN_UNREAD = 8
+_TOP_ROWS = 20
+
+NOT_A_TABLE = "not read, as a case has no such table."
+"""How the note on other tables ends. It is about what lies beside a case, and is no part of the case itself."""
 
 
 @dataclass(frozen=True)
@@ -90,11 +106,59 @@ def holds_a_case(path: Path) -> bool:
 
 def open_case(path: Path, prefix: str, findings: Findings) -> Container:
     """The case in a folder or a workbook. Messages put `prefix` before the names of a folder's files."""
-    container = Container(path)
+    container, earlier = Container(path), len(findings.notes)
     unread = _add_folder(container, prefix, findings) if path.is_dir() else _add_sheets(container, path, path.name)
     for source in unread:
         _note_if_misspelt(source, container._absent(), findings)
+    noted = findings.notes[earlier:]
+    others = [x for x in unread if not any(note.startswith((f"{x.label}:", f"{x.label}, sheet")) for note in noted)]
+    if labels := _other_tables(others, container):
+        more = f" and {len(labels) - _SHOWN_UNREAD:,} more" if len(labels) > _SHOWN_UNREAD else ""
+        findings.note("; ".join(labels[:_SHOWN_UNREAD]) + more, NOT_A_TABLE)
     return container
+
+
+def _other_tables(unread: list[_Source], container: Container) -> list[str]:
+    """The labels of the tables among these, less those that the settings or a study file name, and exported results."""
+    tables = [x for x in unread if (x.book if x.sheet else _ANY_TABLE_FILE.fullmatch(x.path.name.casefold()))]
+    if not tables:
+        return []
+    named = set().union(*_files_named_in(container), _files_named_by_studies(container.folder))
+
+    def is_named(name: str) -> bool:
+        return any(name.casefold() == x or fnmatchcase(name.casefold(), x) for x in named)
+
+    return [
+        x.label
+        for x in tables
+        if not (is_named(x.sheet or x.path.name) or _PROSE.match((x.sheet or x.path.name).casefold()))
+        and _may_hold_input(x)
+    ]
+
+
+def _files_named_by_studies(folder: Path) -> set[str]:
+    """The name, without its folder, of each file that a study file in this folder may name."""
+    names = set()
+    for path in _files(folder):
+        if path.suffix.casefold() == ".toml" and path.name.casefold() != SETTINGS_FILE:
+            with suppress(ValueError, RecursionError, InputError):
+                names |= set(_file_names(tomllib.loads(read_text(path, path.name, Findings()))))
+    return {name.rpartition("/")[2] for name in names}
+
+
+def _may_hold_input(source: _Source) -> bool:
+    """False for an empty sheet, a pandapower net, and a file that `export` wrote."""
+    with suppress(OSError, InputError):
+        if source.book:
+            return any(source.book.top(source.sheet, _TOP_ROWS))
+        if not source.path.is_file():
+            return False
+        if source.path.suffix.casefold() in _WORKBOOK_SUFFIXES:
+            sheets = _sheets(source.path, source.label)
+            return bool(sheets) and sheets[-2:] != _LAST_SHEETS_OF_AN_EXPORT
+        with source.path.open("rb") as file:
+            return not _HEADER_OF_AN_EXPORT.match(file.readline(_LONGEST_HEADER))
+    return True
 
 
 def _files(folder: Path) -> list[Path]:
@@ -216,8 +280,7 @@ def _note_if_misspelt(source: _Source, absent: list[str], findings: Findings) ->
         findings.note(
             source.label, f"it is not read. Such data go in {tables}, as a .csv file or a sheet of that name."
         )
-        return
-    if source.sheet:
+    elif source.sheet:
         if meant := likely_meant(source.sheet, absent):
             findings.note(source.label, f"this sheet is not read. Should it be {meant}?")
     elif source.path.suffix.casefold() in _DATA_SUFFIXES:

@@ -10,6 +10,7 @@ from firmgrid.io.case import weather_model
 from firmgrid.io.case.completion import add_completions, as_completion
 from firmgrid.io.case.container import Container, open_case
 from firmgrid.io.case.correlations import rows_of_settings, rows_of_sheet
+from firmgrid.io.case.default_profiles import DefaultProfiles
 from firmgrid.io.case.equivalent.setting import with_areas_kept
 from firmgrid.io.case.in_memory import Changes, Frames
 from firmgrid.io.case.locate import find_case
@@ -30,6 +31,7 @@ from firmgrid.model.schema import (
     COMPONENT_TABLES,
     CORRELATIONS,
     NET_TABLES,
+    OUTAGE_CLASSES,
     PROFILES,
     STATES,
     TRANSITIONS,
@@ -60,8 +62,10 @@ def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ())
     for x in changes:
         chain.insert(0, _Layer(None, x, Settings(remove=texts_of(x.entries, "remove", x.label)), x.label, ""))
     tables = Tables() if foreign is None else read_foreign(foreign, findings)
+    defaults = DefaultProfiles()
     for layer in reversed(chain):
-        _add_layer(layer, tables, findings)
+        _add_layer(layer, tables, defaults, findings)
+    defaults.check(tables, findings)
     gone = {name for table, name in tables.left_out if table == BRANCHES.name}.union(*tables.circuits.values())
     findings.notes += follow_branches(tables, gone)
     if keeper := next((layer for layer in chain if layer.settings.areas), None):
@@ -72,7 +76,7 @@ def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ())
 def read_frames(frames: Mapping[str, Any], findings: Findings) -> Tables:
     """The tables of a case that is given as data frames, by table name."""
     tables = Tables()
-    _add_layer(_Layer(None, Frames(frames), Settings(), "", ""), tables, findings)
+    _add_layer(_Layer(None, Frames(frames), Settings(), "", ""), tables, DefaultProfiles(), findings)
     return tables
 
 
@@ -98,8 +102,9 @@ def _layer(path: Path, prefix: str, findings: Findings) -> _Layer:
     return _Layer(path, files, read_settings(text, label, findings), label, prefix)
 
 
-def _add_layer(layer: _Layer, tables: Tables, findings: Findings) -> None:
+def _add_layer(layer: _Layer, tables: Tables, defaults: DefaultProfiles, findings: Findings) -> None:
     settings = layer.settings
+    defaults.withdraw(tables)
     if settings.network:
         _add_network(_network(layer, settings.network, findings), tables, layer.label)
     for name in dict.fromkeys(settings.remove):
@@ -113,6 +118,12 @@ def _add_layer(layer: _Layer, tables: Tables, findings: Findings) -> None:
                 if layer.path is None:
                     _note_lost_cells(rows, tables.components[table.name], table, findings)
                 tables.components[table.name].update(rows)
+    with findings.going_on():
+        if sheet := layer.files.sheet(OUTAGE_CLASSES, findings):
+            tables.classes[:0] = read_rows(sheet, OUTAGE_CLASSES, findings)
+    if settings.estimate_lengths is not None:
+        tables.estimate_lengths = settings.estimate_lengths
+    defaults.give(settings, layer.label, tables, findings)
     _add_profiles(layer, tables, findings)
     with findings.going_on():
         _add_models(layer, tables, findings)

@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from firmgrid.io.text.delimited import Line
@@ -17,8 +17,10 @@ FORMAT = 1
 
 SETTINGS_SHEET = "case"
 SHEET_HEADER = ["key", "value"]
-_TEXTS = ("title", "base", "network")
+_TEXTS = ("title", "base", "network", "load_profile")
 _LISTS = ("sources", "notes", "remove", "areas")
+# Each of these, if it were ignored, would change the case.
+_NEAR_MISSES = ("profile", "correlation", "networks", "bases", "area", "load_profiles", "area_load_profile")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,9 @@ class Settings:
     areas: tuple[str, ...] = ()
     profiles: object = None  # checked by the reader of raw series
     correlations: object = None  # checked by their reader
+    load_profile: str | None = None
+    area_load_profiles: dict[str, str] = field(default_factory=dict)
+    estimate_lengths: bool | None = None  # None leaves it as the base has it
 
 
 def read_settings(text: str, label: str, findings: Findings) -> Settings:
@@ -48,10 +53,24 @@ def read_settings(text: str, label: str, findings: Findings) -> Settings:
         areas=texts_of(entries, "areas", label),
         profiles=entries.get("profiles"),
         correlations=entries.get("correlations"),
+        load_profile=text_of(entries, "load_profile", label),
+        area_load_profiles=_area_profiles(entries.get("area_load_profiles", {}), label),
+        estimate_lengths=entries.get("estimate_lengths"),
     )
+    if not isinstance(settings.estimate_lengths, bool | None):
+        raise InputError(f"{label}: estimate_lengths must be true or false, without quotation marks.")
     if settings.remove and not (settings.base or settings.network):
         raise InputError(f"{label}: remove takes rows out of a base, but there is none. Name one under base.")
     return settings
+
+
+def _area_profiles(given: object, label: str) -> dict[str, str]:
+    if not isinstance(given, dict) or not all(type(x) in (str, int) and str(x).strip() for x in given.values()):
+        raise InputError(
+            f'{label}: area_load_profiles must name a profile for each area. Write area_load_profiles = {{ "north" = '
+            '"...", "south" = "..." }.'
+        )
+    return {" ".join(area.split()): str(profile).strip() for area, profile in given.items()}
 
 
 def parse_toml(text: str, label: str) -> dict[str, Any]:
@@ -73,9 +92,9 @@ def check_format(version: object, label: str) -> None:
 
 
 def _check_keys(entries: dict[str, Any], label: str, findings: Findings) -> None:
-    known = ["format", *(field.name for field in fields(Settings))]
+    known = ["format", *(x.name for x in fields(Settings))]
     for key in entries:
-        if key in ("profile", "correlation", "networks", "bases", "area"):  # ignored, it would change the case
+        if key in _NEAR_MISSES:
             raise InputError(f"{label}: there is no key {key}.{did_you_mean(key, known)}")
         if key not in known:
             findings.note(label, f"key {clipped(key)} is not read.{did_you_mean(key, known)}")

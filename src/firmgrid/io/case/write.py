@@ -158,6 +158,8 @@ def _settings_text(tables: Tables, further: str) -> str:
     lines = [f"format = {FORMAT}"]
     if tables.title:
         lines.append(f"title = {toml_text(tables.title)}")
+    if tables.estimate_lengths:
+        lines.append("estimate_lengths = true")
     for key, texts in (("sources", tables.sources), ("notes", tables.notes)):
         if texts:
             lines += [f"{key} = [", *(f"    {toml_text(text)}," for text in texts), "]"]
@@ -167,6 +169,7 @@ def _settings_text(tables: Tables, further: str) -> str:
 def _settings_page(tables: Tables) -> Page:
     rows: list[Sequence[Value]] = [("format", FORMAT)]
     rows += [("title", tables.title)] if tables.title else []
+    rows += [("estimate_lengths", "true")] if tables.estimate_lengths else []
     rows += [("sources", source) for source in tables.sources]
     rows += [("notes", note) for note in tables.notes]
     return Page(SETTINGS_SHEET, SHEET_HEADER, rows, len(rows))

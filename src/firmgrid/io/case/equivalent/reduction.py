@@ -13,13 +13,13 @@ from firmgrid.io.case.equivalent.choice import Choice, ac_branches, by_name, cho
 from firmgrid.io.case.equivalent.kron import Coupling, smallest_mesh
 from firmgrid.model.checks.common_modes import follow_branches
 from firmgrid.model.columns import Table
-from firmgrid.model.findings import Place
+from firmgrid.model.findings import Findings, Place
+from firmgrid.model.outage_classes import EQUIVALENT_PREFIX, with_class_data
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import BRANCHES, BUSES, COMPONENT_TABLES, LOADS
 from firmgrid.model.system import natural_order
 from firmgrid.model.tables import Row, Tables
 
-_PREFIX = "EQ"
 _LOAD_SIZES = ("peak_mw", "peak_mvar")
 _NOT_FOR_LINKS = ("x_pu", "r_pu", "b_pu", "tap", "shift_deg")
 _CANCELLED_PU = 1e-9  # a smaller susceptance has no reactance that a solver could work with
@@ -75,9 +75,11 @@ def _lumped(tables: Tables, areas: Collection[str], chosen: Collection[str]) -> 
     outside = {bus["name"] for bus in tables.rows(BUSES) if bus["area"] not in areas and bus["name"] not in chosen}
     lumped = _merged(tables, _neighbours(tables, outside))
     unused = {column.name: column.default for column in BRANCHES.columns if column.name in _NOT_FOR_LINKS}
+    as_built = with_class_data(tables, Findings())[0].components[BRANCHES.name]  # a link would take another class
     for branch in lumped.rows(BRANCHES):
         if not outside.isdisjoint(ends(branch)):
-            lumped.components[BRANCHES.name][branch["name"]] = branch.with_values(kind="link", **unused)
+            outages = {column: as_built[branch["name"]][column] for column in ("failures_per_year", "repair_h")}
+            lumped.set_cells(BRANCHES, branch["name"], kind="link", **unused, **outages)
     return lumped
 
 
@@ -163,7 +165,8 @@ def _sort_of(load: Row) -> tuple[object, ...]:
 
 
 def _new_name(stem: str, taken: set[str]) -> str:
-    names = chain([f"{_PREFIX}-{stem}"], (f"{_PREFIX}-{stem}#{number}" for number in count(2)))
+    first = f"{EQUIVALENT_PREFIX}-{stem}"
+    names = chain([first], (f"{first}#{number}" for number in count(2)))
     taken.add(name := next(name for name in names if name not in taken))
     return name
 

@@ -13,7 +13,7 @@ from pandapower.auxiliary import pandapowerNet
 from firmgrid.io.formats.networks.draft import BRANCH_EXTRAS, BUS_EXTRAS, LOAD_EXTRAS, STORE_EXTRAS, UNIT_EXTRAS
 from firmgrid.io.formats.pandapower.source import OWN, REFERENCE_ONLY, SINGLE_NODE, UNRATED, charging_name
 from firmgrid.model.errors import InputError
-from firmgrid.model.per_unit import SHORTEST_KM, STAND_IN_KV, needs_transformer
+from firmgrid.model.per_unit import SHORTEST_KM, STAND_IN_KM, STAND_IN_KV, needs_transformer
 from firmgrid.model.quantities import BASE_MVA, FloatArray, IntArray
 from firmgrid.model.tables import Row
 
@@ -117,7 +117,7 @@ def _add_lines(net: pandapowerNet, rows: list[Row]) -> None:
     kv = _kv(net, from_buses)  # pandapower takes a line's base from this end, whatever the other's voltage
     base_ohm = kv**2 / BASE_MVA
     length_km = _numbers(rows, "length_km", 0)
-    length_km[length_km < SHORTEST_KM] = 1
+    length_km[length_km < SHORTEST_KM] = STAND_IN_KM
     create.create_lines_from_parameters(
         net,
         from_buses,

@@ -15,10 +15,23 @@ from firmgrid.io.limits import MOST_STEPS
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
-from firmgrid.model.schema import BRANCHES, CORRELATIONS, LOADS, SIDE_TABLES, STATES, TRANSITIONS, UNITS
+from firmgrid.model.per_unit import STAND_IN_KM, STAND_IN_KV
+from firmgrid.model.schema import (
+    BRANCHES,
+    BUSES,
+    CORRELATIONS,
+    LOADS,
+    OUTAGE_CLASSES,
+    SIDE_TABLES,
+    STATES,
+    TRANSITIONS,
+    UNITS,
+)
 from firmgrid.model.tables import Series, Tables, Timeline, profile_key
 
-_TABLES = (STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES)
+_TABLES = (STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES, OUTAGE_CLASSES)
+# pandapower needs a number in these cells. An empty one must come back empty, or a class would match by the stand-in.
+_STAND_INS = ((BUSES, "kv", STAND_IN_KV), (BRANCHES, "length_km", STAND_IN_KM))
 
 
 def pack(tables: Tables) -> dict[str, Any]:
@@ -34,6 +47,8 @@ def pack(tables: Tables) -> dict[str, Any]:
         "sources": list(tables.sources),
         "notes": list(tables.notes),
         "load_uncertainty": tables.load_uncertainty,
+        "estimate_lengths": tables.estimate_lengths,
+        "empty": {x: [row["name"] for row in tables.rows(table) if not row[x]] for table, x, _ in _STAND_INS},
         "time": timeline
         and {"start": timeline.start.isoformat(), "step_s": timeline.step.total_seconds(), "steps": timeline.steps},
         "profiles": [{"name": series.name, "values": series.values.tolist()} for series in sound.values()],
@@ -50,6 +65,8 @@ def unpack(carried: Any, tables: Tables, label: str, findings: Findings) -> None
         tables.sources = tuple(map(str, carried.get("sources", ())))
         tables.notes = tuple(map(str, carried.get("notes", ())))
         tables.load_uncertainty = float(carried.get("load_uncertainty", 0.0))
+        tables.estimate_lengths = carried.get("estimate_lengths") is True
+        empty_stand_ins(carried, tables)
         findings.notes += map(str, carried.get("reading_notes", ()))
         if carried.get("time"):
             tables.timeline = _timeline(carried["time"])
@@ -66,6 +83,14 @@ def unpack(carried: Any, tables: Tables, label: str, findings: Findings) -> None
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError) as error:
         cause = f"the profiles or states kept here are damaged ({error})."
         raise InputError(f"{file}: {cause} Convert the case again.") from None
+
+
+def empty_stand_ins(carried: Any, tables: Tables) -> None:
+    """Empty again each voltage and length that the net was given in place of none, unless a script has set it."""
+    for table, column, stand_in in _STAND_INS:
+        for name in carried.get("empty", {}).get(column, ()):
+            if (row := tables.components[table.name].get(name)) and row[column] == stand_in:
+                tables.set_cells(table, name, **{column: None})
 
 
 def dropped_elements(net: Any, tables: Tables) -> set[tuple[str, str]]:

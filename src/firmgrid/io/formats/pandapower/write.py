@@ -46,12 +46,15 @@ def whole_net(name: str, tables: Tables, notes: Sequence[str] = ()) -> Any:
 
 def net_to_edit(name: str, tables: Tables, notes: Sequence[str]) -> Any:
     """The whole net, with a record of its components by which a result can say which of them a script has changed."""
+    from firmgrid.io.formats.pandapower.carried import empty_stand_ins
     from firmgrid.io.formats.pandapower.provenance import CHECKSUMS, checksums
     from firmgrid.io.formats.pandapower.read import tables_from_net
     from firmgrid.io.formats.pandapower.source import OWN
 
     net = whole_net(name, tables, notes)
-    net[OWN][CHECKSUMS] = checksums(tables_from_net(net, name, Findings()))
+    as_read = tables_from_net(net, name, Findings())
+    empty_stand_ins(net[OWN], as_read)
+    net[OWN][CHECKSUMS] = checksums(as_read)
     return net
 
 
