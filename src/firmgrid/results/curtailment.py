@@ -84,18 +84,27 @@ class Curtailment(Result):
 class Curtailments(Result):
     """The load shed in each of a list of states, in the order given. `infeasible_rows` counts from 0, like `shed_mw`.
 
-    An AC state that no solver could decide has no shed.
+    An AC state that no solver could decide has no shed. If the states come from a contingency list, `labels` has
+    each one's own label, and `left_out` says of each contingency that is not among them why it is no state.
     """
 
     shed_mw: tuple[float | None, ...]
     infeasible_rows: tuple[int, ...]
+    labels: tuple[str, ...] | None = None
+    left_out: Mapping[str, str] | None = None
 
     def tables(self) -> list[Table]:
+        labels = self.labels or map(str, range(1, len(self.shed_mw) + 1))
         rows = [
-            (str(number), "undecided" if mw is None else round(mw, 3))
-            for number, mw in enumerate(self.shed_mw, start=1)
+            (label, "undecided" if mw is None else round(mw, 3)) for label, mw in zip(labels, self.shed_mw, strict=True)
         ]
-        return [Table([f"{self.case}, state", "MW shed"], rows)]
+        tables = [Table([f"{self.case}, state", "MW shed"], rows)]
+        if self.left_out:
+            tables.append(Table(["Contingency not solved", "why"], list(self.left_out.items())))
+        return tables
 
     def to_frame(self) -> "DataFrame":
-        return frame("state", {row: {"shed_mw": mw} for row, mw in enumerate(self.shed_mw)})
+        states = frame("state", {row: {"shed_mw": mw} for row, mw in enumerate(self.shed_mw)})
+        if self.labels:
+            states.insert(0, "label", self.labels)
+        return states

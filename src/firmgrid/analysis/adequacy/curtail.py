@@ -63,7 +63,8 @@ def curtail(
     step : int, optional
         The step of the profiles, counted from 0. The default is the step of peak demand.
     states : path, pandas.DataFrame or list of (step, out), optional
-        Many states at once, in place of `out` and `step`. A file or a frame has those two columns.
+        Many states at once, in place of `out` and `step`. A file or a frame has those two columns. A PSS/E
+        contingency list (.con) or a MATPOWER change table (.m) gives a labelled state at the peak for each contingency.
     seed : int, default 1
         It chooses only the states that are audited against the Pyomo model.
 
@@ -86,7 +87,8 @@ def curtail(
     if out or step is not None:
         raise InputError("`states` lists its own steps and outages, so it cannot be given with `out` or `step`.")
     chosen = ChosenStates.listed(system, states, findings)
-    return (_many_states if flow == "dc" else _many_ac_states)(system, chosen, options, tuple(findings.notes))
+    solve = _many_states if flow == "dc" else _many_ac_states
+    return solve(system, chosen, options, (*findings.notes, *chosen.notes))
 
 
 def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curtailment:
@@ -143,6 +145,8 @@ def _many_states(system: System, chosen: ChosenStates, options: Sampling, notes:
         case=system.name,
         shed_mw=sheds_mw,
         infeasible_rows=tuple(np.flatnonzero(status == INFEASIBLE).tolist()),
+        labels=chosen.labels,
+        left_out=chosen.left_out,
         notes=system.notes + notes + run.notes,
         run=run,
     )
@@ -157,6 +161,8 @@ def _many_ac_states(system: System, chosen: ChosenStates, options: Sampling, not
         case=system.name,
         shed_mw=tuple(None if x == UNDECIDED else mw for mw, x in zip(sheds_mw.round(6).tolist(), status, strict=True)),
         infeasible_rows=tuple(np.flatnonzero(status == INFEASIBLE).tolist()),
+        labels=chosen.labels,
+        left_out=chosen.left_out,
         notes=system.notes + notes + run.notes,
         run=run,
     )
