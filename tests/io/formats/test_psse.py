@@ -127,6 +127,15 @@ def test_dc_lines_are_links(read, version):
     assert links == {"1-3-dc_POLE_1": (40, 0), "1-4-vsc_LIGHT": (30, None)}
 
 
+def test_a_vsc_converter_keeps_its_reactive_range(read):
+    converter = by_name(read(Raw().dc_lines()).units)["1-4-vsc_LIGHT_to"]
+    assert (converter.bus, converter.capacity_mw, converter.q_min_mvar, converter.q_max_mvar) == ("4", 0, -20, 20)
+
+
+def test_a_phase_shifter_that_controls_its_flow_is_noted(read):
+    assert noted(read(Raw().transformer((1, 3), [0.2], shifts=(5, 0), controls=(3, 0))), "1-3-1", "COD is 3")
+
+
 def test_a_branch_with_no_impedance_keeps_its_buses_and_its_rating(read):
     rest = ",0" * 10
     raw = Raw(35).bus(5, 230).line(2, 5, "Z", 0, [70]).load(5, "1", 5)
@@ -179,10 +188,12 @@ def test_files_as_they_are_saved(read, tmp_path):
 
 
 def test_tables_complete_the_network_by_its_names(tmp_path):
-    with_transformers(Raw()).save(tmp_path)
+    with_transformers(Raw()).transformer((2, 3, 4), [0.3, 0.5, 0.4], status=0).save(tmp_path)
     (tmp_path / "case.toml").write_text('network = "grid.raw"\n')
     (tmp_path / "units.csv").write_text("name,mttf_h,mttr_h\n1-1,950,50\n")
-    (tmp_path / "branches.csv").write_text("name,failures_per_year,repair_h\n1-2-2,2,10\n1-3-4-1,0.1,100\n")
+    (tmp_path / "branches.csv").write_text(
+        "name,failures_per_year,repair_h\n1-2-2,2,10\n1-3-4-1,0.1,100\n2-3-4-1_w2,1,1\n"
+    )
     system = fg.load(tmp_path)
     assert system.units[0].outage_rate == pytest.approx(0.05)
     assert {x.name for x in system.branches if x.failures_per_year} == {"1-2-2", "1-3-4-1_w1"}

@@ -136,7 +136,7 @@ class _Finder:
     def _matpower_rows(self, matrix: str) -> dict[int, str]:
         """The name of each row of a MATPOWER matrix that can be told, by its name or by where it was read from."""
         table = _MATRICES[matrix].name
-        numbered = (re.fullmatch(rf"(?:.+_)?{matrix}_(\d{{1,9}})_*", name) for name in self.known[table].values())
+        numbered = (re.fullmatch(rf"{matrix}_(\d{{1,9}})_*", name) for name in self.known[table].values())
         rows = {int(match[1]): match[0] for match in numbered if match}
         read = {
             row.place.row: name

@@ -10,12 +10,13 @@ from firmgrid.io.formats.networks.elements import Element, ElementError, to_numb
 from firmgrid.io.formats.psse.names import winding_names
 from firmgrid.io.formats.psse.source import Parsed
 from firmgrid.model.quantities import BASE_MVA
-from firmgrid.model.schema import BUSES
+from firmgrid.model.schema import BRANCHES, BUSES
 
 LEAST_X_PU = 1e-6
 """A branch with less is given this much, where merging its buses would lose its rating, its outage and a bus number."""
 
-_VSC_FIELDS = ("TYPE", "MODE", "DCSET", "ACSET", "ALOSS", "BLOSS", "MINLOSS", "SMAX", "IMAX")
+# The fields of a VSC converter that are read: each one's position after IBUS, and its default.
+_CONVERTER_FIELDS = {"TYPE": (0, 1), "SMAX": (7, 0), "IMAX": (8, 0), "MAXQ": (10, 9999), "MINQ": (11, -9999)}
 
 
 def is_no_limit(value: float) -> bool:
@@ -40,7 +41,7 @@ class Branches:
         values: dict[str, Any] = {"b_pu": branch.number("b") / self.to_our_base}
         if cells.get("is_transformer"):
             z_pu *= self._correction(branch, cells.get("impedance_correction"), cells)
-            values |= _ratio(cells)
+            values |= self._ratio(branch, cells)
             self._note_magnetizing(branch, ends["g_fr"], ends["b_fr"])
         elif ends["g_fr"] or ends["g_to"] or ends["b_fr"] != ends["b_to"]:
             draft.note(branch, "the line shunts BI and BJ are shared evenly by the two ends. GI and GJ are ignored.")
@@ -61,6 +62,7 @@ class Branches:
         draft, cells = self.draft, transformer.cells
         names, windings = winding_names(transformer.name), cells["windings"]
         if not draft.is_live(transformer, cells["in_service"]):
+            draft.tables.left_out |= {(BRANCHES.name, name) for name in names}  # so that a table may still name them
             return
         buses = [draft.bus(Element(transformer.file, None, transformer.name, x), "bus") for x in windings]
         statuses = cells.get("winding_in_service", [True] * 3)
@@ -85,7 +87,7 @@ class Branches:
             b_pu = transformer.number("mag_b") / self.to_our_base if at == live[0] else 0.0
             arm = Element(transformer.file, None, draft.component_names.fresh(names[at]), {})
             ratings = winding["rate_a"], winding["rate_b"]
-            self._add(arm, buses[at], star, arms_pu[at], ratings, b_pu=b_pu, **_ratio(winding))
+            self._add(arm, buses[at], star, arms_pu[at], ratings, b_pu=b_pu, **self._ratio(arm, winding))
 
     def add_two_terminal_line(self, line: Element) -> None:
         start, end = self.draft.bus(line, "from"), self.draft.bus(line, "to")
@@ -112,9 +114,11 @@ class Branches:
         self.draft.note(
             line,
             "a VSC DC line carries any flow, either way, up to its converters' SMAX and IMAX, where 0 is no limit. "
-            "Its schedule, its losses and its reactive power are ignored.",
+            "Its schedule and its losses are ignored.",
         )
         self.draft.add_branch(line, *buses, min(self._limit_mw(line, x) for x in limits_mva), kind="link")
+        for end, bus, converter in zip(("from", "to"), buses, converters, strict=True):
+            self.draft.add_converter(line, end, bus, converter["MINQ"], converter["MAXQ"])
 
     def _add(
         self, branch: Element, start: Element, end: Element, z_pu: complex, ratings: tuple[float, float], **values: Any
@@ -162,21 +166,26 @@ class Branches:
         factors = [complex(x["factor_re"], x["factor_im"]) for x in points]
         return complex(np.interp(setting, [x["value"] for x in points], factors))
 
+    def _ratio(self, branch: Element, winding: Parsed) -> dict[str, Any]:
+        tap = to_number("WINDV", winding["tap"])
+        if not 0.001 <= tap <= 1000:
+            raise ElementError(f"its ratio comes to {tap:g} pu. Check WINDV, NOMV and CW, and the buses' BASKV.")
+        if winding.get("control", {}).get("mode") in ("active_flow", "asymmetric_active_flow"):
+            self.draft.note(
+                branch,
+                "a phase shifter that controls its flow (COD is 3 or 5) is held at its present angle (ANG). "
+                "In branches.csv, give it another shift_deg, or the kind link for a flow that is chosen freely.",
+            )
+        return {"kind": "transformer", "tap": tap, "shift_deg": winding["shift"]}
+
     def _note_magnetizing(self, transformer: Element, g_pu: float, b_pu: float) -> None:
         if g_pu or b_pu:
             self.draft.note(transformer, "magnetizing susceptance is shared by two ends, and no-load loss is ignored.")
 
 
-def _ratio(winding: Parsed) -> dict[str, Any]:
-    tap = to_number("WINDV", winding["tap"])
-    if not 0.001 <= tap <= 1000:
-        raise ElementError(f"its ratio comes to {tap:g} pu. Check WINDV, NOMV and CW, and the buses' BASKV.")
-    return {"kind": "transformer", "tap": tap, "shift_deg": winding["shift"]}
-
-
 def _converter(fields: list[str]) -> dict[str, float]:
-    given = dict(zip(_VSC_FIELDS, fields, strict=False))
-    values = {name: to_number(name, given.get(name) or int(name == "TYPE")) for name in ("TYPE", "SMAX", "IMAX")}
+    given = dict(enumerate(fields))
+    values = {name: to_number(name, given.get(at) or default) for name, (at, default) in _CONVERTER_FIELDS.items()}
     if not all(map(math.isfinite, values.values())):
-        raise ElementError("a converter's TYPE, SMAX and IMAX must be finite numbers. Correct them.")
+        raise ElementError("a converter's TYPE, SMAX, IMAX, MAXQ and MINQ must be finite numbers. Correct them.")
     return values

@@ -40,6 +40,7 @@ _UNREAD = {
 # How many values at the start of each line of a record are bus numbers.
 _BUS_FIELDS = {"branch": (2,), "system switching device": (2,), "transformer": (3,), "two-terminal DC": (0, 1, 1)}
 _WRONG_IF_ASSUMED = re.compile(r"unsupported C[WZ]=(?!0;)|CW=2 needs|STAT \S+ is not a code")
+_ABOUT_CONTROLS = "control pointer"  # no control is followed, so a bad one does no harm
 _SAID_ELSEWHERE = ("READ.PSSE.RETAINED_SOURCE_ONLY", "READ.PSSE.SECTION_UNSUPPORTED")
 
 
@@ -48,7 +49,7 @@ def parse_with_powerio(text: str, format_name: str) -> Parsed:
     import powerio
 
     module = powerio.parse(io.StringIO(text), format=format_name, name="text")
-    document: Parsed = json.loads(powerio.serialize(module).text)
+    document: Parsed = json.loads(powerio.serialize(module).text or "")
     return document
 
 
@@ -126,7 +127,7 @@ def _pass_on(diagnostics: list[Parsed], label: str, findings: Findings) -> None:
         message = clipped(diagnostic["message"].removeprefix("PSS/E ").replace('"', "'"), 250)
         if _WRONG_IF_ASSUMED.search(message):
             findings.error(label, f"{message.partition(';')[0]}. Correct it.")
-        elif diagnostic["code"] not in _SAID_ELSEWHERE:
+        elif diagnostic["code"] not in _SAID_ELSEWHERE and not message.endswith(_ABOUT_CONTROLS):
             kinds.setdefault(re.sub(r"'[^']*'|[-\d.]+", "", message), []).append(message)
     findings.raise_errors()
     for first, *others in kinds.values():
