@@ -103,6 +103,12 @@ def test_a_con_file_names_the_elements_of_a_raw_file(write, tmp_path):
     assert all(words in notes for words in ("3 of its 9", "CLOSE BRANCH", "SINGLE BRANCH IN SUBSYSTEM NORTH"))
 
 
+def test_any_kind_of_space_parts_the_words_of_a_con_file(write, tmp_path):
+    grid = with_transformers(Raw()).dc_lines().save(tmp_path)
+    for space in "\xa0\t":
+        assert states(grid, write("list.con", CON.replace(" ", space))) == states(grid, write("list.con", CON))
+
+
 def test_a_three_winding_transformer_is_out_whole_under_its_own_name(tmp_path):
     system = fg.load(with_transformers(Raw()).save(tmp_path))
     assert ChosenStates.of(system, [("", None, "1-3-4-1")]).is_out.sum() == 3

@@ -60,8 +60,9 @@ def read_contingencies(path: Path, findings: Findings) -> Contingencies:
 
 
 def _read_con(text: str, label: str, findings: Findings) -> list[tuple[str, list[Action]]]:
+    text = re.sub(r"[^\S\n]", " ", text)  # powerio does not part words at a no-break space
     # THREEWINDING opens one winding, but powerio would report it as the whole transformer, so it is left as text.
-    text = re.sub(r"(?im)^[ \t]*+(?=\w++[ \t]++THREEWINDING\b)", _KEPT_AS_TEXT, text)
+    text = re.sub(r"(?im)^ *+(?=\w++ ++THREEWINDING\b)", _KEPT_AS_TEXT, text)
     try:
         data = parse_with_powerio(text, "psse-con")["value"]["data"]
     except ValueError as error:
