@@ -70,7 +70,7 @@ def _parsed(text: str, label: str, findings: Findings) -> dict[str, Any]:
     _check_size(text, label)
     try:
         module = powerio.parse(io.StringIO(text), format="ucte")
-        network: dict[str, Any] = json.loads(powerio.serialize(module).text)["value"]["data"]
+        network: dict[str, Any] = json.loads(powerio.serialize(module).text or "")["value"]["data"]
     except powerio.PowerIOError as error:
         cause = clipped(re.sub(r"^[A-Z_.]+: (UCTE-DEF \.uct read error: )?", "", str(error)), 240)
         raise InputError(f"{label}: {cause}. Correct that, or export the file again as UCTE-DEF.") from None

@@ -126,9 +126,7 @@ class Topology:
         cells = dict(namesake.cells) if namesake else {"name": f"node_{mrid[:8]}"}
         is_boundary = not nodes or any(map(self._is_boundary, nodes))
         file = f"{self.draft.label}, {namesake.cim_class if namesake else 'node'}"
-        return Bus(
-            file, None, cells["name"] if "name" in cells else mrid, cells, mrid, "", "", nodes, terminals, is_boundary
-        )
+        return Bus(file, None, cells.get("name", mrid), cells, mrid, "", "", nodes, terminals, is_boundary)
 
     def _is_boundary(self, node: CimObject) -> bool:
         return (node.text("boundaryPoint") or "").casefold() == "true" or node.mrid in self._boundary_nodes
