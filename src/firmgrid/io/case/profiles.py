@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain, count
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from firmgrid.io.case.rows import find_columns, note_unnamed_columns, sheet_notation
+from firmgrid.io.series.clock_changes import places_changing
 from firmgrid.io.series.layout import table_of
-from firmgrid.io.series.stamps import TimeColumns, find_time_columns
 from firmgrid.io.series.starts import Conventions, read_starts
-from firmgrid.io.series.zones import HOUR, moment
+from firmgrid.io.series.time_columns import TimeColumns, find_time_columns
+from firmgrid.io.series.zones import HOUR, moment, seconds_of
 from firmgrid.io.text.numerals import plain_numbers, written_numbers
 from firmgrid.io.text.sheet import Sheet, header_key
 from firmgrid.model.cells import cell_fault
@@ -21,9 +21,6 @@ from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import TIME
 from firmgrid.model.tables import Series, Tables, Timeline, profile_key, shown_time, span
-
-if TYPE_CHECKING:
-    pass
 
 
 def read_series(sheet: Sheet, findings: Findings) -> tuple[Timeline, dict[str, Series]]:
@@ -35,7 +32,7 @@ def read_series(sheet: Sheet, findings: Findings) -> tuple[Timeline, dict[str, S
         sheet = table_of([(sheet.header_row, sheet.header), *sheet.lines], sheet.label, sheet.delimiter, findings)
     times = _time_columns(sheet)
     timeline = read_timeline(sheet, times, findings)
-    positions = [at for at, header in enumerate(sheet.header) if header and at not in times.positions]
+    positions = [at for at, header in enumerate(sheet.header) if header and at not in times.all_positions]
     header = [name or (TIME.name if at in times.positions else "") for at, name in enumerate(sheet.header)]
     note_unnamed_columns(replace(sheet, header=header), findings)
     by_key: dict[str, Series] = {}
@@ -51,7 +48,8 @@ def _time_columns(sheet: Sheet) -> TimeColumns:
     if found and TIME.name not in map(header_key, sheet.header):
         return found
     time_at = find_columns(sheet, [TIME])[TIME.name]
-    return found if found and time_at in found.positions else TimeColumns((time_at,))
+    choices = (found, *found.others) if found else ()
+    return next((one for one in choices if time_at in one.positions), TimeColumns((time_at,)))
 
 
 def _columns(sheet: Sheet, positions: list[int], timeline: Timeline, findings: Findings) -> Iterator[Series]:
@@ -77,7 +75,7 @@ def timeline_of(start: int, step: int, steps: int, offset: int | None) -> Timeli
 
 def read_timeline(sheet: Sheet, columns: TimeColumns, findings: Findings) -> Timeline:
     """The steps of a table that must have one row for each, in order."""
-    starts = read_starts(sheet, columns, Conventions(has_options=False), findings)
+    starts = read_starts(sheet, columns, Conventions(stated=columns.header_zone(sheet), has_options=False), findings)
     gaps = np.diff(starts.times)
     if len(uneven := np.flatnonzero(gaps != starts.step)):
         at = int(uneven[0])
@@ -91,6 +89,9 @@ def read_timeline(sheet: Sheet, columns: TimeColumns, findings: Findings) -> Tim
 
 def _uneven(earlier: datetime, gap: int, step: int) -> str:
     clocks = "If the clocks changed here, use standard time or give each time its offset, as in +01:00."
+    if abs(gap - step) == HOUR and places_changing(seconds_of(earlier.replace(tzinfo=None)) + step, gap - step):
+        jump = "skips" if gap > step else "repeats"
+        return f"which {jump} an hour in a night when clocks change. {clocks} If they did not, give each step one row."
     if not gap:
         return f"the same as in the row before. Delete one of the two. {clocks}"
     if gap < 0:

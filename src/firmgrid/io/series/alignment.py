@@ -13,6 +13,7 @@ from firmgrid.io.series.zones import (
     DAY,
     HOUR,
     fixed_zone,
+    is_fixed,
     moment,
     offset_through,
     seconds_of,
@@ -73,13 +74,21 @@ def _case_offset(traces: list[Trace], zone: tzinfo | None) -> int | None:
     zoned = [trace for trace in traces if trace.offset is not None]
     for trace in traces:
         if zoned and trace.offset is None and trace.dating is Dating.STAMPED:
-            other = fixed_zone(zoned[0].offset or 0)
-            raise InputError(
-                f"{trace.place(0)}: the times of {trace.name} have no zone, but {zoned[0].name} is in {other}, and "
-                f"an hour's shift between them changes the results. In case.toml under [profiles], give the zone of "
-                f'the times that have none: zone = "{other}" if it is the same.'
-            )
+            raise InputError(_lacks_zone(trace, zoned[0]))
     return zoned[0].offset if zoned else None
+
+
+def _lacks_zone(trace: Trace, zoned: Trace) -> str:
+    other = zoned.zone or fixed_zone(zoned.offset or 0)
+    if is_fixed(other):
+        example = 'a place such as "Europe/Berlin" if they follow daylight saving, or else an offset such as "UTC+1"'
+    else:
+        example = f'zone = "{other}" if they follow the same clocks, daylight saving included'
+    return (
+        f"{trace.place(0)}: the times of {trace.name} have no zone, but {zoned.name} is in {other}, and an hour's "
+        "shift between them changes the results. In case.toml under [profiles], set zone to that of the times "
+        f"that have none: {example}."
+    )
 
 
 def _on_clock(trace: Trace, zone: tzinfo | None, offset: int | None, findings: Findings) -> Trace:
@@ -100,11 +109,14 @@ def _shared_period(dated: list[Trace], lead: Trace, frame: Frame, offset: int | 
     latest = max(dated or [lead], key=lambda trace: trace.start)
     earliest = min(dated or [lead], key=lambda trace: trace.end)
     if earliest.end <= latest.start:
-        raise InputError(
-            f"{frame.label}: the series share no time, as {_runs(earliest)} and {_runs(latest)}. Use series of the "
-            f"same dates, or lay one on the other's with year = {latest.shown(1)[:4]}, which loses any link "
-            "between their weather."
+        fault = f"{frame.label}: the series share no time, as {_runs(earliest)} and {_runs(latest)}."
+        year = latest.shown(1)[:4]
+        moved = (
+            f", or set year = {year} for {earliest.name}, which loses any link between their weather"
+            if year != earliest.shown(1)[:4]
+            else ""
         )
+        raise InputError(f"{fault} Use series of the same dates{moved}.")
     return latest.start, earliest.end
 
 

@@ -16,7 +16,7 @@ from firmgrid.io.series.layout import is_number
 from firmgrid.io.series.profiles import add_raw_profiles
 from firmgrid.io.series.publishers import published_table
 from firmgrid.io.series.shares import LARGEST_SHARE
-from firmgrid.io.series.stamps import find_time_columns
+from firmgrid.io.series.time_columns import find_time_columns
 from firmgrid.io.text.frames import Frame, frame_sheet
 from firmgrid.io.text.sheet import Sheet, read_lines
 from firmgrid.model.errors import InputError, nearest_names
@@ -113,7 +113,7 @@ def _merged(notes: list[str], columns: set[str]) -> list[str]:
 
 def _numeric_columns(sheet: Sheet, findings: Findings) -> list[str]:
     times = find_time_columns(sheet) if sheet.header_row else None
-    others = [at for at, name in enumerate(sheet.header) if name and times and at not in times.positions]
+    others = [at for at, name in enumerate(sheet.header) if name and times and at not in times.all_positions]
     names = [sheet.header[at] for at in others if any(is_number(cells[at]) for _, cells in sheet.lines)]
     if not names:
         raise InputError(

@@ -2,7 +2,9 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 
+from firmgrid.io.series.stated_zones import stated_zone
 from firmgrid.io.series.zones import DAY, HOUR, moment, offset_named
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -10,9 +12,11 @@ _FIRST_DAY = date(1970, 1, 1)
 _YEARS = range(1800, 2262)
 _SERIAL_OF_1970 = 25569
 
-_BEFORE_CLOCK = re.compile(r"[ T_](?=\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$| ?[AaPp][Mm]))")
+_BEFORE_CLOCK = re.compile(r"[ T_](?=\d\d?(?:[AB]?[:h]\d\d|\.\d\d(?:\.\d\d)?$|\s?[AaPp]\.?[Mm]))")
 _RANGE = re.compile(r"\s(?:-|\u2013|to)\s|(?<=:\d\d)\u2013|(?<=Z)/")
-_BARE_HOUR = re.compile(r"(\d{4}-\d\d-\d\d)[ T](\d\d?)")
+_BARE_HOUR = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[-./]\d\d?[-./]\d{4})[ T](?:HE ?)?(\d\d?)(\D.{0,8})?")
+_MARK = re.compile(r"(?<=\d)\s?(?:(\*|[BX](?![a-z/]))|A(?![a-z./])|\(?DST\)?$)|(\*$)", re.IGNORECASE)
+_LAST_LABEL = re.compile(r"\(([^()]+)\)$|\s([A-Z][A-Za-z/_]+(?:[+-][\d:]+)?)$")
 _COMPACT = re.compile(r"((?:19|20)\d{6})(?:[T:_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[+-]\d{4})?)?")
 _SERIAL = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")
 _UNIX = re.compile(r"(\d{9,10})(?:000|\.0+)?")
@@ -30,7 +34,7 @@ def split_stamp(text: str) -> tuple[str, str]:
     if cut := _BEFORE_CLOCK.search(text):
         return text[: cut.start()], text[cut.end() :]
     if parts := _BARE_HOUR.fullmatch(text):
-        return parts[1], f"{parts[2]}:00"
+        return parts[1], f"{parts[2]}:00{parts[3] or ''}"
     if parts := _COMPACT.fullmatch(text):
         day, hour, minute, second, zone = parts.groups(default="")
         return f"{day[:4]}-{day[4:6]}-{day[6:]}", hour and f"{hour}:{minute or '00'}:{second or '00'}{zone}"
@@ -54,8 +58,28 @@ def is_range(text: str) -> bool:
 
 
 def range_start(text: str) -> str:
-    """The start of a range of two times, without the zone name that some exports add when the clocks change."""
-    return _RANGE.split(text, maxsplit=1)[0].partition("(")[0].strip()
+    return _RANGE.split(text, maxsplit=1)[0].strip()
+
+
+def range_label(text: str) -> str:
+    """The name of a zone that follows a range of two times, or nothing."""
+    parts = _LAST_LABEL.search(text)
+    label = parts[1] or parts[2] if parts else ""
+    return label if label and _names_a_zone(label) else ""
+
+
+def without_mark(clock: str) -> tuple[str, bool]:
+    """A time of day less any mark of the hour that repeats, and whether that mark is the second's: *, B or X.
+
+    The mark DST says neither, as some operators put it on the first and some on the second.
+    """
+    mark = _MARK.search(clock)
+    return (clock[: mark.start()] + clock[mark.end() :], bool(mark[1] or mark[2])) if mark else (clock, False)
+
+
+@lru_cache(maxsize=256)
+def _names_a_zone(label: str) -> bool:
+    return stated_zone(label, "") is not None
 
 
 def has_two_orders(text: str) -> bool:
@@ -92,16 +116,29 @@ def day_of(year: int, month: int, day: int) -> int:
 
 def time_of_day(text: str) -> tuple[int, int | None]:
     """Seconds since midnight, up to 24:00, and the offset from UTC if one is given. Raises `ValueError`."""
+    seconds, label = clock_and_label(text)
+    if label and offset_named(label) is None:
+        raise ValueError(text)
+    return seconds, offset_named(label)
+
+
+def states_zone(clock: str) -> bool:
+    """Whether a zone or an offset follows a time of day. The end of a range such as 01:00-02:00 is neither."""
+    parts = None if re.fullmatch(r"\d\d?:\d\d-\d\d?:\d\d", clock) else _CLOCK.fullmatch(clock)
+    return bool(parts and ":" in clock and _names_a_zone(parts[5]))
+
+
+def clock_and_label(text: str) -> tuple[int, str]:
+    """Seconds since midnight, up to 24:00, and any zone or offset that follows. Raises `ValueError`."""
     parts = _CLOCK.fullmatch(text or "0")
     if not parts:
         raise ValueError(text)
     hour, minute, second, half, zone = parts.groups(default="")
     hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
     seconds = hours * HOUR + int(minute or 0) * 60 + round(float(second.replace(",", ".") or 0))
-    offset = offset_named(zone) if zone else None
-    if seconds > DAY or (half and int(hour) > 12) or (zone and offset is None):
+    if seconds > DAY or (half and int(hour) > 12) or (zone and not _names_a_zone(zone)):
         raise ValueError(text)
-    return seconds, offset
+    return seconds, zone
 
 
 def is_date(text: str, may_be_number: bool = False) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from firmgrid.io.series.dates import is_date
-from firmgrid.io.series.stamps import names_a_time
+from firmgrid.io.series.time_columns import names_a_time
 from firmgrid.io.text.sheet import Line, Sheet
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean

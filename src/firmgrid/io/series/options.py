@@ -38,6 +38,8 @@ class Source:
     stamps: str | None = None
     zone: tzinfo | None = None
     dates: str | None = None
+    decimal: str | None = None
+    """The decimal mark itself: a point or a comma."""
     start: datetime | None = None
     row_minutes: int | None = None
     year: int | None = None
@@ -103,6 +105,7 @@ def _way_to_a_key(key: str, known: dict[str, Any]) -> str:
         return " It belongs to one profile: put it under [profiles.NAME]."
     synonyms = {"timezone": "zone", "time_zone": "zone", "tz": "zone", "path": "file", "filter": "where"}
     synonyms |= {"step": "step_minutes", "dayfirst": "dates", "day_first": "dates", "capacity_mw": "base_mw"}
+    synonyms |= {"thousands": "decimal", "decimal_mark": "decimal"}
     return did_you_mean(synonyms.get(key, key), known) or f" The keys are {', '.join(known)}."
 
 
@@ -126,6 +129,11 @@ def _base(value: Any) -> float | str:
 
 def _unit(value: Any) -> str:
     return keys.choice(*UNITS)(unit_named(str(value)) or value)
+
+
+def _decimal(value: Any) -> str:
+    marks = {"point": ".", "comma": ","}
+    return str(value) if value in marks.values() else marks[keys.choice(*marks)(value)]
 
 
 def _add_back(value: Any) -> tuple[tuple[str, float | None], ...]:
@@ -179,6 +187,7 @@ _SOURCE_KEYS: dict[str, Callable[[Any], Any]] = {
     "stamps": keys.choice("start", "middle", "end"),
     "zone": _zone,
     "dates": keys.choice(DAY_FIRST, MONTH_FIRST),
+    "decimal": _decimal,
     "start": _time,
     "row_minutes": _MINUTES,
     "year": keys.whole(1900, 2200),
@@ -187,4 +196,4 @@ _SOURCE_KEYS: dict[str, Callable[[Any], Any]] = {
     "negatives": keys.choice("zero"),
     **PLANT_KEYS,
 }
-_SHARED_KEYS = ("file", "sheet", "dates", "year", "gaps", "duplicates", "negatives")
+_SHARED_KEYS = ("file", "sheet", "dates", "decimal", "year", "gaps", "duplicates", "negatives")

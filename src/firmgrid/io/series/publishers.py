@@ -2,20 +2,24 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 from firmgrid.io.series.layout import full_rows, is_number, table_of
-from firmgrid.io.series.stamps import time_key
+from firmgrid.io.series.starts import WITHIN
+from firmgrid.io.series.stated_zones import StatedZone, stated_zone, zone_in_remarks
+from firmgrid.io.series.time_columns import TimeColumns, time_key
 from firmgrid.io.series.units import unit_named
-from firmgrid.io.series.zones import fixed_zone, zone_named
+from firmgrid.io.series.zones import HOUR, fixed_zone
 from firmgrid.io.text.sheet import Line, Sheet, header_key
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 
-NEM_TIME = zone_named("NEM")
+NEM_TIME = fixed_zone(10 * HOUR)
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _NINJA_UNIT = re.compile(r"(\w+) in ([\w/²°^]+)")
+_PVGIS_CAPACITY = re.compile(r"Nominal power.*?\(kWp\):\s*(\d{1,12}(?:\.\d+)?)")
+_PVGIS_UNITS = {"P": "W", "G(i)": "W/m2", "G(h)": "W/m2", "Gb(n)": "W/m2", "T2m": "°C", "WS10m": "m/s"}
 _NINJA_CAPACITY = re.compile(r'capacity"*: *"*(\d{1,12}(?:\.\d+)?)')
 _YEAR_IN_COMMENT = re.compile(r"\b((?:19|20)\d\d) calendar year")
 
@@ -53,6 +57,9 @@ class Table:
     publisher: str | None = None
     side: str | None = None
     zone: tzinfo | None = None
+    """The zone that its publisher keeps."""
+    stated: StatedZone | None = None
+    """The zone that the text above or below the table states."""
     unit: str | None = None
     marks: dict[str, str] = field(default_factory=dict)
     """The unit or the zone of a column, by its header, where comments give them."""
@@ -63,17 +70,19 @@ class Table:
     def unit_of(self, position: int) -> str | None:
         return next(filter(None, map(unit_named, self._marks_of(position))), self.unit)
 
-    def zone_of(self, positions: tuple[int, ...]) -> tzinfo | None:
-        marks = [mark for position in positions for mark in self._marks_of(position)]
-        return next(filter(None, map(zone_named, marks)), self.zone)
+    def zone_of(self, columns: TimeColumns) -> StatedZone | None:
+        """The zone of those times: by their header, or else by the text around them, or else by the publisher."""
+        marks = [stated_zone(self.marks.get(self.sheet.header[at], ""), "its comments") for at in columns.positions]
+        stated = next(filter(None, [*marks, columns.header_zone(self.sheet), self.stated]), None)
+        if stated or not self.zone:
+            return stated
+        return StatedZone(str(self.zone), f"the form of a file from {self.publisher}", (self.zone,), is_binding=False)
 
     def _marks_of(self, position: int) -> list[str]:
-        """The words in brackets in a header, or at either end of it, such as mw in load_mw and utc in utc_timestamp."""
+        """The words in brackets in a header, and its last word, such as mw in load_mw."""
         header = self.sheet.header[position]
-        words = [word for word in re.split(r"[\s_]+|(?i:(?<=[a-z])(?=(?:utc|gmt)$))", header) if len(word) > 1]
-        ends = [*words[-1:], *(word for word in words[:1] if word.upper() in ("UTC", "GMT"))]
-        marks = [self.marks.get(header, ""), *_BRACKETED.findall(header), *ends]
-        return [mark.strip() for mark in marks if mark.upper() not in ("WEST", "CET", "EET", "WET")]
+        words = [word for word in re.split(r"[\s_]+", header) if len(word) > 1]
+        return [mark.strip() for mark in (self.marks.get(header, ""), *_BRACKETED.findall(header), *words[-1:])]
 
 
 def published_table(lines: list[Line], label: str, delimiter: str, findings: Findings) -> Table:
@@ -89,11 +98,26 @@ def published_table(lines: list[Line], label: str, delimiter: str, findings: Fin
     keys = {header_key(header) for header in sheet.header}
     if "Renewables.ninja" in comments:
         return _of_ninja(sheet, comments)
-    is_british = "settlementperiod" in keys  # a date and a count of half-hours, under the same header
+    remarks = _remarks(lines, sheet)
+    stated, text = zone_in_remarks(remarks), "\n".join(" ".join(cells) for _, cells in remarks)
+    if "PVGIS" in text and keys & {"time", "timeutc"} and _PVGIS_UNITS.keys() & set(sheet.header):
+        capacity = _PVGIS_CAPACITY.search(text)
+        capacity_kw = float(capacity[1]) if capacity else None
+        return Table(sheet, "PVGIS", WITHIN, UTC, stated, marks=_PVGIS_UNITS, capacity_kw=capacity_kw)
+    if "Location ID" in text and stated and "minute" in keys:
+        return Table(sheet, "NREL (NSRDB)", WITHIN, stated=stated)
+    is_british = bool(keys & {"settlementperiod", "period", "sp"})  # a date and a count of half-hours
     if ("settlementdate" in keys and not is_british) or {"region", "rrp", "periodtype"} <= keys:
-        return _of_aemo(sheet)
+        return replace(_of_aemo(sheet), stated=stated)
     year = _YEAR_IN_COMMENT.search(comments)
-    return Table(sheet, year=int(year[1]) if year else None)
+    return Table(sheet, stated=stated, year=int(year[1]) if year else None)
+
+
+def _remarks(lines: list[Line], sheet: Sheet) -> list[Line]:
+    """The rows above and below a table, other than its header."""
+    first, last = sheet.lines[0][0], sheet.lines[-1][0]
+    above = [line for line in lines[:200] if line[0] < first and line[0] != sheet.header_row]
+    return above + [line for line in lines[-30:] if line[0] > last]
 
 
 def as_aemo_trace(table: Table) -> Table:
@@ -123,7 +147,7 @@ def _of_ninja(sheet: Sheet, comments: str) -> Table:
     marks = {column: mark for column, mark in _NINJA_UNIT.findall(comments) if column in sheet.header}
     capacity = _NINJA_CAPACITY.search(comments)
     capacity_kw = float(capacity[1]) if capacity else None
-    return Table(sheet, "Renewables.ninja", "start", zone_named("UTC"), marks=marks, capacity_kw=capacity_kw)
+    return Table(sheet, "Renewables.ninja", "start", UTC, marks=marks, capacity_kw=capacity_kw)
 
 
 def _is_wind_resource(lines: list[Line]) -> bool:

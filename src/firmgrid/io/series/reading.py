@@ -13,20 +13,18 @@ from firmgrid.io.series.layout import files_named, is_number
 from firmgrid.io.series.options import Source
 from firmgrid.io.series.publishers import Site, Table, as_aemo_trace, published_table
 from firmgrid.io.series.selection import rows_where, time_columns, unfolded_days, value_columns
-from firmgrid.io.series.stamps import MONTH_FIRST, STEPS_A_DAY, WRITE_ISO, TimeColumns, time_key
-from firmgrid.io.series.starts import Conventions, Starts, read_starts
+from firmgrid.io.series.stamps import MONTH_FIRST, STEPS_A_DAY, WRITE_ISO
+from firmgrid.io.series.starts import WITHIN, Conventions, Starts, read_starts
+from firmgrid.io.series.stated_zones import StatedZone
+from firmgrid.io.series.time_columns import TimeColumns, time_key
 from firmgrid.io.series.trace import Dating
+from firmgrid.io.series.values import column_values
 from firmgrid.io.series.zones import ANY_YEAR, DAY, offset_through, seconds_of
 from firmgrid.io.text.delimited import Line
-from firmgrid.io.text.numerals import notation_of, plain_numbers, written_numbers
 from firmgrid.io.text.sheet import Sheet, read_lines
-from firmgrid.model.cells import cell_fault
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import FloatArray
-
-_NO_VALUE = {"", "-", "--", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
-_NO_VALUE_CODES = (-9999, -99999)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,60 +71,42 @@ class Reader:
 
     def _reading(self, table: Table, source: Source) -> Reading:
         sheet = rows_where(table.sheet, source)
-        times = None if source.start else time_columns(sheet, source)
+        times = None if source.start else time_columns(sheet, source, knows_zone=bool(table.zone))
+        stated = table.zone_of(times) if times else None
         if times and not source.column and (unfolded := unfolded_days(sheet, times)):
             self.findings.note(sheet.label, f"it has a row a day, of {len(unfolded.lines) // len(sheet.lines)} steps.")
             table, sheet, times = replace(as_aemo_trace(table), sheet=unfolded), unfolded, TimeColumns((0,), (1,))
+            stated = stated or table.zone_of(times)
         positions = value_columns(sheet, times, source)
-        values = np.sum([_values(sheet, at, self.findings) for at in positions], axis=0)
+        values = np.sum([column_values(sheet, at, times, source.decimal, self.findings) for at in positions], axis=0)
         if times:
-            starts = self._stamped(table, sheet, times, source)
+            starts = self._stamped(table, sheet, times, stated, source)
             dating = Dating.TYPICAL if starts.is_typical else Dating.STAMPED
         else:
             starts, dating = _counted(table, sheet, source, self.findings)
         unit = source.unit or _unit(table, sheet, positions, source)
-        capacity_mw = table.capacity_kw / 1000 if table.capacity_kw and unit == "kW" else None
+        capacity_mw = table.capacity_kw / 1000 if table.capacity_kw and unit in ("W", "kW") else None
         return Reading(sheet, starts, values, dating, unit, capacity_mw)
 
-    def _stamped(self, table: Table, sheet: Sheet, times: TimeColumns, source: Source) -> Starts:
-        zone = table.zone_of(times.positions)
-        clock = source.zone or zone or self.case_zone
-        known = Conventions(source.stamps, table.side, clock, source.dates, is_alone=self.is_alone)
+    def _stamped(
+        self, table: Table, sheet: Sheet, times: TimeColumns, stated: StatedZone | None, source: Source
+    ) -> Starts:
+        known = Conventions(
+            source.stamps, table.side, source.zone, self.case_zone, stated, source.dates, is_alone=self.is_alone
+        )
         if table.site and not source.dates:
             known = replace(known, order=MONTH_FIRST)
         key = (sheet.label, source.sheet, source.where, times, known)
         if key not in self._starts:
-            marked = [f"each time is the {table.side} of its step"] if table.side and not source.stamps else []
-            if zone and not source.zone:
-                marked.append(f"times are in {zone}")
+            side = "within" if table.side == WITHIN else f"the {table.side} of"
+            marked = [f"each time is {side} its step"] if table.side and not source.stamps else []
+            if table.zone and stated and not stated.is_binding and not source.zone:
+                marked.append(f"times are in {table.zone}")
             if marked:
-                origin = (
-                    f"it has the form of a file from {table.publisher}, so" if table.publisher else "by its header,"
-                )
-                self.findings.note(sheet.label, f"{origin} {' and '.join(marked)}.")
+                origin = f"it has the form of a file from {table.publisher}"
+                self.findings.note(sheet.label, f"{origin}, so {' and '.join(marked)}.")
             self._starts[key] = read_starts(sheet, times, known, self.findings)
         return self._starts[key]
-
-
-def _values(sheet: Sheet, position: int, findings: Findings) -> FloatArray:
-    cells = [cells[position] for _, cells in sheet.lines]
-    values = plain_numbers(cells) if sheet.delimiter == "," else None
-    if values is None:
-        beside = [cell for _, row in sheet.lines[:200] for cell in row if is_number(cell)]
-        notation = notation_of([*cells, *beside], sheet.delimiter)
-        if notation.assumption:
-            findings.note(sheet.label, notation.assumption)
-        values, faults = written_numbers(cells, notation)
-        for text, fault in faults.items():
-            if text.casefold() not in _NO_VALUE:
-                message = cell_fault(sheet.header[position] or f"column {position + 1}", text, fault)
-                place = Place(sheet.label, sheet.lines[cells.index(text)][0])
-                raise InputError(f"{place}: {message} Where there is no value, leave the cell empty.")
-    coded = np.flatnonzero(np.isin(values, _NO_VALUE_CODES))
-    places = [Place(sheet.label, sheet.lines[at][0]) for at in coded]
-    findings.note_all(places, "-9999 and -99999 were read as codes for a missing value.")
-    values[coded] = np.nan
-    return values
 
 
 def _unit(table: Table, sheet: Sheet, positions: list[int], source: Source) -> str | None:
@@ -145,10 +125,16 @@ def _counted(table: Table, sheet: Sheet, source: Source, findings: Findings) -> 
     days, step = years.pop() if years else (0, 0)
     if source.row_minutes and step != 60 * source.row_minutes:
         days, step = 0, 60 * source.row_minutes
-    if not source.start and (not days or _seems_dated(sheet)):
+    fault = f"{Place(sheet.label, sheet.lines[0][0])}: no date was found in this row. {WRITE_ISO}"
+    if not source.start and _seems_dated(sheet):
         raise InputError(
-            f"{Place(sheet.label, sheet.lines[0][0])}: no date was found in this row. {WRITE_ISO} If the file has "
-            f"no dates, set start = 2018-01-01 and row_minutes = 60, or whatever fits its {rows} rows."
+            f"{fault} If its {rows} rows are evenly spaced and none is missing, you may instead set start to the "
+            "time at which its first step begins, and row_minutes to the length of a step."
+        )
+    if not source.start and not days:
+        raise InputError(
+            f"{fault} If the file has no dates, say when its first step begins and how long each is: for hours "
+            f"from the start of 2018, set start = 2018-01-01 and row_minutes = 60. It has {rows} rows."
         )
     if not step:
         raise InputError(f"{source.label}: the {rows} rows of {sheet.label} are not one year. Set row_minutes.")

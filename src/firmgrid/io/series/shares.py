@@ -16,7 +16,7 @@ from firmgrid.model.quantities import FloatArray
 from firmgrid.model.tables import profile_key
 from firmgrid.resources.pv import with_rooftop
 
-_MEGAWATTS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3}
+_MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
 LARGEST_SHARE = 1.5
 """A plant may run a little above its rating. Values beyond this are not shares."""
 _OWN_USE = 0.05

@@ -1,48 +1,31 @@
-"""The columns of a table that say when each row is, and what they say."""
+"""What a table's time columns say: each row's date and time of day, and any zone or mark beside them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from typing import TypeVar
 
 import numpy as np
 
 from firmgrid.io.series import dates
-from firmgrid.io.series.zones import DAY, HOUR
-from firmgrid.io.text.sheet import Line, Sheet
+from firmgrid.io.series.stated_zones import StatedZone, field_zone, label_offset, place_keeping, stated_zone
+from firmgrid.io.series.time_columns import TimeColumns, names_a_period
+from firmgrid.io.series.zones import DAY, HOUR, offsets_kept
+from firmgrid.io.text.sheet import Line, Sheet, header_key
 from firmgrid.model.errors import InputError
-from firmgrid.model.findings import Findings, Place, clipped
-from firmgrid.model.quantities import IntArray
+from firmgrid.model.findings import Findings, Place
+from firmgrid.model.quantities import BoolArray, IntArray
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 WRITE_ISO = "Write times as 2018-01-31 17:00, year first, with hours from 0 to 23."
 STEPS_A_DAY = (24, 48, 96, 144, 288, 1440)
 
-_DATES = {"time", "date", "datetime", "timestamp", "settlementdate", "datum", "day", "mtu", "snapshot", "timeutc"}
-_HOURS = {"hour", "hours", "hr", "hourofday", "hourending", "hourend", "he", "hourbeginning", "stunde", "heure", "hora"}
-_PERIODS = {"period", "periodid", "settlementperiod", "tradingperiod", "interval", "halfhour"}
-_CLOCKS = {"time", "timeofday", "starttime", "endtime", "start", "from", "uhrzeit", "zeit"}
-_ENDS = re.compile(r"(?<![a-z])(end|ending|he)(?![a-z])|(hour|interval|period|time)end|^end(time|date)")
-_STARTS = re.compile(r"start|beginning")
-_COUNT = re.compile(r"(?:HE?|P)? ?(\d{1,4})(?:\.0+)?", re.IGNORECASE)
-_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d)?) ?[-\u2013] ?\d\d?(?::\d\d)?")
+_COUNT = re.compile(r"(?:HE?|P|Hour)? ?(\d{1,4})(?:\.0+)?", re.IGNORECASE)
+_CLOCK_RANGE = re.compile(r"(\d\d?(?::\d\d)?)\s?[-\u2013]\s?\d\d?(?::\d\d)?")
+_FLAGGED = {"y", "yes", "true", "t", "1", "x", "*", "dst"}
 
 Parsed = TypeVar("Parsed")
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    """Where a table's times stand: one column of dates, or year, month and day; then any hour and minute."""
-
-    date: tuple[int, ...]
-    clock: tuple[int, ...] = ()
-
-    @property
-    def positions(self) -> tuple[int, ...]:
-        return self.date + self.clock
-
-    def text(self, cells: list[str]) -> str:
-        return clipped(" ".join(cells[at] for at in self.positions).strip()) or "empty"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +41,10 @@ class Stamps:
     """Whether the table says that they are the start or the end of each step."""
     counted_step: int | None = None
     """The length of a step, where steps are numbered through each day."""
+    is_marked: BoolArray | None = None
+    """The rows that the table marks as the later, if two show the same time."""
+    zone: StatedZone | None = None
+    """The zone that the cells name, where they do not each give an offset."""
 
     @property
     def readings(self) -> IntArray:
@@ -72,44 +59,16 @@ class StampError(InputError):
         self.row = place.row or 0
 
 
-def time_key(header: str) -> str:
-    """A header's letters and digits, less anything in brackets."""
-    return re.sub(r"\(.*|\[.*|[^a-z0-9]", "", header.casefold())
+def read_stamps(
+    sheet: Sheet, columns: TimeColumns, order: str | None, zone: tzinfo | None, findings: Findings
+) -> list[Stamps]:
+    """Each way in which the stamps can be read: two where dates such as 01/02/2018 allow it.
 
-
-def names_a_time(header: str) -> bool:
-    return time_key(header) in _DATES | _HOURS
-
-
-def find_time_columns(sheet: Sheet, among: Sequence[int] | None = None) -> TimeColumns | None:
-    """The columns that hold times, known by their headers and their first cells."""
-    keys = {at: time_key(sheet.header[at]) for at in among or range(len(sheet.header))}
-    top = [cells for _, cells in sheet.lines[:3]]
-    by_key = {key: at for at, key in reversed(keys.items())}
-    is_named = {at: bool(among) or key in _DATES or key.startswith(("date", "time")) for at, key in keys.items()}
-    dated = [at for at in keys if any(dates.is_date(cells[at], is_named[at]) for cells in top)]
-    date: tuple[int, ...]
-    if dated:
-        date = (min(dated, key=lambda at: (keys[at] not in _DATES, at)),)
-        if len({dates.split_stamp(cells[date[0]])[1] for _, cells in sheet.lines[:300]}) > 1:
-            return TimeColumns(date)
-    elif {"year", "month", "day"} <= by_key.keys():
-        date = (by_key["year"], by_key["month"], by_key["day"])
-    else:
-        return None
-    others = [at for at in keys if at not in date and at not in dated]
-    hours = [at for names in (_HOURS, _CLOCKS, _PERIODS) for at in others if keys[at] in names]
-    hours += [at for at in others if among or re.fullmatch(r"\d\d?:\d\d(:\d\d)?", top[0][at])]
-    minutes = [at for at in others if keys[at] in ("minute", "min")]
-    return TimeColumns(date, (*hours[:1], *minutes[:1]) if hours else ())
-
-
-def read_stamps(sheet: Sheet, columns: TimeColumns, order: str | None, findings: Findings) -> list[Stamps]:
-    """Each way in which the stamps can be read: two where dates such as 01/02/2018 allow it."""
+    `zone` is the user's, which settles a label such as CST.
+    """
     cells = _Cells(sheet, columns)
     day_texts, clock_texts, side = _date_and_clock_texts(sheet.lines, columns)
-    headers = " ".join(sheet.header[at] for at in columns.positions).casefold()
-    side = side or ("end" if _ENDS.search(headers) else "start" if _STARTS.search(headers) else None)
+    side = side or columns.header_side(sheet)
     if len(columns.date) == 1 and dates.is_serial(first := sheet.lines[0][1][columns.date[0]]):
         findings.note(sheet.label, f"times such as {first} were read as a spreadsheet's days since 1900.")
     readings, faults = [], []
@@ -122,8 +81,7 @@ def read_stamps(sheet: Sheet, columns: TimeColumns, order: str | None, findings:
         raise InputError(str(max(faults, key=lambda fault: fault.row)))
     if dates.has_short_year(day_texts[0]):
         findings.note(sheet.label, f"dates such as {day_texts[0]} were read with the year last, in 1969 to 2068.")
-    is_counted = columns.clock and _COUNT.fullmatch(clock_texts[0])
-    clock = cells.counted(clock_texts, readings[0][1]) if is_counted else cells.clocked(clock_texts)
+    clock = cells.times_of_day(clock_texts, readings[0][1], zone)
     return [replace(clock, days=days, order=one, side=side or clock.side) for one, days in readings]
 
 
@@ -150,7 +108,7 @@ def _date_and_clock_texts(lines: list[Line], columns: TimeColumns) -> tuple[list
     if columns.clock:
         clocks = [cells[columns.clock[0]] or "empty" for _, cells in lines]
         if _CLOCK_RANGE.fullmatch(clocks[0]):
-            starts = [re.split(r" ?[-\u2013]", clock)[0] for clock in clocks]
+            starts = [re.split(r"\s?[-\u2013]", clock)[0] for clock in clocks]
             clocks, side = [start if ":" in start else f"{start}:00" for start in starts], "start"
     return days, clocks, side
 
@@ -165,32 +123,88 @@ class _Cells:
     def days(self, texts: list[str], day_first: bool) -> IntArray:
         return self._numbers(texts, lambda text: dates.day_number(text, day_first))
 
-    def clocked(self, texts: list[str]) -> Stamps:
-        parsed = self._parsed(texts, dates.time_of_day)
-        seconds = self._numbers(texts, lambda text: parsed[text][0])
-        for text, (_, offset) in parsed.items():
-            if (offset is None) != (parsed[texts[0]][1] is None):
-                raise self._fault(texts.index(text), "unlike the first. Give all a time zone, or none.")
-        offsets = None if parsed[texts[0]][1] is None else self._numbers(texts, lambda text: parsed[text][1] or 0)
-        return Stamps(seconds[:0], seconds, offsets)
+    def times_of_day(self, texts: list[str], days: IntArray, zone: tzinfo | None) -> Stamps:
+        unmarked = self._parsed(texts, dates.without_mark)
+        is_marked = self._numbers(texts, lambda text: unmarked[text][1]) > 0
+        texts = [unmarked[text][0] for text in texts]
+        if self.columns.clock and _COUNT.fullmatch(texts[0]):
+            stamps, labels = self._counted(texts, days), [""] * len(texts)
+        else:
+            parsed = self._parsed(texts, dates.clock_and_label)
+            stamps = Stamps(days, self._numbers(texts, lambda text: parsed[text][0]))
+            labels = [parsed[text][1] for text in texts]
+        is_marked |= self._flagged(days)
+        if stamps.is_marked is not None:
+            is_marked |= stamps.is_marked
+        return self._zoned(replace(stamps, is_marked=is_marked), labels, zone)
 
-    def counted(self, texts: list[str], days: IntArray) -> Stamps:
+    def _flagged(self, days: IntArray) -> BoolArray:
+        """The rows that a flag puts later: those flagged for one hour, or those not flagged as summer time."""
+        if self.columns.flag is None:
+            return np.zeros(len(days), dtype=bool)
+        flags = np.array([cell.casefold() in _FLAGGED for cell in self._column(self.columns.flag)])
+        is_summer = flags[days == days.min()].all() or (np.diff(np.unique(days[flags])) == 1).any()
+        return ~flags if is_summer or flags[0] else flags
+
+    def _zoned(self, stamps: Stamps, labels: list[str], zone: tzinfo | None) -> Stamps:
+        """The stamps with the offsets or the zone that their cells, or a column of zones, give them."""
+        source, is_in_stamp = "its cells", not dates.is_range(self.sheet.lines[0][1][self.columns.date[0]])
+        if not is_in_stamp and not any(labels):
+            ends = [dates.range_label(cell) for cell in self._column(self.columns.date[0])]
+            if len(names := set(ends)) > 1:  # the label of a range's end need not hold for its start
+                return replace(stamps, zone=place_keeping(names - {""}, source))
+            labels = ends
+        if not any(labels) and (at := self.columns.zone) is not None and not self.columns.header_zone(self.sheet):
+            source, is_in_stamp = f"its column {self.sheet.header[at]}", False
+            cells, key = self._column(at), header_key(self.sheet.header[at])
+            named = {cell: field_zone(cell, key, source) for cell in set(cells)}
+            labels = [one.label if (one := named[cell]) else cell for cell in cells]
+        names = set(labels)
+        if names == {""}:
+            return stamps
+        kept = offsets_kept(zone, int(stamps.days[0]) * DAY) if zone else ()
+        offsets = {name: label_offset(name, names, kept) for name in names}
+        only = stated_zone(labels[0], source) if len(names) == 1 else None
+        if only and (offsets[labels[0]] is None or (only.is_loose and not is_in_stamp)):
+            return replace(stamps, zone=only)
+        known = {name: offset for name, offset in offsets.items() if offset is not None}
+        if len(known) == len(names):
+            stated = StatedZone(" and ".join(sorted(names)[:2]), source)
+            return replace(stamps, offsets=self._numbers(labels, known.__getitem__), zone=stated)
+        if not (place := place_keeping(names - {""}, source)):
+            odd = next(at for at, label in enumerate(labels) if (label in known) != (labels[0] in known) or not known)
+            raise self._fault(odd, "unlike the first. Give all a time zone, or none.")
+        # Some exports name the zone only in the nights when the clocks change.
+        standard = offsets_kept(place.zones[0], int(stamps.days[0]) * DAY)[0]
+        return replace(stamps, zone=place, is_marked=self._numbers(labels, lambda x: known.get(x) == standard) > 0)
+
+    def _counted(self, texts: list[str], days: IntArray) -> Stamps:
         """Read times given as numbered hours or periods. Numbers that count from 1 mark the ends of their steps."""
         counts = self._numbers(texts, _count)
-        if len(self.columns.clock) > 1:
-            minutes = self._numbers([cells[self.columns.clock[1]] for _, cells in self.sheet.lines], _count)
-            if minutes.any():
-                from_one = counts.min() == 1 and minutes[counts == 24].any()
-                return Stamps(days, (counts - from_one) * HOUR + minutes * 60)
-        is_period = time_key(self.sheet.header[self.columns.clock[0]]) in _PERIODS
+        is_period = names_a_period(self.sheet.header[self.columns.clock[0]])
         last = np.zeros(np.ptp(days) + 1, dtype=np.int64)
         np.maximum.at(last, days - days.min(), counts)
         usual = np.median(last[last > 0]) if is_period and last.any() else 24
         a_day = next((steps for steps in STEPS_A_DAY if usual <= steps * 25 / 24), STEPS_A_DAY[-1])
         if counts.max() > a_day * 25 / 24:
             raise self._fault(int(counts.argmax()), f"but a day has {a_day} such steps. Count each day from 0 or 1.")
+        is_marked = _inserted_hours(counts, days) if a_day == 24 else None
+        if is_marked is not None:
+            counts = counts[np.maximum.accumulate(np.where(is_marked, 0, np.arange(len(counts))))]
+        if len(self.columns.clock) > 1:
+            parts = self._numbers(self._column(self.columns.clock[1]), _count)
+            if names_a_period(self.sheet.header[self.columns.clock[1]]):
+                step = HOUR // int(parts.max())
+                seconds = (counts - (counts.min() > 0)) * HOUR + parts * step
+                return Stamps(days, seconds, side="end", counted_step=step, is_marked=is_marked)
+            if parts.any():
+                from_one = counts.min() == 1 and parts[counts == 24].any()
+                return Stamps(days, (counts - from_one) * HOUR + parts * 60, is_marked=is_marked)
         side = "start" if counts.min() == 0 else "end" if is_period or counts.max() >= a_day else None
-        return Stamps(days, counts * (DAY // a_day), side=side, counted_step=DAY // a_day)
+        return Stamps(days, counts * (DAY // a_day), side=side, counted_step=DAY // a_day, is_marked=is_marked)
+
+    def _column(self, position: int) -> list[str]:
+        return [cells[position] for _, cells in self.sheet.lines]
 
     def _numbers(self, texts: list[str], parse: Callable[[str], int]) -> IntArray:
         return np.fromiter(map(self._parsed(texts, parse).__getitem__, texts), np.int64, len(texts))
@@ -207,6 +221,12 @@ class _Cells:
     def _fault(self, index: int, message: str) -> StampError:
         row, cells = self.sheet.lines[index]
         return StampError(Place(self.sheet.label, row), f"time is {self.columns.text(cells)}, {message}")
+
+
+def _inserted_hours(hours: IntArray, days: IntArray) -> BoolArray:
+    """The rows of an hour 25 that stands among the small hours of its day, where it is the hour that repeats."""
+    before = np.maximum.accumulate(np.where(hours == 25, 0, np.arange(len(hours))))
+    return np.asarray((hours == 25) & (days[before] == days) & np.isin(hours[before], (2, 3)))
 
 
 def _count(text: str) -> int:

@@ -1,19 +1,23 @@
 """When each row's step starts: day or month first, start or end of the step, and the zone, all settled."""
 
 from dataclasses import dataclass, replace
-from datetime import timezone, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 
-from firmgrid.io.series.stamps import DAY_FIRST, MONTH_FIRST, WRITE_ISO, Stamps, TimeColumns, read_stamps
+from firmgrid.io.series.placing import Clock, breaks, usual_step
+from firmgrid.io.series.stamps import DAY_FIRST, MONTH_FIRST, WRITE_ISO, Stamps, read_stamps
+from firmgrid.io.series.stated_zones import StatedZone, label_offset
+from firmgrid.io.series.time_columns import TimeColumns
 from firmgrid.io.series.zones import (
     ANY_YEAR,
     DAY,
     HOUR,
     NO_SUCH_TIME,
-    clock_changes,
-    in_standard_time,
-    instants,
+    fixed_zone,
+    is_fixed,
+    offset_at,
+    offsets_kept,
     standard_offset,
     year_of,
     years_later,
@@ -23,6 +27,8 @@ from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import IntArray
 
+WITHIN = "within"
+"""The side of a time that lies anywhere in a step, while the steps themselves begin on the hour."""
 _HALVES_PAST_START = {"start": 0, "middle": 1, "end": 2}
 
 
@@ -33,6 +39,10 @@ class Conventions:
     side: str | None = None
     publishers_side: str | None = None
     zone: tzinfo | None = None
+    """The profile's own key."""
+    case_zone: tzinfo | None = None
+    stated: StatedZone | None = None
+    """What the file says of its zone, outside the cells of its times."""
     order: str | None = None
     has_options: bool = True
     """False for profiles.csv, whose times are starts by definition and which no option can correct."""
@@ -48,24 +58,22 @@ class Starts:
     step: int
     offset: int | None
     is_typical: bool = False
+    lead: int = 0
+    """The seconds by which the table's stamps follow these starts."""
+    zone: tzinfo | None = None
+    """The zone that the table's clock was read in, unless each row has its own offset."""
+    is_stated: bool = False
+    """Whether the file itself gives the zone or the offsets."""
+    summer_at_ends: tuple[bool, bool] | None = None
+    """Whether its earliest and latest rows were in summer time, if that was taken out without a zone."""
 
 
 def read_starts(sheet: Sheet, columns: TimeColumns, known: Conventions, findings: Findings) -> Starts:
-    readings = read_stamps(sheet, columns, known.order, findings)
+    readings = read_stamps(sheet, columns, known.order, known.zone or known.case_zone, findings)
+    if columns.others:
+        unused = ", or ".join(other.names(sheet) for other in columns.others[:3])
+        findings.note(sheet.label, f"its times were taken from {columns.names(sheet)}, and not from {unused}.")
     return _Reader(sheet, columns, known, findings).starts(readings)
-
-
-def usual_step(times: IntArray) -> int:
-    """The commonest interval between times in any order; the shortest, of several as common."""
-    gaps = np.diff(np.sort(times))
-    lengths, counts = np.unique(gaps[gaps > 0], return_counts=True)
-    return int(lengths[counts.argmax()]) if len(lengths) else HOUR
-
-
-def _breaks(times: IntArray) -> int:
-    """How many times fail to follow the one before by the usual step."""
-    real = times[times != NO_SUCH_TIME]
-    return int((np.diff(np.sort(real)) != usual_step(real)).sum()) + len(times) - len(real)
 
 
 def _in_one_year(days: IntArray) -> IntArray | None:
@@ -98,24 +106,100 @@ class _Reader:
 
     def _placed(self, stamps: Stamps) -> Starts:
         step = stamps.counted_step or usual_step(_stated(stamps))
-        lead = step * _HALVES_PAST_START[self._side(stamps, step)] // 2
+        side = self._side(stamps, step)
+        lead = int(stamps.seconds[0]) % step if side == WITHIN else step * _HALVES_PAST_START[side] // 2
+        clock = Clock(self.sheet, self.columns, stamps, step, lead)
         if stamps.offsets is not None:
-            if np.ptp(stamps.offsets):
-                self._note(f"its offset from UTC changes. Days and hours follow the clock of {self._text(0)}.")
-            return Starts(_stated(stamps) - lead, step, int(stamps.offsets[0]))
-        if zone := self.known.zone:
-            return self._in_zone(stamps, step, lead, zone)
-        return Starts(self._without_daylight_saving(stamps.readings, step) - lead, step, None)
+            return self._by_offsets(clock, stamps.offsets)
+        stated = self._stated(stamps)
+        if stated and (stated.is_binding or not self.known.zone):
+            return self._in_stated_zone(clock, stated)
+        if not (zone := self.known.zone or self.known.case_zone):
+            return self._in_standard_time(clock)
+        starts = self._in_zone(clock, zone)
+        if stated and not np.array_equal(starts.times, clock.in_zone(stated.zones[0])):
+            self._note(f"by {stated.source} its times are in {stated.label}, but zone is {zone}, which was used.")
+        return starts
+
+    def _by_offsets(self, clock: Clock, offsets: IntArray) -> Starts:
+        times, zone = clock.by_offsets(offsets), self.known.zone
+        if np.ptp(offsets):
+            self._note(f"its offset from UTC changes. Days and hours follow the clock of {self._text(0)}.")
+        sample = range(0, len(times), max(len(times) // 50, 1))
+        if zone and (stated := clock.stamps.zone):
+            instants = times + clock.lead
+            if any(offsets[at] not in (offset_at(zone, times[at]), offset_at(zone, instants[at])) for at in sample):
+                self._note_conflict(stated, zone)
+        return Starts(times, clock.step, int(offsets[0]), lead=clock.lead, is_stated=True)
+
+    def _stated(self, stamps: Stamps) -> StatedZone | None:
+        """What the file says of its zone. The user's zone settles a label that has several meanings."""
+        stated, zone = stamps.zone or self.known.stated, self.known.zone or self.known.case_zone
+        if not stated or stated.zones:
+            return stated
+        doubt = f"by {stated.source} its times are in {stated.label}, which may mean several zones"
+        if not zone or not stated.is_binding:
+            if not zone:
+                self._note(f"{doubt}. They were read as having none.")
+            return None
+        offset = label_offset(stated.label, (), offsets_kept(zone, int(stamps.readings[0])))
+        if offset is None:
+            raise InputError(
+                f"{self.sheet.label}: {doubt}, and {zone} is none of them. Set this profile's zone to the place "
+                "whose time the file keeps."
+            )
+        return replace(stated, zones=(fixed_zone(offset),))
+
+    def _in_stated_zone(self, clock: Clock, stated: StatedZone) -> Starts:
+        """Read the times in the file's zone. Its rows decide whether a label such as EST or CET has summer time."""
+        around, given = int(clock.starts.min()) + DAY, self.known.zone
+        zones = list(stated.zones)
+        for zone in filter(None, (given, self.known.case_zone)):
+            if standard_offset(zone, around) == standard_offset(stated.zones[0], around):
+                zones.insert(0 if stated.is_loose and zone is given else len(zones), zone)
+        zone = min(zones, key=lambda zone: clock.faults(clock.in_zone(zone))) if len(zones) > 1 else zones[0]
+        if stated.is_binding:
+            self._note(f"by {stated.source}, times are in {stated.label}.")
+        starts = replace(self._in_zone(clock, zone), is_stated=stated.is_binding)
+        if stated.is_loose and not given and not is_fixed(zone):
+            standard = fixed_zone(standard_offset(zone, around))
+            if not clock.faults(times := clock.in_zone(standard)) and not np.array_equal(times, starts.times):
+                self._note(f'{stated.label} was taken to include summer time. If it does not, set zone = "{standard}".')
+        if given and not np.array_equal(starts.times, clock.in_zone(given)):
+            self._note_conflict(stated, given)
+        if local := given or stated.local:
+            return replace(starts, offset=standard_offset(local, around))
+        return self._on_local_clock(starts) if starts.offset == 0 and not self.known.publishers_side else starts
+
+    def _on_local_clock(self, starts: Starts) -> Starts:
+        """Times in UTC, with the offset of the table's local times, so that days begin at the local midnight."""
+        for other in self.columns.others:
+            known = Conventions(self.known.side, order=self.known.order, is_alone=True)
+            if other.header_side(self.sheet) != self.columns.header_side(self.sheet) and not other.clock:
+                continue
+            try:
+                local = read_starts(self.sheet, other, known, Findings())
+            except InputError:
+                continue
+            ahead = (local.times + (local.offset or 0) - starts.times)[local.times != NO_SUCH_TIME]
+            offset = int(np.median(ahead))
+            if offset and np.ptp(ahead) <= HOUR and abs(offset) <= 14 * HOUR and not offset % 900:
+                self._note(f"days and hours follow the clock of {other.names(self.sheet)}, {fixed_zone(offset)}.")
+                return replace(starts, offset=offset)
+        return starts
+
+    def _note_conflict(self, stated: StatedZone, zone: tzinfo) -> None:
+        self._note(f"zone is {zone}, but by {stated.source} the times are in {stated.label}, and were read so.")
 
     def _in_order(self, readings: list[Stamps]) -> Stamps:
         """The reading of the dates, day first or month first, that gives the more even steps."""
         if len(readings) == 1 or np.array_equal(readings[0].days, readings[1].days):
             return readings[0]
-        breaks = [_breaks(_stated(stamps)) for stamps in readings]
+        uneven = [breaks(_stated(stamps)) for stamps in readings]
         first = int((readings[0].days != readings[1].days).argmax())
         such = f"dates such as {self._text(first)}"
-        if breaks[0] != breaks[1]:
-            best = readings[int(np.argmin(breaks))]
+        if uneven[0] != uneven[1]:
+            best = readings[int(np.argmin(uneven))]
             if self.known.has_options:
                 self._note(f"{such} were read {best.order}, which gives the more even steps.")
             return best
@@ -171,31 +255,32 @@ class _Reader:
     def _begins_a_day_of_utc(self, stamps: Stamps, first: int) -> bool:
         """Whether the first stamp is midnight in UTC. Such days can run from 01:00 to 24:00 and not be hour-ending."""
         time = int(_stated(stamps)[first])
-        if stamps.offsets is None and self.known.zone:
-            time -= standard_offset(self.known.zone, time)
+        stated = stamps.zone or self.known.stated
+        zone = stated.zones[0] if stated and stated.zones else self.known.zone or self.known.case_zone
+        if stamps.offsets is None and zone:
+            time -= standard_offset(zone, time)
         return time % DAY == 0
 
-    def _in_zone(self, stamps: Stamps, step: int, lead: int, zone: tzinfo) -> Starts:
-        offset = standard_offset(zone, int(stamps.readings.min()) + DAY)
-        if isinstance(zone, timezone) or step >= DAY:
-            return Starts(stamps.readings - lead - offset, step, offset)
-        # Where the clocks change, an end may be named by the old clock or the new, and a count may run on to 25.
-        ways = [instants(stamps.readings - lead, zone)]
-        if lead:
-            ways.append(_moved(instants(stamps.readings, zone), -lead))
-        if stamps.counted_step:
-            days, day_of_row = np.unique(stamps.days, return_inverse=True)
-            ways.append(_moved(instants(days * DAY, zone)[day_of_row], stamps.seconds - lead))
-        self._note(f"its times are those of {zone}, and any daylight saving was taken out.")
-        return Starts(min(ways, key=_breaks), step, offset)
+    def _in_zone(self, clock: Clock, zone: tzinfo) -> Starts:
+        if not is_fixed(zone) and clock.step < DAY:
+            self._note(f"its times are those of {zone}, and any daylight saving was taken out.")
+        offset = standard_offset(zone, int(clock.stamps.readings.min()) + DAY)
+        return Starts(clock.in_zone(zone), clock.step, offset, lead=clock.lead, zone=zone)
 
-    def _without_daylight_saving(self, readings: IntArray, step: int) -> IntArray:
-        changes = clock_changes(readings, step)
-        if not len(changes):
-            return readings
+    def _in_standard_time(self, clock: Clock) -> Starts:
+        ahead = clock.summer_time(may_drop_rows=self.known.has_options)
+        if ahead is None:
+            return Starts(clock.starts, clock.step, None, lead=clock.lead)
+        real = np.flatnonzero(ahead != NO_SUCH_TIME)
+        times = ahead.copy()
+        times[real] = clock.starts[real] - ahead[real]
+        order = real[np.argsort(times[real], kind="stable")]
+        changes = order[1:][np.diff(ahead[order]) != 0].tolist() or [int(order[-1])]
         message = "the clocks change here for daylight saving. The times were put into standard time."
-        self.findings.note_all([self._place(int(at)) for at in changes], message)
-        return in_standard_time(readings, step, changes)
+        self.findings.note_all([self._place(at) for at in changes], message)
+        first, last = bool(ahead[order[0]]), bool(ahead[order[-1]])
+        ends_with_change = np.count_nonzero(np.diff(ahead[order])) == 0  # on a last day of numbered steps
+        return Starts(times, clock.step, None, lead=clock.lead, summer_at_ends=(first, last != ends_with_change))
 
     def _note(self, message: str) -> None:
         self.findings.note(self.sheet.label, message)
@@ -205,7 +290,3 @@ class _Reader:
 
     def _text(self, index: int) -> str:
         return self.columns.text(self.sheet.lines[index][1])
-
-
-def _moved(times: IntArray, by: IntArray | int) -> IntArray:
-    return np.where(times == NO_SUCH_TIME, times, times + by)

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from enum import Enum, auto
 from functools import partial
 
 import numpy as np
 
 from firmgrid.io.case.profiles import timeline_of
+from firmgrid.io.series.clock_changes import places_changing
 from firmgrid.io.series.options import Source
-from firmgrid.io.series.zones import DAY, HOUR, daylight_saving_advice, moment
+from firmgrid.io.series.zones import DAY, HOUR, moment
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -45,6 +47,10 @@ class Trace:
     speed_ms: FloatArray | None = None
     curve: partial[FloatArray] | None = None
     """The hub-height speeds that the values were made from, and how."""
+    zone: tzinfo | None = None
+    """The zone that its file's clock was read in, if it has one."""
+    may_hide_changes: bool = False
+    """Whether it was read without daylight saving, though the file does not rule that out."""
 
     @property
     def name(self) -> str:
@@ -114,9 +120,19 @@ def _refusal(trace: Trace, begins: list[int], ends: list[int]) -> str:
         rows = ", ".join(str(trace.place(at).row) for at in later[:5]) + (", ..." if len(later) > 5 else "")
         fault += f" More gaps begin at or after {'rows' if len(later) > 1 else 'row'} {rows}."
     way_out = 'Set gaps = "interpolate", "previous-day" or "zero", or leave that time out with period.'
-    if (ends[0] - begins[0]) * trace.step == HOUR:
-        way_out += daylight_saving_advice(trace.start + begins[0] * trace.step, trace.offset)
+    if trace.may_hide_changes and (ends[0] - begins[0]) * trace.step == HOUR:
+        way_out = clock_advice(trace.start + begins[0] * trace.step + (trace.offset or 0), HOUR, way_out)
     return f"{trace.place(begins[0])}: {fault} {way_out}"
+
+
+def clock_advice(reading: int, jump: int, otherwise: str) -> str:
+    """The way out of a missing or a repeated hour, which begins with the zone if clocks jump so in that night."""
+    if not (places := places_changing(reading, jump)):
+        return otherwise
+    return (
+        f"If the clocks changed here, name their place as this profile's zone, such as zone = {places}. "
+        f"Only if the file keeps one time all year, {otherwise[0].lower()}{otherwise[1:]}"
+    )
 
 
 def _filled(trace: Trace, values: FloatArray) -> FloatArray:

@@ -1,6 +1,6 @@
 """The units that a raw series may be in."""
 
-POWER = ("pu", "%", "kW", "MW", "GW", "kWh", "MWh", "GWh")
+POWER = ("pu", "%", "W", "kW", "MW", "GW", "kWh", "MWh", "GWh")
 SPEED_MS = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 IRRADIANCE_WM2 = {"W/m2": 1.0, "kW/m2": 1000.0}
 TEMPERATURE_C = {"°C": (0.0, 1.0), "K": (273.15, 1.0), "°F": (32.0, 5 / 9)}

@@ -19,13 +19,12 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d\d?)(?::?([0-5]\d))?", re.IGNOREC
 _HOURS_AHEAD = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3,
     "AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NEM": 10, "NZST": 12, "NZDT": 13,
-    "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+    "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "CDT": -5, "ADT": -3,
+    "AKST": -9, "AKDT": -8, "HST": -10, "MEZ": 1, "MESZ": 2, "JST": 9, "KST": 9, "SAST": 2, "SGT": 8, "HKT": 8,
 }  # fmt: skip
 _PAIRS = {"WET/WEST": "Europe/Lisbon", "CET/CEST": "Europe/Brussels", "EET/EEST": "Europe/Athens"}
-_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 ANY_YEAR = {365: 2001, 366: 2004}
 """By its days, the year that stands for a typical one."""
-_SUNDAY = 3  # of days since 1970, modulo 7
 
 
 def offset_named(text: str) -> int | None:
@@ -55,10 +54,23 @@ def fixed_zone(offset: int) -> tzinfo:
     return timezone(timedelta(seconds=offset))
 
 
+def is_fixed(zone: tzinfo) -> bool:
+    return isinstance(zone, timezone)
+
+
+def offsets_kept(zone: tzinfo, around: int) -> list[int]:
+    """The zone's offsets in standard time and in summer, in the year of that time."""
+    year = moment(around).year
+    return sorted(int((zone.utcoffset(datetime(year, month, 1)) or timedelta()).total_seconds()) for month in (1, 7))
+
+
 def standard_offset(zone: tzinfo, around: int) -> int:
     """The zone's offset outside daylight saving, in the year of that time."""
-    year = moment(around).year
-    return min(int((zone.utcoffset(datetime(year, month, 1)) or timedelta()).total_seconds()) for month in (1, 7))
+    return offsets_kept(zone, around)[0]
+
+
+def offset_at(zone: tzinfo, instant: int) -> int:
+    return int((moment(instant, 0).astimezone(zone).utcoffset() or timedelta()).total_seconds())
 
 
 def offset_through(zone: tzinfo, start: int, end: int) -> int:
@@ -93,45 +105,9 @@ def years_later(times: IntArray, years: IntArray | int) -> IntArray:
     return np.where(later < first_second(months + 12 * years + 1), later, later - DAY)
 
 
-def instants(readings: IntArray, zone: tzinfo) -> IntArray:
-    """When a zone's clocks showed each reading. Of two rows in the hour that repeats, the first is in summer time."""
-    if isinstance(zone, timezone):
-        return readings - standard_offset(zone, 0)
+def instants(readings: IntArray, zone: tzinfo, is_second: BoolArray) -> IntArray:
+    """When a zone's clocks showed each reading. In the hour that repeats, the second showing is in standard time."""
     import pandas as pd
 
-    index = pd.DatetimeIndex(readings.astype("datetime64[s]"))
-    is_first = ~index.duplicated(keep="last" if readings[0] > readings[-1] else "first")
-    placed = index.tz_localize(zone, ambiguous=is_first, nonexistent="NaT")
+    placed = pd.DatetimeIndex(readings.astype("datetime64[s]")).tz_localize(zone, ~is_second, nonexistent="NaT")
     return np.asarray(placed.as_unit("s").asi8, dtype=np.int64)
-
-
-def is_when_clocks_change(readings: IntArray) -> BoolArray:
-    """Whether a time is early on a Sunday in spring or autumn, when clocks usually change."""
-    months = readings.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
-    return (readings // DAY % 7 == _SUNDAY) & (readings % DAY <= 4 * HOUR) & np.isin(months, _CHANGE_MONTHS)
-
-
-def daylight_saving_advice(time: int, offset: int | None) -> str:
-    """A sentence for a message about a missing or repeated step, where the clocks may be its cause."""
-    advice = ' If the clocks changed here, name their place, as in zone = "Europe/Berlin".'
-    return advice if is_when_clocks_change(np.array([time + (offset or 0)]))[0] else ""
-
-
-def clock_changes(readings: IntArray, step: int) -> IntArray:
-    """The rows that follow a change of the clocks, where the readings themselves show daylight saving.
-
-    They do if they jump an hour forward and back by turns, early on Sundays in spring and autumn. One jump alone
-    may as well be a missing or a repeated row.
-    """
-    jumps = np.diff(readings) - step
-    after = np.flatnonzero(np.abs(jumps) == HOUR) + 1
-    after = after[is_when_clocks_change(readings[after])]
-    by_turns = np.diff(jumps[after - 1]).all() and (np.diff(readings[after]) > 100 * DAY).all()
-    return after if step <= HOUR and len(after) > 1 and by_turns else after[:0]
-
-
-def in_standard_time(readings: IntArray, step: int, changes: IntArray) -> IntArray:
-    jumps = np.zeros_like(readings)
-    jumps[changes] = readings[changes] - readings[changes - 1] - step
-    ahead = np.cumsum(jumps)
-    return readings - (ahead - ahead.min())

@@ -20,6 +20,10 @@ _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _LARGEST = 1e100
 
 
+class DoubtfulMarkError(CellError):
+    """A number such as 1,250, where nothing says whether its mark is decimal."""
+
+
 class StoredNumber(str):
     """A workbook's number cell, as text. Its point is decimal, however the cells of text beside it are written."""
 
@@ -76,13 +80,18 @@ class Notation:
             return fraction
         if mark in self.group_marks:
             return whole
-        raise CellError(
+        raise DoubtfulMarkError(
             f"which may have a decimal {_MARK_NAMES[mark]} or a thousands separator. Write {fraction}0 or {whole}."
         )
 
 
-def notation_of(cells: Iterable[str], delimiter: str) -> Notation:
-    """The notation that a table's numeric cells show."""
+def notation_with(decimal_mark: str, assumption: str | None = None) -> Notation:
+    """The notation in which this mark is decimal, and the other separates thousands."""
+    return Notation(frozenset(decimal_mark), frozenset(_OTHER_MARK[decimal_mark]), assumption)
+
+
+def marks_in(cells: Iterable[str]) -> tuple[set[str], dict[str, str]]:
+    """The decimal marks that the cells show; and each mark that is in doubt, with a number that has it."""
     shown: set[str] = set()
     in_doubt: dict[str, str] = {}
     for digits in map(_bare, {cell for cell in cells if not isinstance(cell, StoredNumber)}):
@@ -90,6 +99,12 @@ def notation_of(cells: Iterable[str], delimiter: str) -> Notation:
             in_doubt[doubt[1]] = min(digits, in_doubt.get(doubt[1], digits))
         elif mark := _plain(digits)[1]:
             shown.add(mark)
+    return shown, in_doubt
+
+
+def notation_of(cells: Iterable[str], delimiter: str) -> Notation:
+    """The notation that a table's numeric cells show."""
+    shown, in_doubt = marks_in(cells)
     if len(shown) == 1:
         # One stray decimal comma in a comma-separated file must not turn 1.025 into 1025.
         groups = {_OTHER_MARK[mark] for mark in shown if mark != delimiter}

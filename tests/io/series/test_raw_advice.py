@@ -1,0 +1,167 @@
+"""Each piece of advice, followed as it is worded, gives the right series. Also doubtful marks, and the last guard."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import firmgrid as fg
+from firmgrid import InputError
+from firmgrid.model.checks.time_of_day import note_odd_hours
+
+BOTH = '[profiles]\n{}\n[profiles.load]\nfile = "a.csv"\nbase_mw = 1\n[profiles.wind]\nfile = "b.csv"\nbase_mw = 1\n{}'
+
+
+def table(values, start="2021-01-20", minutes=60, zone=None, form="%Y-%m-%d %H:%M", header="time,x", delimiter=","):
+    times = pd.date_range(start, periods=len(values), freq=f"{minutes}min", tz=zone).strftime(form)
+    rows = (f"{time}{delimiter}{value}\n" for time, value in zip(times, values, strict=True))
+    return f"{header.replace(',', delimiter)}\n{''.join(rows)}"
+
+
+def refusal(read, *arguments, **files):
+    with pytest.raises(InputError) as refused:
+        read(*arguments, **files)
+    return str(refused.value)
+
+
+def first_advice(message):
+    """The first setting that a message spells out."""
+    return re.search(r'\w+ = (\{.*?\}|\[.*?\]|"[^"]*"|[\d-]+)', message)[0]
+
+
+COUNT = list(range(1, 73))
+FOLLOWED = {
+    "fixed zone, autumn": (table(COUNT, "2021-11-06", zone="America/New_York"), 'zone = "UTC-5"'),
+    "fixed zone, spring": (table(COUNT, "2021-03-13", zone="America/New_York"), 'zone = "UTC-5"'),
+    "standard time all year": (table(COUNT, "2021-03-13"), 'zone = "America/Denver"'),
+    "a few hours of spring": (table(COUNT[:5], "2021-03-28", zone="Europe/London"), ""),
+    "hours under an unknown header": (
+        "Date,Slot,x\n" + "".join(f"2021-01-{20 + n // 24},{n % 24},{n + 1}\n" for n in range(72)),
+        'column = "x"',
+    ),
+    "several series": (table([f"A,{n}" for n in COUNT], header="time,Load Zone,x") + table(["B,0"] * 72)[7:], ""),
+}
+
+
+@pytest.mark.parametrize("case", FOLLOWED)
+def test_the_first_advice_gives_every_row_in_its_place(one, case):
+    text, options = FOLLOWED[case]
+    advice = first_advice(refusal(one, text, options)).replace('"Hour"', '"Slot"')
+    read = one(text, advice if options.startswith("zone") else f"{options}\n{advice}")
+    assert read["load"].tolist() == COUNT[: 5 if "few" in case else 72]
+    if case == "standard time all year":
+        assert read.steps.endswith("2021-03-13 00:00-07:00")
+
+
+def test_a_filled_row_in_the_skipped_hour_is_left_out_on_request(one):
+    text, zone = table([1, 2, 3, 3, 4], "2021-03-28"), 'zone = "Europe/Paris"\n'
+    assert 'set duplicates = "first"' in refusal(one, text, zone)
+    assert one(text, zone + 'duplicates = "first"')["load"].tolist() == [1, 2, 3, 4]
+
+
+def test_the_zone_advised_for_a_file_without_one_keeps_summer_hours_together(raw):
+    a, b = table(COUNT, "2021-07-01", header="time (CET/CEST),x"), table(COUNT, "2021-07-01")
+    read = raw(BOTH.format(first_advice(refusal(raw, BOTH.format("", ""), a=a, b=b)), ""))
+    assert read["load"].tolist() == read["wind"].tolist() == COUNT
+
+
+def test_the_year_advised_names_its_profile(raw):
+    message = refusal(raw, BOTH.format("", ""), a=table(COUNT), b=table(COUNT, "2015-01-20"))
+    assert "year = 2021 for wind" in message
+    assert raw(BOTH.format("", first_advice(message)))["wind"].tolist() == COUNT
+    assert "year =" not in refusal(raw, BOTH.format("", ""), b=table(COUNT, "2021-06-01"))
+
+
+def test_dates_that_are_not_understood_get_no_made_up_start(one):
+    text = table(["1,0", "2,0", "3,0"], form="week %U day %w %H:%M", header="time,load,y")
+    assert "start = " not in refusal(one, text)
+    assert one(text, "start = 2021-01-20\nrow_minutes = 60").steps == "3 steps of 1 h from 2021-01-20 00:00"
+
+
+def test_profiles_csv_is_not_told_to_add_an_hour_that_the_clocks_skipped(raw):
+    message = refusal(raw, profiles=table(COUNT[:5], "2021-03-28", zone="Europe/Berlin"))
+    assert "Add the missing" not in message
+    assert "give each time its offset" in message
+    read = raw(profiles=table(COUNT[:5], "2021-03-28", zone="Europe/Berlin", form="%Y-%m-%d %H:%M%z"))
+    assert read["x"].tolist() == COUNT[:5]
+
+
+def test_energy_keeps_its_power_where_the_step_changes(raw, one):
+    hours, quarters = table([8] * 12, header="time,MWh"), table([2] * 24, "2021-01-20 12:00", 15, header="time,MWh")
+    split = raw('[profiles.load]\nfile = "part*.csv"\nbase_mw = 1', part1=hours, part2=quarters)
+    assert split["load"].tolist() == one(hours + quarters)["load"].tolist() == [8] * 72
+
+
+def test_values_in_every_other_row_are_half_hours(one):
+    read = one(table([n // 2 + 1 if n % 2 == 0 else "" for n in range(48)], minutes=15))
+    assert (read.steps, read["load"].tolist()) == ("24 steps of 30 min from 2021-01-20 00:00", COUNT[:24])
+
+
+def test_a_reading_between_two_steps_is_left_out_with_a_note(one):
+    read = one(table(COUNT[:12], minutes=5) + "2021-01-20 00:06:41,99\n")
+    assert read["load"].tolist() == COUNT[:12]
+    assert "row 14: this reading lies between the steps of 5 min" in read.notes
+
+
+def test_a_header_is_found_without_the_last_of_its_brackets(one):
+    text = table(["1,2"], header="time,Total (grid) [MW],Total (gross) [MW]")
+    assert one(text, 'column = "Total (gross)"')["load"].tolist() == [2]
+
+
+GERMAN = {"form": "%d.%m.%Y %H:%M", "delimiter": ";"}
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        (table(["8.125", "13.250,5"], **GERMAN), [8125, 13250.5]),
+        (table(["8.125;1"] * 300 + ["8.125;0,5"], header="time,x,y", **GERMAN), [8125] * 301),
+        (table(["8,125", "9,250"], **GERMAN), [8.125, 9.25]),
+        (table(["8,125", "9,250"], form="%b %d, %Y %I:%M %p", delimiter=";"), [8125, 9250]),
+        (table(['"8,125"', "950"], form="%m/%d/%Y %H:%M"), [8125, 950]),
+        (table(['"8,125",0.5', "950,1"], header="time,x,y"), [8125, 950]),
+        (table(["8.125", "9.250"]), [8.125, 9.25]),
+    ],
+    ids=range(7),
+)
+def test_the_rest_of_the_file_settles_a_mark(one, text, values):
+    assert one(text, 'column = "x"')["load"].tolist() == values
+
+
+@pytest.mark.parametrize("text", [table(["8.125", "13.250"], **GERMAN), table(['"8,125"', '"13,250"'])])
+def test_a_key_settles_a_mark_that_the_file_does_not(one, text):
+    thousands, decimals = re.findall(r'decimal = "\w+"', refusal(one, text))
+    assert one(text, thousands)["load"].tolist() == [8125, 13250]
+    assert one(text, decimals)["load"].tolist() == [8.125, 13.25]
+
+
+HOURS = np.arange(48) % 24 + 0.5
+SUN = np.maximum(np.cos((HOURS - 12) * np.pi / 12), 0).round(4)
+TOWN = (0.7 + 0.25 * np.cos((HOURS - 17) * np.pi / 12)).round(4)
+
+
+def odd_hours(tmp_path, load, sun):
+    (tmp_path / "units.csv").write_text("name,capacity_mw,kind,profile\ncoal,100,coal,\npark,20,solar,sun\n")
+    (tmp_path / "loads.csv").write_text("name,peak_mw,profile\ntown,90,load\n")
+    (tmp_path / "a.csv").write_text(table([f"{x},{y}" for x, y in zip(load, sun, strict=True)], header="time,load,sun"))
+    (tmp_path / "case.toml").write_text('[profiles]\nfile = "a.csv"\n[profiles.load]\n[profiles.sun]\n')
+    return [note for note in fg.load(tmp_path).notes if "on the case's clock" in note]
+
+
+def test_sun_at_night_and_a_peak_in_the_small_hours_get_a_note(tmp_path):
+    demand, sun = odd_hours(tmp_path, np.roll(TOWN, 8), np.roll(SUN, 7))
+    assert "load is demand, but peaks in the small hours" in demand
+    assert "sun is solar, but has sun at night: its output centres on 19:00" in sun
+
+
+@pytest.mark.parametrize("load", [TOWN, np.ones(48), 0.9 + 0.05 * np.cos(HOURS * np.pi / 12)], ids=range(3))
+@pytest.mark.parametrize("sun", [np.roll(SUN, 2), (HOURS > 7) * 0.8], ids=["late noon", "stored heat"])
+def test_ordinary_and_flat_days_get_none(tmp_path, load, sun):
+    assert not odd_hours(tmp_path, load, sun)
+
+
+def test_the_guard_reads_profiles_csv_too(raw):
+    read = raw(profiles=table(np.roll(TOWN, 8), header="time,load"))
+    note_odd_hours(read.tables, read.findings)
+    assert "profiles.csv: load is demand, but peaks in the small hours" in read.notes
