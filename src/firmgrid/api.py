@@ -43,6 +43,9 @@ maintenance : "level", path or pandas.DataFrame, optional
 load_uncertainty : float, optional
     The standard deviation of the load forecast, as a share of the load (0.02 is 2%). By default the forecast is
     certain, unless the case says otherwise.
+outages : "typical", path or pandas.DataFrame, optional
+    Outage data for whatever has none of its own. "typical" gives generic published figures, for an indicative result,
+    and a file or a frame gives classes as in outage_classes.csv. By default only the case's own data is used.
 seed : int, default 1
     The seed of the random numbers. The same seed and options give the same result.
 jobs : int, optional

@@ -82,10 +82,10 @@ def curves(**arguments: Any) -> None:
 
 
 @click.command()
-@options.demand
+@options.case
 @options.listing("--out", default="", metavar="NAMES", help="Units and branches that are out, parted by commas.")
 @click.option("--step", type=int, metavar="N", help="The step, counted from 0.  [default: the peak]")
-@click.option("--states", metavar="FILE", help="Solve each row of a CSV file with the columns step and out.")
+@click.option("--states", metavar="FILE", help="Solve each state in a CSV file of step and out, or a contingency list.")
 @options.network
 @options.output
 def curtail(**arguments: Any) -> None:

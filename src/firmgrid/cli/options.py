@@ -55,7 +55,7 @@ outages = click.option(
     help="Give outage data to what has none: typical figures, for an indicative result, or a table of classes.",
 )
 
-demand = _together(
+case = _together(
     click.argument("case"),
     peak,
     click.option("--annualized", is_flag=True, help="Hold demand at its peak in every step."),
@@ -64,9 +64,8 @@ demand = _together(
         metavar="level|FILE",
         help="Take units out for their maintenance_weeks so as to level the reserve, or as a file says.",
     ),
+    outages,
 )
-
-case = _together(demand, outages)
 
 level = click.option(
     "--level",

@@ -11,6 +11,8 @@ from click.testing import CliRunner
 import firmgrid as fg
 from firmgrid.analysis.preparing.inputs import prepared
 from firmgrid.cli.main import main
+from firmgrid.io.study_inputs.candidates import read_candidates
+from firmgrid.model.findings import Findings
 
 GRID = """function mpc = grid
 mpc.baseMVA = 100;
@@ -71,11 +73,18 @@ def test_a_table_goes_before_the_classes_of_the_case_and_the_typical_ones_after(
 
 
 def test_every_question_that_takes_maintenance_takes_outages():
-    verbs = [getattr(fg, name) for name in main.commands if name != "curtail"]
+    verbs = [getattr(fg, name) for name in main.commands]
     options = [signature(verb).parameters for verb in verbs]
     assert all("outages" in x for x in options if "maintenance" in x)
     for name, command in main.commands.items():
         assert ("outages" in signature(getattr(fg, name)).parameters) == ("outages" in [x.name for x in command.params])
+
+
+def test_a_candidate_takes_a_class_unless_it_has_its_own_data(grid):
+    new = {"name": ["classed", "sound"], "from_bus": 1, "to_bus": 2, "x_pu": 0.04, "failures_per_year": [None, 0]}
+    system = prepared(grid, None, False, outages="typical")
+    found = read_candidates(pd.DataFrame(new), system, Findings())
+    assert [x.branch.outage_rate for x in found] == [system.branches[0].outage_rate, 0]
 
 
 def test_a_converted_case_stays_indicative(grid, tmp_path):

@@ -20,6 +20,7 @@ from firmgrid.analysis.preparing.inputs import (
     voll_notes,
 )
 from firmgrid.analysis.preparing.omissions import no_chronology_note
+from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -46,6 +47,7 @@ def curtail(
     annualized: bool = False,
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
+    outages: Outages = None,
     flow: Flow = "dc",
     solver: SolverName = "auto",
     constraints: ConstraintsFunction | None = None,
@@ -75,7 +77,7 @@ def curtail(
         shed in each.
     """
     options = Sampling(seed=seed, jobs=jobs, flow=flow, solver=solver, constraints=constraints)
-    system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty), Findings()
+    system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty, outages), Findings()
     require_network(system, "curtail")
     options, system = with_constraints(at_forecast(system, "A chosen state"), options)
     if system.holds_energy:

@@ -7,6 +7,7 @@ from firmgrid.model.columns import ABOVE_ZERO, Column, Table, Type
 from firmgrid.model.components import Branch, Candidate
 from firmgrid.model.errors import nearest_names
 from firmgrid.model.findings import Findings
+from firmgrid.model.outage_classes import classed_rows
 from firmgrid.model.records import record_of
 from firmgrid.model.schema import BRANCHES
 from firmgrid.model.system import System
@@ -22,6 +23,9 @@ def read_candidates(source: TableSource, system: System, findings: Findings) -> 
     rows = read_rows(sheet, CANDIDATES, findings)
     check_table(BRANCHES, rows, findings)
     _check_names(rows, system, findings)
+    if system.origin and system.origin.tables.classes:
+        rows, taken = classed_rows(BRANCHES, rows, system.origin.tables, findings)
+        findings.note_all([x.place for x in rows if taken.get(x["name"])], "it takes its outage data from its class.")
     existing = {branch.name: branch for branch in system.branches}
     candidates = [_candidate(row, system, existing, findings) for row in rows]
     for row, candidate in zip(rows, candidates, strict=True):

@@ -121,7 +121,7 @@ class Checkpoint:
             _log.warning("%s cannot show that the case's tables are unchanged. It is taken that they are.", self._path)
         elif not is_same_case:
             raise self._refusal(
-                "the case's tables have changed since it was saved, or `annualized` or `maintenance` has."
+                "the case's tables have changed since it was saved, or `annualized`, `maintenance` or `outages` has."
             )
         if differing:
             raise self._refusal("it is from a run with other candidates.")
