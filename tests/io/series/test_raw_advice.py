@@ -73,6 +73,15 @@ def test_the_year_advised_names_its_profile(raw):
     assert "year =" not in refusal(raw, BOTH.format("", ""), b=table(COUNT, "2021-06-01"))
 
 
+def test_daily_files_whose_dates_have_two_orders_are_not_told_to_fill_gaps(raw):
+    files = {
+        f"day{n}": table(COUNT[24 * n : 24 * n + 24], f"2021-02-0{n + 3}", form="%m/%d/%Y %H:%M") for n in range(3)
+    }
+    toml = '[profiles.load]\nfile = "day*.csv"\nbase_mw = 1\n'
+    assert 'Set dates = "day-first" or "month-first"' in refusal(raw, toml, **files)
+    assert raw(toml + 'dates = "month-first"')["load"].tolist() == COUNT
+
+
 def test_dates_that_are_not_understood_get_no_made_up_start(one):
     text = table(["1,0", "2,0", "3,0"], form="week %U day %w %H:%M", header="time,load,y")
     assert "start = " not in refusal(one, text)
@@ -107,6 +116,10 @@ def test_a_reading_between_two_steps_is_left_out_with_a_note(one):
 def test_a_header_is_found_without_the_last_of_its_brackets(one):
     text = table(["1,2"], header="time,Total (grid) [MW],Total (gross) [MW]")
     assert one(text, 'column = "Total (gross)"')["load"].tolist() == [2]
+
+
+def test_a_series_that_looks_like_a_spreadsheets_dates_is_still_a_series(raw):
+    assert raw(profiles=table([45000, 46000], header="time,timeseries"))["timeseries"].tolist() == [45000, 46000]
 
 
 GERMAN = {"form": "%d.%m.%Y %H:%M", "delimiter": ";"}

@@ -65,6 +65,7 @@ MARKED = {
     "repeated label": (CHICAGO, 60, "Date,HE", "{t:%m/%d/%Y},{he}"),
     "hour 25 in its place": (CHICAGO, 60, "OPR_DT,OPR_HR", "{t:%Y-%m-%d},{he25}"),
     "hours counted": (CHICAGO, 60, "Data Date,Hour Number", "{t:%m/%d/%Y},{number}"),
+    "hours counted to 25:00": (CHICAGO, 60, "Date,Hour Ending", "{t:%m/%d/%Y},{number:02}:00"),
     "ends by the new clock": (CHICAGO, 15, "Interval End", "{end:%Y-%m-%d %H:%M}"),
     "flag of summer": (BERLIN, 60, "time,is_dst", "{t:%Y-%m-%d %H:%M},{summer}"),
     "A and B": (BERLIN, 15, "Datum,Uhrzeit", "{t:%d.%m.%Y},{t:%H}{ab}:{t:%M}"),
@@ -119,6 +120,18 @@ STATED = {
         "{t:%m/%d/%Y},{number},{end:%m/%d/%Y %I:%M %p},{utc_end:%m/%d/%Y %I:%M %p}",
     ),
     "GMT in camel case": (CHICAGO, "Interval,GMTIntervalEnd", "{end:%m/%d/%Y %H:%M},{utc_end:%m/%d/%Y %H:%M}"),
+    "ends shown by the hours": (
+        *(CHICAGO, "UTC time,Local date,Hour,Local time"),
+        "{utc_end:%Y-%m-%d %H:%M},{t:%Y-%m-%d},{number},{end:%Y-%m-%d %H:%M}",
+    ),
+    "two dates and times": (
+        CHICAGO,
+        "Local Date,Local Time,UTC Date,UTC Time",
+        "{t:%Y-%m-%d,%H:%M},{utc:%Y-%m-%d,%H:%M}",
+    ),
+    "column headed zone": (CHICAGO, "time,Zone", ISO + ",{t:%Z}"),
+    "offset and place": (CHICAGO, "time", ISO + "{t:%z}[America/Chicago]"),
+    "Windows' name": (CHICAGO, "Time zone: (UTC-06:00) Central Time (US & Canada)\ntime", ISO),
     "prevailing time": (CHICAGO, "time_cpt", US),
     "column of names": (CHICAGO, "Time Stamp,Time Zone", US + ",{t:%Z}"),
     "column of hours ahead": (BERLIN, "time,UTC offset", ISO + ",{hours}"),
@@ -243,3 +256,15 @@ def test_a_file_for_each_day_without_a_zone(raw, form, season):
         files[f"day{t.day}"] += f"\n{row}"
     toml = '[profiles.load]\nfile = "day*.csv"\nbase_mw = 1\ndates = "month-first"'
     assert_in_order(raw(toml.replace("month", "day") if form != "DST" else toml, **files), times, is_zoned=False)
+
+
+def test_a_report_with_rows_marked_c_h_d_and_t(one):
+    times = around(CHICAGO, 1)
+    text = written("C,Hourly demand\nH,Date,Hour Ending", "D,{t:%m/%d/%Y},{he:02}{x}", times)
+    text = text.replace("load\n", "load\nH,Date,HE,MWh\n") + "T,73 lines\n"
+    assert_in_order(one(text, 'column = "load"'), times, is_zoned=False)
+
+
+def test_a_change_of_the_clocks_settles_the_order_of_a_single_date(one):
+    times = steps(CHICAGO, "2021-11-07", 1)
+    assert_in_order(one(written(*MARKED["DST"][2:], times)), times, is_zoned=False)

@@ -130,7 +130,7 @@ def states_zone(clock: str) -> bool:
 
 def clock_and_label(text: str) -> tuple[int, str]:
     """Seconds since midnight, up to 24:00, and any zone or offset that follows. Raises `ValueError`."""
-    parts = _CLOCK.fullmatch(text or "0")
+    parts = _CLOCK.fullmatch(re.sub(r"(?<=\d\d)\[\w+/[\w/]+\]$", "", text) or "0")  # a place after an offset
     if not parts:
         raise ValueError(text)
     hour, minute, second, half, zone = parts.groups(default="")

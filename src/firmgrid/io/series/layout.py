@@ -39,6 +39,7 @@ def is_number(text: str) -> bool:
 def table_of(lines: list[Line], label: str, delimiter: str, findings: Findings) -> Sheet:
     """The header and the data below it. A file of bare numbers gets empty headers, in row 0."""
     lines = [line for line in lines if not line[1][0].startswith("#")]
+    lines = _without_trailer(lines)
     first = _first_data_row(lines[:_HEADER_WITHIN_ROWS])
     if first is None:
         raise InputError(f"{label}: it has no rows of numbers. Give it a header, and below that a row for each step.")
@@ -68,6 +69,11 @@ def full_rows(body: list[Line], width: int, label: str, findings: Findings) -> l
     return [(row, (cells + [""] * width)[:width]) for row, cells in body] if uneven else body
 
 
+def _without_trailer(lines: list[Line]) -> list[Line]:
+    """The rows without the count, marked T, that closes a report whose data are marked D."""
+    return lines[:-1] if [cells[0] for _, cells in lines[-2:]] == ["D", "T"] else lines
+
+
 def _is_header(cells: list[str]) -> bool:
     return any(map(names_a_time, cells)) and not any(map(is_date, cells))
 
@@ -91,6 +97,8 @@ def _first_data_row(top: list[Line]) -> int | None:
 
 
 def _header_above(above: list[Line], first: list[str]) -> int | None:
+    if [cells[0] for _, cells in above[-2:]] == ["H", "H"]:  # ISO New England's names, and then their units
+        return len(above) - 2
     named = [at for at, (_, cells) in enumerate(above) if _is_header(cells)]
     if named:
         return max(named, key=lambda at: (sum(map(bool, above[at][1])), at))

@@ -13,7 +13,7 @@ from firmgrid.io.series.layout import files_named, is_number
 from firmgrid.io.series.options import Source
 from firmgrid.io.series.publishers import Site, Table, as_aemo_trace, published_table
 from firmgrid.io.series.selection import rows_where, time_columns, unfolded_days, value_columns
-from firmgrid.io.series.stamps import MONTH_FIRST, STEPS_A_DAY, WRITE_ISO
+from firmgrid.io.series.stamps import DAY_FIRST, MONTH_FIRST, STEPS_A_DAY, WRITE_ISO
 from firmgrid.io.series.starts import WITHIN, Conventions, Starts, read_starts
 from firmgrid.io.series.stated_zones import StatedZone
 from firmgrid.io.series.time_columns import TimeColumns, time_key
@@ -52,7 +52,14 @@ class Reader:
     _starts: dict[tuple[Any, ...], Starts] = field(default_factory=dict)
 
     def readings(self, source: Source) -> list[Reading]:
-        return [self._reading(table, source) for table in self._tables_of(source)]
+        readings = [self._reading(table, source) for table in self._tables_of(source)]
+        days = np.unique(np.concatenate([one.starts.times for one in readings]) // DAY)
+        if len(readings) > 1 and any(one.starts.is_order_assumed for one in readings) and (np.diff(days) > 1).any():
+            raise InputError(
+                f"{source.label}: the dates in its files may be day first or month first. "
+                f'Set dates = "{DAY_FIRST}" or "{MONTH_FIRST}".'
+            )
+        return readings
 
     def site(self, source: Source) -> Site | None:
         """Where the weather is from, if the profile's files are TMY3 or EPW."""

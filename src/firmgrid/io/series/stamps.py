@@ -127,6 +127,8 @@ class _Cells:
         unmarked = self._parsed(texts, dates.without_mark)
         is_marked = self._numbers(texts, lambda text: unmarked[text][1]) > 0
         texts = [unmarked[text][0] for text in texts]
+        if self.columns.clock and _number_hours(set(texts), self.columns.header_side(self.sheet)):
+            texts = [text.partition(":")[0] for text in texts]
         if self.columns.clock and _COUNT.fullmatch(texts[0]):
             stamps, labels = self._counted(texts, days), [""] * len(texts)
         else:
@@ -221,6 +223,12 @@ class _Cells:
     def _fault(self, index: int, message: str) -> StampError:
         row, cells = self.sheet.lines[index]
         return StampError(Place(self.sheet.label, row), f"time is {self.columns.text(cells)}, {message}")
+
+
+def _number_hours(clocks: set[str], side: str | None) -> bool:
+    """Whether times such as 01:00 number the hours of each day, and so may run to 23:00 or 25:00."""
+    is_whole = len(clocks) >= 23 and all(re.fullmatch(r"(0?[1-9]|[12]\d):00", clock) for clock in clocks)
+    return is_whole and (side == "end" or "25:00" in clocks)
 
 
 def _inserted_hours(hours: IntArray, days: IntArray) -> BoolArray:

@@ -1,10 +1,12 @@
 """When each row's step starts: day or month first, start or end of the step, and the zone, all settled."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
 
+from firmgrid.io.series.clock_changes import is_change_day
 from firmgrid.io.series.placing import Clock, breaks, usual_step
 from firmgrid.io.series.stamps import DAY_FIRST, MONTH_FIRST, WRITE_ISO, Stamps, read_stamps
 from firmgrid.io.series.stated_zones import StatedZone, label_offset
@@ -66,6 +68,8 @@ class Starts:
     """Whether the file itself gives the zone or the offsets."""
     summer_at_ends: tuple[bool, bool] | None = None
     """Whether its earliest and latest rows were in summer time, if that was taken out without a zone."""
+    is_order_assumed: bool = False
+    """Whether its dates were read day first for want of evidence."""
 
 
 def read_starts(sheet: Sheet, columns: TimeColumns, known: Conventions, findings: Findings) -> Starts:
@@ -73,7 +77,22 @@ def read_starts(sheet: Sheet, columns: TimeColumns, known: Conventions, findings
     if columns.others:
         unused = ", or ".join(other.names(sheet) for other in columns.others[:3])
         findings.note(sheet.label, f"its times were taken from {columns.names(sheet)}, and not from {unused}.")
+        if not readings[0].side and _twins_are_ends(sheet, columns, known):
+            readings = [replace(stamps, side="end") for stamps in readings]
     return _Reader(sheet, columns, known, findings).starts(readings)
+
+
+def _twins_are_ends(sheet: Sheet, columns: TimeColumns, known: Conventions) -> bool:
+    """Whether the table's other stamps are those of its hour-ending numbers, which shows that its stamps are ends."""
+    top, ends, stamped = replace(sheet, lines=sheet.lines[:48]), set(), set()
+    for other in columns.others:
+        with suppress(InputError):
+            for stamps in read_stamps(top, other, known.order, None, Findings()):
+                if stamps.counted_step and stamps.side == "end":
+                    ends.add(int(stamps.readings[0]))
+                elif not other.clock and not stamps.side and not other.header_zone(sheet):
+                    stamped.add(int(stamps.readings[0]))
+    return bool(ends & stamped)
 
 
 def _in_one_year(days: IntArray) -> IntArray | None:
@@ -84,6 +103,15 @@ def _in_one_year(days: IntArray) -> IntArray | None:
     same_year = years_later(days * DAY, ANY_YEAR[365] - years) // DAY
     in_order = (np.diff(same_year) >= 0).all() and len(np.unique(same_year)) == 365
     return same_year if in_order and len(np.unique(years)) > 2 else None
+
+
+def _has_change_day(stamps: Stamps) -> bool:
+    """Whether the first break in the stamps is a jump of the clocks on a day when they make it."""
+    times = np.sort(_stated(stamps))
+    step = usual_step(times)
+    at = int((np.diff(times) != step).argmax())
+    jump = -HOUR if times[at + 1] == times[at] else int(times[at + 1] - times[at] - step)
+    return abs(jump) == HOUR and is_change_day(int(times[at]) // DAY, jump)
 
 
 def _stated(stamps: Stamps) -> IntArray:
@@ -98,9 +126,9 @@ class _Reader:
     findings: Findings
 
     def starts(self, readings: list[Stamps]) -> Starts:
-        stamps = self._in_order(readings)
+        stamps, is_assumed = self._in_order(readings)
         if (days := _in_one_year(stamps.days)) is None:
-            return self._placed(stamps)
+            return replace(self._placed(stamps), is_order_assumed=is_assumed)
         self._note("its months come from several years, and were read as one typical year.")
         return replace(self._placed(replace(stamps, days=days)), is_typical=True)
 
@@ -191,22 +219,24 @@ class _Reader:
     def _note_conflict(self, stated: StatedZone, zone: tzinfo) -> None:
         self._note(f"zone is {zone}, but by {stated.source} the times are in {stated.label}, and were read so.")
 
-    def _in_order(self, readings: list[Stamps]) -> Stamps:
-        """The reading of the dates, day first or month first, that gives the more even steps."""
+    def _in_order(self, readings: list[Stamps]) -> tuple[Stamps, bool]:
+        """The order of day and month that gives the more even steps, and whether it had to be assumed instead."""
         if len(readings) == 1 or np.array_equal(readings[0].days, readings[1].days):
-            return readings[0]
+            return readings[0], False
         uneven = [breaks(_stated(stamps)) for stamps in readings]
+        if uneven[0] == uneven[1] > 0:  # an hour that repeats or is skipped is no break on a day when clocks change
+            uneven = [-_has_change_day(stamps) for stamps in readings]
         first = int((readings[0].days != readings[1].days).argmax())
         such = f"dates such as {self._text(first)}"
         if uneven[0] != uneven[1]:
             best = readings[int(np.argmin(uneven))]
             if self.known.has_options:
                 self._note(f"{such} were read {best.order}, which gives the more even steps.")
-            return best
+            return best, False
         option = f'Set dates = "{DAY_FIRST}" or "{MONTH_FIRST}".' if self.known.has_options else WRITE_ISO
         if self.known.is_alone and np.ptp(readings[0].days - readings[1].days) == 0:
             self._note(f"{such} may be day first or month first, and were read day first. {option}")
-            return readings[0]
+            return readings[0], True
         raise InputError(f"{self._place(first)}: {such} may be day first or month first. {option}")
 
     def _side(self, stamps: Stamps, step: int) -> str:

@@ -157,6 +157,7 @@ def field_zone(value: str, key: str, source: str) -> StatedZone | None:
 def _spelt_out(text: str) -> list[str]:
     """Zones that are named by a place, an offset or in full, and so are not mistaken for other words."""
     places = [place for place in _PLACE.findall(text) if zone_named(place)]
+    text = re.sub(r"\(UTC[+-]\d\d:\d\d\) (?=\w+ Time \(US)", "", text)  # Windows adds a zone's standard offset
     return places or _OFFSET.findall(text) or [phrase[0] for phrase in _PHRASE.finditer(text)]
 
 

@@ -22,6 +22,7 @@ _FLAG_COLUMN = re.compile(r"(?:is)?(?:dst|repeatedhour|repeathour|duplicatehour|
 _OF_THE_RECORD = re.compile(r"chang|publi|creat|updat|issue|modif|revis|run|version")
 _ENDS = re.compile(r"(?<![a-z])(end|ending|he|bis|ende)(?![a-z])|(hour|hr|interval|period|time)end|^end(time|date)")
 _STARTS = re.compile(r"start|begin|anfang|\bvon\b")
+_PLAIN_ZONE = re.compile(r"(?!WEST)[A-Z]{1,2}[SD]T|UTC|GMT|CET|[+-]\d\d:?\d\d")
 _SAMPLE_ROWS = 300
 
 
@@ -106,6 +107,8 @@ def _choices(sheet: Sheet, among: Sequence[int]) -> list[TimeColumns]:
     is_named = {at: bool(among) or key in _DATES or key.startswith(("date", "time")) for at, key in keys.items()}
     dated = [at for at in keys if any(dates.is_date(cells[at], is_named[at]) for cells in top)]
     dated.sort(key=lambda at: (keys[at] not in _DATES, at))
+    # Beside other dates, five digits under a header such as timeseries_load are a series.
+    dated[1:] = [at for at in dated[1:] if keys[at] in _DATES or not any(dates.is_serial(cells[at]) for cells in top)]
     days: list[tuple[int, ...]] = [(at,) for at in dated]
     if {"year", "month", "day"} <= by_key.keys() and by_key["day"] not in dated:
         days.append((by_key["year"], by_key["month"], by_key["day"]))
@@ -113,6 +116,9 @@ def _choices(sheet: Sheet, among: Sequence[int]) -> list[TimeColumns]:
     for date in days:
         clocks = {dates.split_stamp(cells[date[0]])[1] for _, cells in sheet.lines[:_SAMPLE_ROWS]}
         rest = {at: key for at, key in keys.items() if at not in date and at not in dated}
+        zone = zone_in_header(sheet.header[date[0]])
+        if alike := [at for at in rest if zone and zone_in_header(sheet.header[at]) == zone]:
+            rest = {at: rest[at] for at in alike} if _clock_columns(sheet, {alike[0]: rest[alike[0]]}, False) else rest
         has_clock = len(date) == 1 and len(clocks) > 1
         choices.append(TimeColumns(date, () if has_clock else _clock_columns(sheet, rest, bool(among))))
     return choices[:1] if among else choices
@@ -139,8 +145,15 @@ def _with_marks(sheet: Sheet, columns: TimeColumns) -> TimeColumns:
     """The columns, and any beside them that give the zone or mark a change of the clocks."""
     first, keys = sheet.lines[0][1], list(map(header_key, sheet.header))
     zones = [at for at, key in enumerate(keys) if _ZONE_COLUMN.fullmatch(key) and field_zone(first[at], key, "")]
+    zones += [at for at, key in enumerate(keys) if key in ("zone", "offset") and _holds_only_zones(sheet, at)]
     flags = [at for at, key in enumerate(keys) if _FLAG_COLUMN.fullmatch(key)]
     return replace(columns, zone=next(iter(zones), None), flag=next(iter(flags), None))
+
+
+def _holds_only_zones(sheet: Sheet, position: int) -> bool:
+    """Whether a column that may as well name a market's zones has only labels such as EDT, UTC or -05:00."""
+    held = {cells[position] for _, cells in sheet.lines}
+    return all(_PLAIN_ZONE.fullmatch(label) and field_zone(label, "", "") for label in held)
 
 
 def _doubt_of_zone(sheet: Sheet, columns: TimeColumns) -> int:
