@@ -16,6 +16,7 @@ _SHEDDING = re.compile(
     r"|(?<![a-z])(shed(ding)?|voll|ens|shortage|shortfall|deficit)(?![a-z])"
 )
 _SLACK = re.compile(r"slack|dummy|infinite|ext(ernal)?.?grid")
+_FUEL = re.compile(r"gas|[co]cgt|coal|lignite|oil|diesel|nuclear|bio|waste|hydro|geotherm")
 _NO_LIMIT_MW = 99_999.0
 _FAR_ABOVE_PEAK = 10
 _LEAST_VALUE_OF_LOST_LOAD = 1000.0
@@ -47,9 +48,11 @@ def add_generators(builder: Builder, generators: list[Component]) -> None:
     def add(_: Builder, generator: Component) -> None:
         bus, (low_mw, high_mw) = builder.bus(generator), output_range_mw(builder, generator)
         most_mw = high_mw.max()
-        is_slack = bool(_SLACK.search(f"{generator.text('carrier')} {generator.name}".casefold()))
+        words = f"{generator.text('carrier')} {generator.name}".casefold()
+        is_slack = bool(_SLACK.search(words))
+        is_dearest = has_lost_load_price and costs[generator] >= 0.9 * dearest and not _FUEL.search(words)
         covers_bus = most_mw >= 0.99 * builder.peaks_mw.get(bus, 0.0) or generator.is_extendable
-        if most_mw > 0 and has_lost_load_price and costs[generator] >= 0.9 * dearest and covers_bus:
+        if most_mw > 0 and is_dearest and covers_bus:
             _add_without_capacity(builder, generator, "its marginal_cost and size are those of shed load")
         elif most_mw >= max(_NO_LIMIT_MW, _FAR_ABOVE_PEAK * peak_mw) or (is_slack and most_mw >= peak_mw > 0):
             _add_without_capacity(builder, generator, "it is a slack or has no real limit, and would hide any shortage")

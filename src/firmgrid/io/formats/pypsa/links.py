@@ -44,11 +44,11 @@ def ports_of(builder: Builder, link: Component) -> list[Port]:
 def add_tie(builder: Builder, link: Component, start: Port, end: Port) -> None:
     """Add a link between two electric buses. Each way, its rating is the most that arrives."""
     _note_differences(builder, link, start, end)
-    ends = {"kind": "link", "from_bus": start.bus.name, "to_bus": end.bus.name}
-    ends["length_km"] = link.optional("length") or None  # type: ignore[assignment]
+    ends: dict[str, Any] = {"kind": "link", "from_bus": start.bus.name, "to_bus": end.bus.name}
+    ends["length_km"] = link.optional("length") or None
     forward_mw, reverse_mw = end.gives_mw, start.gives_mw
     shares = [_shares(limit) for limit in (forward_mw, reverse_mw) if 0 < limit.max() < math.inf]
-    if len(shares) < 2 or np.allclose(*shares, rtol=1e-12, atol=0):
+    if len(shares) < 2 or np.allclose(shares[0], shares[1], rtol=1e-12, atol=0):
         builder.add(BRANCHES, link, **ends, **_ratings(builder, link, forward_mw, reverse_mw))
         return
     builder.draft.note(

@@ -70,15 +70,17 @@ def _times(labels: Any, place: str) -> Any:
 
     if labels.dtype.kind in "iu" and (np.diff(labels) == 1).all():
         return None
+    odd = labels[-1]
     if labels.dtype.kind not in "iuf":
-        times = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
+        dated = labels.where(~labels.isin(["now", "today"]))  # pandas would read PyPSA's default as the present
+        times = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
         if not times.hasnans:
             return times.tz_localize(None).round("s").to_numpy("datetime64[s]")
-        labels = labels if len(labels) == 1 else labels[times.isna()].repeat(2)
+        odd = labels[times.isna()][0]
     if len(labels) == 1:
         return None
     raise InputError(
-        f"{place}: they are not all times, nor whole numbers that rise by 1: one is {clipped(str(labels[-1]))}. "
+        f"{place}: they are not all times, nor whole numbers that rise by 1: one is {clipped(str(odd))}. "
         "Give the snapshots as times, such as 2030-01-31 18:00."
     )
 

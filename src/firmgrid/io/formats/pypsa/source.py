@@ -160,7 +160,8 @@ def _only_period(network: Any, label: str) -> float | None:
     if len(periods) != 1 or not isinstance(periods[0], int | float):
         raise InputError(
             f"{label}: it has the investment periods {listed([str(x) for x in periods])}, and a case is one fleet. "
-            f"Take one in PyPSA, as with n.copy(investment_periods={periods[-1:]})."
+            f"Take one in PyPSA, as with n.copy(snapshots=n.snapshots[n.snapshots.get_loc({periods[-1]})], "
+            f"investment_periods={periods[-1:]})."
         )
     return float(periods[0])
 

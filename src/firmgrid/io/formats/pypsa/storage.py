@@ -38,7 +38,8 @@ def add_storage_unit(builder: Builder, unit: Component) -> None:
         _within(builder, unit, start_mwh or 0.0, energy_mwh),
         np.maximum(scaled(size, unit.by_step("p_max_pu", 1.0)), 0.0),
         np.maximum(-scaled(size, unit.by_step("p_min_pu", -1.0)), 0.0),
-        *(builder.least(unit, x, unit.by_step(x, 1.0)) for x in ("efficiency_dispatch", "efficiency_store")),
+        builder.least(unit, "efficiency_dispatch", unit.by_step("efficiency_dispatch", 1.0)),
+        builder.least(unit, "efficiency_store", unit.by_step("efficiency_store", 1.0)),
         np.maximum(inflow_mw, 0.0),
     )
     add_plant(builder, unit, builder.bus(unit), plant, as_unit=bool(plant.inflow_mw.any()))
