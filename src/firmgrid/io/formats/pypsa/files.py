@@ -108,7 +108,7 @@ def _copy_tables(folder: Path, copy: Path, findings: Findings) -> None:
 
 
 def _check_table(text: str, stem: str, cells: int, label: str) -> None:
-    header, rows = text.lstrip().partition("\n")[0], text.count("\n") - 1
+    header, rows = text.lstrip(" \n").partition("\n")[0], text.count("\n") - 1
     if not header:
         raise InputError(f"{label}: it is empty. Delete it, or save the network again from PyPSA.")
     if "," not in header and re.search("[;\t|]", header):
@@ -116,6 +116,10 @@ def _check_table(text: str, stem: str, cells: int, label: str) -> None:
             f"{label}: its columns are not parted by commas, and PyPSA reads no other kind. "
             "Save it with commas between columns and points as decimal marks."
         )
+    first, *others = (column.strip(' "').casefold() for column in header.split(","))
+    what, headings = ("snapshots", {"snapshot", ""}) if "-" in stem else ("names", {"name"})
+    if stem.partition("-")[0] in TABLES and first not in ("", "name", "snapshot") and headings.intersection(others):
+        raise InputError(f"{label}: PyPSA takes the first column as the {what}. Move that column to the front.")
     if stem in TABLES:
         check_size(label, stem, rows)
     _check_extent(rows, cells, label)

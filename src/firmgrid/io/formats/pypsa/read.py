@@ -137,6 +137,8 @@ def _add_bus(builder: Builder, bus: Component, attached: list[Component], is_map
 def _add_load(builder: Builder, load: Component) -> None:
     sign = -load.number("sign", -1.0)
     draw_mw, draw_mvar = np.broadcast_arrays(sign * load.by_step("p_set", 0.0), sign * load.by_step("q_set", 0.0))
+    if not draw_mw.any():
+        builder.draft.note(load, "its p_set is 0 or not given, so it draws nothing.")
     if np.ptp(draw_mvar):
         builder.draft.note(load, "its reactive demand follows p_set, at the power factor of its peak.")
     builder.add_load(load, builder.bus(load), draw_mw, peak_mvar=float(draw_mvar[draw_mw.argmax()]))

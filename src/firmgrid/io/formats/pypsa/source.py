@@ -24,6 +24,7 @@ CAPACITIES = {
 }
 """The column that sizes each kind of component. Where tables share a name, the first of these keeps it."""
 TABLES = ("buses", "loads", "shunt_impedances", *CAPACITIES)
+_ESSENTIAL = {"bus", "bus0", "bus1", "p_set", *CAPACITIES.values()}
 
 
 @dataclass(slots=True, eq=False)
@@ -108,8 +109,12 @@ class NetworkSource:
         check_size(self.label, table, len(frame))
         known = set(self._kinds[table].defaults.index) - {"name"}
         for column in map(str, frame.columns):
-            if column not in known and (meant := column.strip().casefold()) in known and len(meant) > 1:
-                self._findings.note(place, f"PyPSA does not read the column '{column}'. Should it be {meant}?")
+            meant = "_".join(column.casefold().replace("-", " ").split())
+            if column in known or meant not in known:
+                continue
+            if meant in _ESSENTIAL and meant in frame and not frame[meant].astype(bool).any():
+                raise InputError(f"{place}: PyPSA does not read the column '{column}'. Write it as {meant}.")
+            self._findings.note(place, f"PyPSA does not read the column '{column}'. Should it be {meant}?")
         rows: dict[str, dict[str, Any]] = {}
         for label, cells in zip(frame.index.get_level_values(-1), frame.to_dict("records"), strict=True):
             if (name := to_text(label)) in (None, "nan"):
@@ -138,6 +143,9 @@ class NetworkSource:
                 if name in rows:
                     rows[name].series[attribute] = values
             if strays := [name for name in names if name not in rows]:
+                without = {name.casefold(): name for name, row in rows.items() if attribute not in row.series}
+                if meant := next((without[x.casefold()] for x in strays if x.casefold() in without), None):
+                    raise InputError(f"{place}: the series {attribute} has {meant} in another letter case. Correct it.")
                 message = f"the series {attribute} of {listed(strays)} is not read, as no row has that name."
                 self._findings.note(place, message)
         return list(rows.values())
