@@ -66,6 +66,13 @@ def test_the_zone_advised_for_a_file_without_one_keeps_summer_hours_together(raw
     assert read["load"].tolist() == read["wind"].tolist() == COUNT
 
 
+def test_a_summer_beside_a_series_that_spans_a_change_is_pointed_out(raw):
+    a, b = table(COUNT, "2021-10-29", zone="Europe/Berlin"), table(COUNT[:24], "2021-10-29")
+    assert "If both follow the clocks, set zone" in raw(BOTH.format("", ""), a=a, b=b).notes
+    read = raw(BOTH.format('zone = "Europe/Berlin"', ""))
+    assert read["load"].tolist() == read["wind"].tolist() == COUNT[:24]
+
+
 def test_the_year_advised_names_its_profile(raw):
     message = refusal(raw, BOTH.format("", ""), a=table(COUNT), b=table(COUNT, "2015-01-20"))
     assert "year = 2021 for wind" in message

@@ -30,6 +30,7 @@ from firmgrid.model.tables import span
 def aligned(traces: list[Trace], frame: Frame, findings: Findings) -> list[Trace]:
     """The series cut to the time that all cover, on the same steps. The first decides what the case leaves open."""
     offset = _case_offset(traces, frame.zone)
+    _note_unlike_clocks(traces, frame, findings)
     traces = [_on_clock(trace, frame.zone, offset, findings) for trace in traces]
     traces = [in_year(trace, trace.source.year, findings) if trace.source.year else trace for trace in traces]
     dated = [trace for trace in traces if not _is_typical(trace)]
@@ -76,6 +77,18 @@ def _case_offset(traces: list[Trace], zone: tzinfo | None) -> int | None:
         if zoned and trace.offset is None and trace.dating is Dating.STAMPED:
             raise InputError(_lacks_zone(trace, zoned[0]))
     return zoned[0].offset if zoned else None
+
+
+def _note_unlike_clocks(traces: list[Trace], frame: Frame, findings: Findings) -> None:
+    """Warn of a series without a zone that may be in summer time, beside one that was put into standard time."""
+    changed = [trace.name for trace in traces if trace.shows_changes]
+    others = [trace.name for trace in traces if trace.offset is None and trace.may_hide_changes]
+    if changed and (others := [name for name in others if name not in changed]):
+        findings.note(
+            frame.label,
+            f"{changed[0]} was put into standard time, and {others[0]}, which shows no change of the clocks, was "
+            "taken to be in it. If both follow the clocks, set zone to their place.",
+        )
 
 
 def _lacks_zone(trace: Trace, zoned: Trace) -> str:

@@ -68,6 +68,7 @@ def joined(readings: list[Reading], source: Source, findings: Findings) -> Trace
     start, offset = int(rows.times[0]), first.starts.offset
     trace = Trace(source, start, step, offset, values, files, origins, first.dating, first.unit, first.capacity_mw)
     trace = replace(trace, zone=first.starts.zone, may_hide_changes=_may_hide_changes(first.starts))
+    trace = replace(trace, shows_changes=any(one.starts.summer_at_ends for one in readings))
     return _trimmed(trace, findings)
 
 

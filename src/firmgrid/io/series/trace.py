@@ -51,6 +51,8 @@ class Trace:
     """The zone that its file's clock was read in, if it has one."""
     may_hide_changes: bool = False
     """Whether it was read without daylight saving, though the file does not rule that out."""
+    shows_changes: bool = False
+    """Whether it has no zone, and its rows showed daylight saving, which was taken out."""
 
     @property
     def name(self) -> str:
