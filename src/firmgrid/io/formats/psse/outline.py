@@ -46,9 +46,26 @@ _SECTIONS = {
 _SINCE_34 = ("system-wide", "system switching device")
 _END_OF_SECTION = re.compile(r"0(?:[\s,]*+(?:/|$)|\s++[A-Za-z])")
 _END_OF_FILE = re.compile(r"[Qq]\s*+(?:/|$)")
-_FIELD = re.compile(r"""\s*+((?:'[^']*+'?|"[^"]*+"?|[^\s,/'"]++)++|(?=,))\s*+,?""")
+_WITH_APOSTROPHE = r"'[^']*+'(?:[^',/]*+'(?=\s*+(?:,|$))|\w[^',/]*+'(?=[\s/]))"  # such as 'O'NEIL'
+_FIELD = re.compile(rf"""\s*+({_WITH_APOSTROPHE}|(?:'[^']*+'?|"[^"]*+"?|[^\s,/'"]++)++|(?=,))\s*+,?""")
+_CLOSED_QUOTES = re.compile(r"""(?:'[^']*+'|"[^"]*+"|[^'"]++)*+""")
+_PLAIN_QUOTES = re.compile(r"""(?:[^'"]++|'[^'"]*+'(?=\s*+(?:,|$)))*+""")
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[Dd](?=[-+]?\d)")
 _MOST_FIELDS = 64
 _BRANCH_STATUS_SINCE_34 = 23
+_BUSES_OF = {"branch": 2, "system switching device": 2, "transformer": 3}
+_NOT_READ = (
+    "system-wide",
+    "multi-terminal DC",
+    "multi-section line",
+    "zone",
+    "inter-area transfer",
+    "owner",
+    "FACTS device",
+    "GNE device",
+    "induction machine",
+    "substation",
+)
 
 
 class Line(NamedTuple):
@@ -93,6 +110,10 @@ def outline_of(text: str, label: str, findings: Findings) -> Outline:
     _gather(outline, filter(_is_data, lines), findings)
     if not outline.records["bus"]:
         raise InputError(f"{label}: it has no bus data. Check that the file is whole.")
+    for section in (x for x in _SECTIONS if x not in _NOT_READ):
+        for record in outline.records[section]:
+            record[:] = (_respelt(line, label) for line in record)
+            record[0] = _without_metered_end(record[0], _BUSES_OF.get(section, 0))
     _fill_in_defaults(outline)
     return outline
 
@@ -176,19 +197,56 @@ def _record(section: str, first: Line, lines: Iterator[Line], label: str) -> Rec
     return record
 
 
+def _respelt(line: Line, label: str) -> Line:
+    """The line with its names and numbers as powerio takes them. A stray quote would move all the values after it."""
+    if _PLAIN_QUOTES.fullmatch(line.text) and not _FORTRAN_EXPONENT.search(line.text):
+        return line
+    values = line.fields()
+    for at, value in enumerate(values):
+        if re.fullmatch(r"[-+]?\d*+\.\d*+[Dd][-+]?\d++", value):
+            values[at] = _FORTRAN_EXPONENT.sub("E", value)
+        elif re.fullmatch(r"""(['"]).*\1""", value):
+            values[at] = "'" + value[1:-1].replace("'", "\N{RIGHT SINGLE QUOTATION MARK}") + "'"
+        elif not _CLOSED_QUOTES.fullmatch(value):
+            raise InputError(
+                f"{label}, line {line.number}: a quote is not closed, in or before {clipped(value)}. "
+                "Close it, or take it out."
+            )
+    return Line(line.number, ",".join(values))
+
+
+def _without_metered_end(line: Line, buses: int) -> Line:
+    """A minus sign before a branch's bus number only marks the metered end."""
+    if not buses or not re.match(rf"(?:\d++[\s,]++){{0,{buses - 1}}}-", line.text):
+        return line
+    values = line.fields()
+    return Line(line.number, ",".join([*(x.removeprefix("-") for x in values[:buses]), *values[buses:]]))
+
+
 def _fill_in_defaults(outline: Outline) -> None:
     """Write out what PSS/E assumes and powerio does not."""
     limits_at = 17 if outline.version >= 35 else 16
     for record in outline.records["generator"]:  # QT, QB, PT and PB
         record[0] = record[0].with_defaults({4: "9999", 5: "-9999", limits_at: "9999", limits_at + 1: "-9999"})
     for record in outline.records["branch"]:
-        # A minus sign before J only marks the metered end.
-        record[0] = record[0]._replace(text=re.sub(r"^(\d++[\s,]++)-", r"\1", record[0].text))
         if outline.version >= 34 and not _has_no_name(record[0]):  # or powerio takes a short record's NAME for RATE1
             record[0] = record[0].with_defaults({_BRANCH_STATUS_SINCE_34: "1"})
+    _fill_in_first_values(outline)
     for section in ("two-terminal DC", "VSC DC line"):
         for record in outline.records[section]:  # MDC
             record[0] = record[0].with_defaults({1: "0" if section == "two-terminal DC" else "1"})
+
+
+def _fill_in_first_values(outline: Outline) -> None:
+    """Write out a transformer's R1-2 and WINDV. powerio would take the second value of such a line for its first."""
+    short = [x for x in outline.records["transformer"] if any(line.text.startswith(",") for line in x[1:])]
+    buses = (bus.with_defaults({2: "0"}).fields() for [bus] in outline.records["bus"]) if short else ()
+    base_kv = {number.lstrip("0"): kv for number, _, kv, *_ in buses}
+    for record in short:
+        *ends, _, ratio_code = record[0].with_defaults({4: "1"}).fields()[:5]
+        in_kv = ratio_code.partition(".")[0] == "2"
+        ratios = (base_kv.get(end.partition(".")[0].lstrip("0"), "0") if in_kv else "1" for end in ends)
+        record[1:] = (line.with_defaults({0: x}) for line, x in zip(record[1:], ("0", *ratios), strict=False))
 
 
 def _has_no_name(branch: Line) -> bool:
