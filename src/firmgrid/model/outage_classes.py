@@ -1,6 +1,8 @@
 """Outage data by class: which row of outage_classes.csv a component takes, and the cells that this gives it."""
 
 import math
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -28,6 +30,7 @@ _SIZE = {UNITS: "capacity_mw", STORAGE: "power_mw", BRANCHES: "rating_mw"}
 _PER_KM = "failures_per_100km_year"
 _RATES_AGREE = 0.02  # published figures are rounded
 _WEATHER_KINDS = ("wind", "solar", "pv")
+_WINDING = re.compile(r"(.+)_(?:w?\d|hv|mv|lv)_*")  # as the readers name those of a transformer with a star bus
 
 Taken = Mapping[str, Row | None]
 """For each component with no outage data of its own, the row of the class that it took, or None."""
@@ -60,8 +63,9 @@ def classed_rows(table: Table, rows: list[Row], tables: Tables, findings: Findin
     # A net that was made from per-unit data has 1 km for every line, which is no length.
     has_lengths = not tables.is_imported or {_km(x) for x in rows if x.values.get("kind") == "line"} != {STAND_IN_KM}
     filled, taken, estimated_km, unmeasured = [], {}, {}, []
+    covered = _covered_windings(rows, tables) if table is BRANCHES else set()
     for row in rows:
-        if row.is_sound and not _has_own_data(table, row):
+        if row.is_sound and not _has_own_data(table, row) and row["name"] not in covered:
             traits = _traits(table, row, tables)
             taken[row["name"]] = found = next((x for x, kind in classes if _matches(x, kind, traits)), None)
             km = _km(row) if has_lengths or traits.sort != "line" else 0.0
@@ -95,6 +99,25 @@ def _has_own_data(table: Table, row: Row) -> bool:
     if table is BRANCHES and row["name"].startswith(f"{EQUIVALENT_PREFIX}-") and row["rating_mw"] is None:
         return True
     return any(row[column] is not None for column in _OWN_DATA[table])
+
+
+def _covered_windings(rows: list[Row], tables: Tables) -> set[str]:
+    """The windings that take no class, as their transformer's failures are counted on another winding.
+
+    A class gives the failures of a whole transformer. They go to its winding of highest voltage, as do those given
+    under its name, and to none if any winding has data of its own. `rows` stand in for the branches of their names.
+    """
+    buses, by_star = tables.components[BUSES.name], defaultdict(list)
+    for name, row in (tables.components[BRANCHES.name] | {x["name"]: x for x in rows}).items():
+        if row.is_sound and row["kind"] == "transformer" and (winding := _WINDING.fullmatch(name)):
+            for star, end in ((row["from_bus"], row["to_bus"]), (row["to_bus"], row["from_bus"])):
+                if star.rstrip("_") == f"{winding[1]}_star" and end in buses:
+                    by_star[star].append((-(buses[end]["kv"] or 0.0), name, _has_own_data(BRANCHES, row)))
+    covered: set[str] = set()
+    for windings in by_star.values():
+        names = [name for _, name, _ in sorted(windings)]
+        covered.update(names if any(has_data for _, _, has_data in windings) else names[1:])
+    return covered
 
 
 def _traits(table: Table, row: Row, tables: Tables) -> _Traits:

@@ -199,9 +199,55 @@ def test_tables_complete_the_network_by_its_names(tmp_path):
     assert {x.name for x in system.branches if x.failures_per_year} == {"1-2-2", "1-3-4-1_w1"}
 
 
+@pytest.mark.parametrize("version", [33, 35])
+@pytest.mark.parametrize("name", ["'O'NEIL'", "'ST JAMES' 2 '", "'JAMES''", '"O\'NEIL, A/B"', "'12\" PIPE'"])
+def test_a_quote_within_a_name_moves_no_value(read, name, version):
+    text = Raw(version).transformer((1, 3), [0.2], status=0).line(1, 2, "3", 0.1, status=0).bus(5, 20, kind=4).text()
+    named = text.replace("'T'", name).replace("'A LINE'", name).replace("'TOWN, 5/A '", name)
+    assert parts(read(named)) == parts(read(text))
+
+
+@pytest.mark.parametrize(
+    ("ratio_code", "old", "new"),
+    [
+        (1, "\n0,0.1,250", "\n,0.1,250"),
+        (1, "\n1.0,", "\n,"),
+        (2, "\n230.0,", "\n,"),
+        (2, "\n115.0,", "\n ,"),
+        (1, "\n1,2,'2'", "\n-1,2,'2'"),
+        (1, "\n1,3,0,", "\n1,-3,0,"),
+        (1, ",0.1,250", ",1.0D-1,250"),
+    ],
+)
+def test_other_spellings_of_a_value(read, ratio_code, old, new):
+    text = Raw().transformer((1, 3), [0.1], codes=(ratio_code, 1, 1), ratings=(70, 80), shifts=(5, 0)).text()
+    text = text.replace("\n0.02,0.1,250", "\n0,0.1,250")
+    assert old in text
+    assert parts(read(text.replace(old, new))) == parts(read(text))
+
+
+def test_three_windings_fail_as_one_transformer_by_class_and_by_name(tmp_path):
+    def failing(case):
+        return {x.name: x.failures_per_year for x in fg.load(case).branches if "_w" in x.name and x.outage_rate}
+
+    case = tmp_path / "case"
+    case.mkdir()
+    Raw().transformer((4, 1, 3), [0.3, 0.5, 0.4]).save(case)
+    (case / "case.toml").write_text('network = "grid.raw"\n')
+    (case / "outage_classes.csv").write_text(
+        "applies_to,min_kv,failures_per_year,repair_h\ntransformer,200,0.1,100\ntransformer,,0.7,100\n"
+    )
+    fg.convert(case, tmp_path / "copy")
+    assert failing(case) == failing(tmp_path / "copy") == {"4-1-3-1_w2": 0.1}
+    for name, winding in (("4-1-3-1", "4-1-3-1_w2"), ("4-1-3-1_w3", "4-1-3-1_w3")):
+        (case / "branches.csv").write_text(f"name,failures_per_year,repair_h\n{name},0.3,100\n")
+        assert failing(case) == {winding: 0.3}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("'TOWN, 2/A '", "'TOWN", "line 5: a quote is not closed"),
         ("0, 100.0, 33", "0, 100.0, 30", "line 1: REV is 30, .* version 32 to 35"),
         ("0, 100.0, 33", "1, 100.0, 33", "IC is 1"),
         ("0, 100.0, 33", "0, -5, 33", "SBASE is -5"),

@@ -77,9 +77,9 @@ class Branches:
         draft.note(
             transformer,
             "three windings are read as three branches to a star bus, named with _w1, _w2 and _w3. "
-            "Outage data under the transformer's own name go to the first that is in service.",
+            "Outage data go to the one of highest voltage that is in service, and take out that one alone.",
         )
-        draft.tables.circuits[transformer.name] = [names[live[0]]]
+        draft.tables.circuits[transformer.name] = [names[max(live, key=lambda at: buses[at].number("base_kv"))]]
         self._note_magnetizing(transformer, cells["mag_g"], cells["mag_b"])
         arms_pu = self._star_impedances(transformer)
         for at in live:
