@@ -124,6 +124,13 @@ def test_a_change_table_counts_rows_that_are_out_of_service(write, unit_names):
     assert "30: something that it takes out is out of service already" in notes
 
 
+def test_a_named_unit_keeps_its_row_once_a_table_gives_it_outage_data(write):
+    write("grid.m", MATPOWER + "mpc.gen_name = {'off'; 'gen_3'; 'south'};")
+    write("units.csv", "name,outage_rate\ngen_3,0.1\nsouth,0.1\n")
+    out, _, _ = states(write("case.toml", 'network = "grid.m"').parent, write("contab.m", CHANGES))
+    assert (out["10"], out["20"]) == ({"branch_3", "south"}, {"gen_3"})
+
+
 def test_a_merged_row_shifts_nothing_and_is_no_state(write):
     grid = write("grid.m", MATPOWER.replace("1 2 0 0.1 0 70 0 0 0 0 0", "3 2 0 0 0 70 0 0 0 0 1"))
     out, left_out, _ = states(grid, write("contab.m", CHANGES))

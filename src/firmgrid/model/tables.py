@@ -127,6 +127,7 @@ class Tables:
     joined_buses: dict[str, str] = field(default_factory=dict)  # each bus that was merged away, and into which
     bus_numbers: dict[str, str] = field(default_factory=dict)  # the name of each MATPOWER bus that has one
     circuits: dict[str, list[str]] = field(default_factory=dict)  # an element's parallel circuits, or hv winding
+    read_from: dict[tuple[str, str], Place] = field(default_factory=dict)  # of a row that a table has completed
     left_out: set[tuple[str, str]] = field(default_factory=set)  # table and name of what is out of service or removed
 
     def rows(self, table: Table) -> list[Row]:
@@ -168,6 +169,7 @@ class Tables:
         self.joined_buses |= other.joined_buses
         self.bus_numbers |= other.bus_numbers
         self.circuits |= other.circuits
+        self.read_from |= other.read_from
         self.left_out |= other.left_out
 
     def copy(self) -> "Tables":

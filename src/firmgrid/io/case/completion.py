@@ -29,6 +29,7 @@ def add_completions(table: Table, rows: dict[str, Row], tables: Tables, findings
         names = [given["name"]] if given["name"] in known else circuits.get(given["name"], [])
         if names := [name for name in names if name in known]:
             for name in names:
+                tables.read_from.setdefault((table.name, name), held[name].place)
                 held[name] = Row(row.place, _less_outdated(held[name], given) | given | {"name": name}, row.is_sound)
         elif (table.name, row["name"]) in tables.left_out or row["name"] in circuits:
             unused.append(row.place)

@@ -138,11 +138,9 @@ class _Finder:
         table = _MATRICES[matrix].name
         numbered = (re.fullmatch(rf"{matrix}_(\d{{1,9}})_*", name) for name in self.known[table].values())
         rows = {int(match[1]): match[0] for match in numbered if match}
-        read = {
-            row.place.row: name
-            for name, row in self.tables.components[table].items()
-            if row.place.row and row.place.file.endswith(f", mpc.{matrix}")
-        }
+        held = self.tables.components[table]
+        places = {name: self.tables.read_from.get((table, name), row.place) for name, row in held.items()}
+        read = {x.row: name for name, x in places.items() if x.row and x.file.endswith(f", mpc.{matrix}")}
         # A name that the file itself gave says nothing about its row.
         named = set(read.values())
         return {row: name for row, name in rows.items() if name not in named} | read
