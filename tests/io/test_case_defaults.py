@@ -48,7 +48,7 @@ def test_the_net_keeps_the_classes_and_gives_no_line_a_stand_in_length_or_voltag
     assert outages(fg.load(net)) == outages(system)
     net.line["length_km"] = 1.0
     del net["firmgrid"], net.bus["firmgrid"]
-    with pytest.raises(fg.InputError, match="Every line of the network file is 1 km long"):
+    with pytest.raises(fg.InputError, match="Most lines of the case are 1 km long"):
         fg.convert(net, "unwritten", outages=system.table("outage_classes"))
 
 

@@ -174,3 +174,27 @@ def test_check_and_results_say_what_took_a_class():
     assert "Outage classes were taken by 1 unit. With no class and no outage data, and so never out: 1 (C)." in (
         result.notes
     )
+
+
+def test_an_edit_of_one_figure_keeps_the_class_s_other_figure():
+    classes = "applies_to,outage_rate,failures_per_year,repair_h\nunit,0.04,,80\nline,,2,10"
+    system = system_with(classes, branches="L,low,low2,line,0.1,100,,,")
+    for cells, expected in (({"outage_rate": 0.1}, (0.1, 80)), ({"mttr_h": 20}, (0.04, 20))):
+        [unit] = system.update("G", **cells).units
+        assert (unit.outage_rate, unit.repair_h) == pytest.approx(expected)
+    assert failures(system.update("L", failures_per_year=5)) == {"L": (5, 10)}
+    assert failures(system.update("L", repair_h=30)) == {"L": (2, 30)}
+    assert rates(system.update("L", failures_per_year=0).branches) == {"L": 0}
+    assert rates(system.update("G", outage_rate=0.1).update("G", outage_rate=None, mttr_h=None).units) == {"G": 0.04}
+
+
+def test_a_length_of_1_km_stands_for_none_while_most_lines_have_it():
+    def lines(*lengths):
+        rows = "\n".join(f"L{at},low,low2,line,0.1,100,{km},," for at, km in enumerate(lengths))
+        return system_with("applies_to,failures_per_100km_year,repair_h\nline,1,10", branches=rows)
+
+    with pytest.raises(fg.InputError, match=r"L0.* and 1 more: it has no length.*1 km long"):
+        lines(1, 1, 50)
+    system = lines(1, 70, 50)
+    assert failures(system)["L0"] == (0.01, 10)
+    assert any("L0" in note and "those of 1 km of line" in note for note in system.notes)

@@ -18,6 +18,7 @@ from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean
 from firmgrid.model.frames import put_series, require_profile_name
+from firmgrid.model.outage_classes import with_class_cells
 from firmgrid.model.records import branches_named
 from firmgrid.model.schema import (
     BRANCHES,
@@ -265,6 +266,7 @@ def _with_profiles_named(
 def _update_row(tables: Tables, table: Table, name: str, columns: Mapping[str, Any]) -> list[str]:
     row, place = tables.components[table.name][name], Place(table.name, name=name)
     given = _checked(table, place, _with_profiles_named(tables, table, place, columns, row))
+    stated, row = row, with_class_cells(table, row, tables, given)
     if table is UNITS:
         given |= _outdated_outage_cell(row, given)
     phrases = []
@@ -273,6 +275,8 @@ def _update_row(tables: Tables, table: Table, name: str, columns: Mapping[str, A
             phrases.append(f"new values for its {column}")
         elif value != row[column]:
             phrases.append(f"{column} {_shown(row[column])} to {_shown(value)}")
+    if row.values != stated.values and not phrases:
+        phrases.append("its class's outage data made its own")
     if phrases:
         tables.components[table.name][name] = Row(place, row.values | given)
     return phrases

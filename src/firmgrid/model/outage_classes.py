@@ -60,15 +60,19 @@ def with_class_data(tables: Tables, findings: Findings) -> tuple[Tables, Taken]:
 def classed_rows(table: Table, rows: list[Row], tables: Tables, findings: Findings) -> tuple[list[Row], Taken]:
     """These rows of units, stores or branches, with outage data from the classes in `tables`; and the classes taken."""
     classes = [(x, _kind_key(x["kind"])) for x in tables.classes if x.is_sound and not any(_faults(x))]
-    # A net that was made from per-unit data has 1 km for every line, which is no length.
-    has_lengths = not tables.is_imported or {_km(x) for x in rows if x.values.get("kind") == "line"} != {STAND_IN_KM}
-    filled, taken, estimated_km, unmeasured = [], {}, {}, []
+    has_stand_ins = table is BRANCHES and _has_stand_in_lengths(tables)
+    filled, taken, estimated_km, unmeasured, doubtful = [], {}, {}, [], []
     covered = _covered_windings(rows, tables) if table is BRANCHES else set()
     for row in rows:
         if row.is_sound and not _has_own_data(table, row) and row["name"] not in covered:
             traits = _traits(table, row, tables)
             taken[row["name"]] = found = next((x for x, kind in classes if _matches(x, kind, traits)), None)
-            km = _km(row) if has_lengths or traits.sort != "line" else 0.0
+            km = _km(row)
+            if km == STAND_IN_KM and traits.sort == "line":
+                if has_stand_ins:
+                    km = 0.0
+                elif found and found[_PER_KM]:
+                    doubtful.append(row.place)
             if found and found[_PER_KM] and km < SHORTEST_KM:
                 if tables.estimate_lengths and traits.sort == "line" and traits.kv:
                     estimated_km[row["name"]] = km = _estimated_km(row, traits.kv)
@@ -77,6 +81,9 @@ def classed_rows(table: Table, rows: list[Row], tables: Tables, findings: Findin
             if found:
                 row = row.with_values(**_cells(table, found, km))
         filled.append(row)
+    findings.note_all(
+        doubtful, f"its failures are those of {STAND_IN_KM:g} km of line. If that stands for none, give its length_km."
+    )
     if unmeasured:
         _refuse_without_length(*unmeasured[0], len(unmeasured) - 1, findings)
     if estimated_km:
@@ -88,6 +95,26 @@ def classed_rows(table: Table, rows: list[Row], tables: Tables, findings: Findin
             f"({longest}).",
         )
     return filled, taken
+
+
+def with_class_cells(table: Table, row: Row, tables: Tables, changed: Mapping[str, object]) -> Row:
+    """The row with its class's figures as its own, if an edit gives it some outage data, so that it keeps the rest."""
+    columns = (x for x in _OWN_DATA.get(table, ()) if x != "states")
+    if not tables.classes or all(changed.get(x) is None for x in columns):
+        return row
+    [filled], _ = classed_rows(table, [row], tables, Findings())
+    own = {x: filled[x] for x in _OWN_DATA[table]}
+    return row.with_values(**own) if any(own.values()) else row
+
+
+def _has_stand_in_lengths(tables: Tables) -> bool:
+    """Whether most lines are 1 km long, as are all those of a net that was made from per-unit data.
+
+    That still holds once such a net is written as a case, or a few of its lines are added or given their lengths.
+    """
+    lengths = [km for x in tables.rows(BRANCHES) if x["kind"] == "line" and (km := _km(x))]
+    count = lengths.count(STAND_IN_KM)
+    return 2 * count > len(lengths) and (tables.is_imported or count > 1)
 
 
 def _km(row: Row) -> float:
@@ -161,7 +188,7 @@ def _refuse_without_length(row: Row, taken: Row, traits: _Traits, others: int, f
     else:
         way_out = "Give it a length_km. To estimate one, give its buses a kv, and set estimate_lengths in case.toml."
     if _km(row):
-        way_out = f"Every line of the network file is {STAND_IN_KM:g} km long, which stands for none. {way_out}"
+        way_out = f"Most lines of the case are {STAND_IN_KM:g} km long, which stands for none. {way_out}"
     place = f"{row.place} and {others:,} more" if others else row.place
     findings.error(place, f"it has no length, but its class ({taken.place}) gives failures per 100 km. {way_out}")
 
