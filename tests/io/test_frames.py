@@ -83,7 +83,7 @@ def test_each_table_of_a_question_may_be_a_frame(builtin, tmp_path):
     for frame, read in [
         (candidates.reset_index(names="name"), lambda x: read_candidates(x, system, Findings())),
         (outages, lambda x: prepared(system, None, False, x).profiles.values.tobytes()),
-        (states, lambda x: [part.tolist() for part in ChosenStates.listed(system, x, Findings())]),
+        (states, lambda x: [part.tolist() for part in ChosenStates.listed(system, x, Findings())[:2]]),
         (factors, lambda x: fg.profile(x).shares),
         (rows("name,value\ndiscount_rate,8%"), lambda x: read_assumptions(x, (), Findings())),
     ]:

@@ -92,7 +92,7 @@ def new(target: str | os.PathLike[str], *, network: Source | None = None, force:
     tables.title = tables.title or name
     write_case(name, tables, path, kind, findings, {table.name: _columns_to_fill(table, tables) for table in _TO_FILL})
     if unlimited := [row["name"] for row in tables.rows(UNITS) if row["capacity_mw"] is None]:
-        findings.note(", ".join(unlimited[:5]), "an external grid has no limit yet. Fill in its capacity_mw.")
+        findings.note(", ".join(unlimited[:5]), "it has no limit yet. Fill in its capacity_mw.")
     return Written(path=str(path), format=kind, rows=tables.counts(), notes=tuple(findings.notes), is_new=True)
 
 

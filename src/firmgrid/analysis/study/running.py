@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from firmgrid.analysis.preparing.omissions import listed
 from firmgrid.analysis.side_runs import side_runs_for
 from firmgrid.analysis.study.corrections import correction_to
 from firmgrid.analysis.study.headlines import headlines, main_figure
@@ -66,7 +67,7 @@ def study(
     planned = plan(file, overrides, findings)
     kept = Store(path.with_suffix(".results") if store is None else Path(store))
     scenarios: dict[str, Scenario] = {}
-    is_stopped = False
+    is_stopped, found_before = False, {x.key for x in planned if kept.holds(x.key)}
     for number, x in enumerate(planned, start=1):
         try:
             scenario = _resumed(x, kept, findings)
@@ -79,6 +80,13 @@ def study(
             scenario = _unanswered(x, "interrupted")
         scenarios[x.name] = scenario or _unanswered(x, "not run")
         is_stopped |= scenarios[x.name].status == "interrupted"
+    fresh = [x.name for x in planned if x.key not in found_before and scenarios[x.name].result is not None]
+    if fresh and (unclaimed := kept.unclaimed({x.key for x in planned})):
+        findings.note(
+            listed(fresh),
+            "it was run afresh. Either it has changed, or a correction to how its files are read has changed its case. "
+            f"The earlier release's results stay in the store, as {listed(unclaimed)}.",
+        )
     notes = (*file.notes, *dict.fromkeys(findings.notes), *_notes(scenarios))
     return Study(case=path.name, title=file.title, scenarios=scenarios, notes=notes)
 

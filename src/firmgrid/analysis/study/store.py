@@ -6,7 +6,7 @@ import logging
 import math
 import os
 import pkgutil
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib import import_module
@@ -58,6 +58,13 @@ class Store:
             if (result := self._read(path := self._path(key, revision), key)) is not None:
                 return Stored(result, revision, path.name)
         return None
+
+    def holds(self, key: str) -> bool:
+        return any(self._path(key, revision).exists() for revision in range(1, REVISION + 1))
+
+    def unclaimed(self, keys: Collection[str]) -> list[str]:
+        """Return the files that the first release stored under none of these keys."""
+        return sorted(x.name for x in self._folder.glob("?" * 32 + ".json") if x.stem not in keys)
 
     def _read(self, path: Path, key: str) -> Reportable | None:
         try:

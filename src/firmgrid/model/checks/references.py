@@ -52,11 +52,12 @@ def _check_tables(tables: Tables, findings: Findings) -> None:
     for table in (UNITS, LOADS):
         if not tables.rows(table):
             required = " and ".join(column.name for column in table.columns if column.required)
-            findings.error(
-                table.file,
-                f"the case has no {table.name}. Give it this file, with the columns {required} and at least "
-                "one row, or name a base in case.toml.",
-            )
+            if tables.is_imported:
+                lack = f"the network file has no {table.name} in service. Make it the network of a case, and give"
+            else:
+                lack = f"the case has no {table.name}. Give"
+            ending = "." if tables.is_imported else ", or name a base in case.toml."
+            findings.error(table.file, f"{lack} it this file, with the columns {required} and at least one row{ending}")
     if tables.rows(BRANCHES) and not tables.rows(BUSES):
         raise InputError(f"{BUSES.file}: the case has branches but no buses. List the buses in this file.")
     if len(tables.rows(BUSES)) > 1 and not tables.rows(BRANCHES):
@@ -68,9 +69,18 @@ def _check_limits_given(tables: Tables, findings: Findings) -> None:
         if unit["capacity_mw"] is None and unit.is_sound:
             findings.error(
                 unit.place,
-                "an external grid has no limit, and would never run short. Give it max_p_mw in the network, or a "
-                "capacity_mw in units.csv: `firmgrid new` writes that table to fill in, from the network file.",
+                f"{_no_limit(unit.place.file)} in the network, or a capacity_mw in units.csv: `firmgrid new` writes "
+                "that table to fill in, from the network file.",
             )
+
+
+def _no_limit(file: str) -> str:
+    """The cause and the first way out, in the words of the table that a unit with no limit came from."""
+    if file.endswith("mpc.gen"):
+        return "its PMAX is infinite, so it would never run short. Give it a finite PMAX"
+    if "net.ext_grid" in file:
+        return "an external grid has no limit, and would never run short. Give it max_p_mw"
+    return "it has no limit, and would never run short. Give it a greatest output"
 
 
 def _check_shared_names(tables: Tables, findings: Findings) -> None:
