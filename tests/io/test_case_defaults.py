@@ -52,6 +52,18 @@ def test_the_net_keeps_the_classes_and_gives_no_line_a_stand_in_length_or_voltag
         fg.convert(net, "unwritten", outages=system.table("outage_classes"))
 
 
+def test_a_pandapower_transformer_of_three_windings_takes_one_class(tmp_path):
+    import pandapower as pp
+
+    net = pp.create_empty_network()
+    buses = [pp.create_bus(net, kv) for kv in (110, 20, 10)]
+    pp.create_transformer3w(net, *buses, "63/25/38 MVA 110/20/10 kV", name="T")
+    pp.create_gen(net, buses[0], 10, max_p_mw=50)
+    pp.create_load(net, buses[1], 10)
+    fg.convert(net, tmp_path / "copy", outages="typical")
+    assert [x.name for x in fg.load(tmp_path / "copy").branches if x.outage_rate] == ["T_hv"]
+
+
 def test_a_pras_file_gets_the_figures_of_the_classes(small, tmp_path):
     pytest.importorskip("h5py")
     case = small(buses=None, branches=None, units="name,capacity_mw\nG,100\n", outage_classes=CLASSES)

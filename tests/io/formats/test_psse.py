@@ -248,6 +248,7 @@ def test_three_windings_fail_as_one_transformer_by_class_and_by_name(tmp_path):
     ("old", "new", "message"),
     [
         ("'TOWN, 2/A '", "'TOWN", "line 5: a quote is not closed"),
+        ("1,2,'2'", "'NORTH  230.00','SOUTH  230.00','2'", "line 17: .* by name .* with bus numbers"),
         ("0, 100.0, 33", "0, 100.0, 30", "line 1: REV is 30, .* version 32 to 35"),
         ("0, 100.0, 33", "1, 100.0, 33", "IC is 1"),
         ("0, 100.0, 33", "0, -5, 33", "SBASE is -5"),

@@ -92,6 +92,11 @@ def _explained(complaint: str, label: str, sections: Mapping[str, list[Record]])
         for section, record in records:
             for line in record:
                 if value in line.text and _values(line)[at : at + 1] == [value]:
+                    if line is record[0] and section != "bus" and at == 0 and re.search(r"\D\d+\.\d*$", value):
+                        return (
+                            f"{label}, line {line.number}: this {section} record gives its bus by name "
+                            f"('{clipped(value)}'). In PSS/E, save the case again with bus numbers."
+                        )
                     return (
                         f"{label}, line {line.number}: value {at + 1} of this line of {section} data is "
                         f"'{clipped(value)}', but must be a number. Correct it, and check that REV is the file's "
