@@ -9,19 +9,22 @@ import pandas as pd
 
 from firmgrid.io.formats.networks.draft import listed
 from firmgrid.io.formats.pandapower.source import OWN
-from firmgrid.model.schema import CORRELATIONS, NET_TABLES, PROFILES, SIDE_TABLES, STATES, TRANSITIONS
+from firmgrid.model.schema import CORRELATIONS, NET_TABLES, OUTAGE_CLASSES, PROFILES, SIDE_TABLES, STATES, TRANSITIONS
 from firmgrid.model.tables import Row, Tables
 
 CHECKSUMS = "checksums"
 """The key, in the entry `OWN`, of a checksum of each component as it was first built."""
 _LABEL = "label"
-_NEEDED = (*(x.name for x in (PROFILES, STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES)), "load_uncertainty")
+_NEEDED = (
+    *(x.name for x in (PROFILES, STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES, OUTAGE_CLASSES)),
+    "load_uncertainty",
+)
 
 
 def label_buses(net: Any) -> None:
     """Write on each bus what `net.firmgrid` holds, as pandapower copies tables to places where that does not follow."""
     carried = net[OWN]
-    if held := [name for name in _NEEDED if carried[name]]:
+    if held := [name for name in _NEEDED if carried.get(name)]:
         checksum = zlib.crc32(json.dumps([carried[name] for name in (*held, "time", "weather_model")]).encode())
         net.bus[OWN] = carried[_LABEL] = f"{', '.join(held)} ({checksum:08x})"
 
