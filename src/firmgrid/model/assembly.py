@@ -15,6 +15,7 @@ from firmgrid.model.checks.multistate import build_state_models, note_persistenc
 from firmgrid.model.checks.profiles import checked_profiles, checked_weather
 from firmgrid.model.checks.references import check_references, check_reservoirs
 from firmgrid.model.checks.rows import check_rows
+from firmgrid.model.checks.time_of_day import note_odd_hours
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings, Place, Subject
 from firmgrid.model.multistate import StateModel, state_rows
@@ -84,6 +85,7 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
         findings.raise_errors()
     check_references(tables, findings)
     profiles = checked_profiles(tables, findings)
+    note_odd_hours(tables, findings)
     state_models = with_chains(tables, build_state_models(tables.states, profiles, findings), findings)
     correlations = checked_correlations(tables, findings)
     check_common_modes(tables, findings)

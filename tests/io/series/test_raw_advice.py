@@ -1,6 +1,7 @@
 """Each piece of advice, followed as it is worded, gives the right series. Also doubtful marks, and the last guard."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,8 @@ import pytest
 
 import firmgrid as fg
 from firmgrid import InputError
-from firmgrid.model.checks.time_of_day import note_odd_hours
+from firmgrid.analysis.study.keys import case_digest
+from firmgrid.model.tables import Tables
 
 BOTH = '[profiles]\n{}\n[profiles.load]\nfile = "a.csv"\nbase_mw = 1\n[profiles.wind]\nfile = "b.csv"\nbase_mw = 1\n{}'
 
@@ -181,7 +183,11 @@ def test_ordinary_and_flat_days_get_none(tmp_path, load, sun):
     assert not odd_hours(tmp_path, load, sun)
 
 
-def test_the_guard_reads_profiles_csv_too(raw):
-    read = raw(profiles=table(np.roll(TOWN, 8), header="time,load"))
-    note_odd_hours(read.tables, read.findings)
-    assert "profiles.csv: load is demand, but peaks in the small hours" in read.notes
+def test_the_guard_reads_profiles_csv_too_and_its_note_changes_no_key_of_a_study(tmp_path):
+    (tmp_path / "units.csv").write_text("name,capacity_mw,outage_rate\ncoal,100,0.1\n")
+    (tmp_path / "loads.csv").write_text("name,peak_mw,profile\ntown,90,load\n")
+    (tmp_path / "profiles.csv").write_text(table(np.roll(TOWN, 8), header="time,load"))
+    system = fg.load(tmp_path)
+    (note,) = [note for note in system.notes if "profiles.csv: load is demand, but peaks in the small hours" in note]
+    without = replace(system, notes=tuple(other for other in system.notes if other != note))
+    assert case_digest(system, Tables()) == case_digest(without, Tables())

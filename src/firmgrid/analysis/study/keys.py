@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from firmgrid.io.case.container import NOT_A_TABLE
+from firmgrid.model.checks.time_of_day import ODD_HOURS
 from firmgrid.model.schema import COMPONENT_TABLES, OUTAGE_CLASSES
 from firmgrid.model.system import System
 from firmgrid.model.tables import Tables
@@ -56,6 +57,7 @@ _COLUMNS_THAT_ALWAYS_COUNT = {
     "common_mode": "name branches failures_per_year repair_h",
 }
 _NEVER_COUNT = {"System": ("changes", "origin")}  # how a system came about changes no result
+_NOTES_THAT_NEVER_COUNT = (NOT_A_TABLE, ODD_HOURS)  # by how they end
 
 
 def case_digest(system: System, tables: Tables) -> str:
@@ -73,8 +75,9 @@ def case_digest(system: System, tables: Tables) -> str:
             "rows": [_counted(row.values, [], OUTAGE_CLASSES.defaults) for row in tables.classes],
             "estimate_lengths": tables.estimate_lengths,
         }
-    if any(note.endswith(NOT_A_TABLE) for note in system.notes):
-        system = replace(system, notes=tuple(note for note in system.notes if not note.endswith(NOT_A_TABLE)))
+    notes = tuple(note for note in system.notes if not note.endswith(_NOTES_THAT_NEVER_COUNT))
+    if len(notes) < len(system.notes):
+        system = replace(system, notes=notes)
     return digest((system, rows, tables.title, tables.sources))
 
 

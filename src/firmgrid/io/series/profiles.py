@@ -17,7 +17,6 @@ from firmgrid.io.series.shares import Users, as_power, as_shares, with_added_bac
 from firmgrid.io.series.trace import Trace
 from firmgrid.io.series.zones import seconds_of
 from firmgrid.io.text.delimited import Line
-from firmgrid.model.checks.time_of_day import note_odd_hours
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
@@ -69,7 +68,6 @@ def add_raw_profiles(
         tables.series[key] = _as_series(trace, values, tables.series.get(key))
         tables.timeline = trace.timeline
     _bring_along(tables.series.keys() - traces.keys(), trace, tables)
-    note_odd_hours(tables, findings)
     findings.notes[first_note:] = dict.fromkeys(findings.notes[first_note:])
 
 

@@ -12,10 +12,11 @@ from firmgrid.model.tables import Series, Tables, profile_key
 _SOLAR_KINDS = ("solar", "pv")
 _LEAST_SHARE_OF_DEMAND = 0.2
 """A smaller load may well be a works that runs at night."""
-_WAY_OUT = (
+ODD_HOURS = (
     "If its times are not local, the hours of the series may not match. In case.toml, give each file's profile the "
     "zone that its times are in, and set the local zone under [profiles]."
 )
+"""How each of these notes ends."""
 
 
 def note_odd_hours(tables: Tables, findings: Findings) -> None:
@@ -31,7 +32,7 @@ def note_odd_hours(tables: Tables, findings: Findings) -> None:
         if (day := _average_day(series)) is None:
             continue
         fault = _sun_at_night(day) if key in suns else _peak_at_night(day)
-        message = f"{series.name} {fault} on the case's clock. {_WAY_OUT}"
+        message = f"{series.name} {fault} on the case's clock. {ODD_HOURS}"
         if fault and f"{series.file}: {message}" not in findings.notes:
             findings.note(series.file, message)
 
