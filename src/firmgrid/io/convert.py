@@ -79,7 +79,7 @@ def new(target: str | os.PathLike[str], *, network: Source | None = None, force:
     ----------
     target : str or path
         The folder or .xlsx file to write.
-    network : str, path, System or pandapower net, optional
+    network : str, path, System, pandapower net or pypsa.Network, optional
         A network to start from: anything that `load` takes. By default the tables are empty.
     force : bool, default False
         Whether to replace what is at `target`.

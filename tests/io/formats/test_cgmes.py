@@ -10,8 +10,6 @@ import firmgrid as fg
 from firmgrid.io import limits
 from tests.io.formats.entsoe_files import read, small_model, zipped
 
-pytest.importorskip("lxml")
-
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_lines_units_loads_and_exchanges(tmp_path, version, capfd, caplog):
@@ -148,3 +146,16 @@ def test_damaged_files_give_a_case_or_a_clear_error(tmp_path, rounds, capfd):
         with suppress(fg.InputError):
             fg.load(path)
     assert capfd.readouterr() == ("", "")
+
+
+def test_conductance_and_voltage_control_are_noted(tmp_path):
+    model = small_model()
+    model.set("L1", gch=1e-6)
+    model.node("C", 220)
+    model.transformer("T", ("B", 400, 16), ("C", 220, 0))
+    model.set("T-end1", g=1e-6)
+    steps = {"step": 1, "neutralStep": 0, "stepVoltageIncrement": 1}
+    model.add("RatioTapChanger", "Tap", TransformerEnd="T-end1", controlEnabled="true", **steps)
+    _, notes = read(model.save(tmp_path))
+    assert "L1, T: its shunt conductance is not read" in notes
+    assert "Tap: a ratio tap changer stays at its step" in notes

@@ -26,7 +26,6 @@ def test_ucte(tmp_path):
 
 @pytest.mark.parametrize("version", ["16", "100"])
 def test_cgmes(tmp_path, version):
-    pytest.importorskip("lxml")
     network, path = pytest.importorskip("pypowsybl").network.create_ieee14(), tmp_path / "grid.zip"
     network.update_generators(id="B1-G", target_p=219.0)  # so that no slack is needed
     network.save(str(path), "CGMES", {"iidm.export.cgmes.cim-version": version})

@@ -384,3 +384,75 @@ def test_a_lossy_link_is_rated_at_what_arrives():
     n.links["efficiency"] = 3.0
     with pytest.raises(fg.InputError, match=r"\(cable\): its efficiency is 3.*carrier"):
         fg.load(n)
+
+
+def three_hours(tmp_path, times=("00:00", "01:00", "02:00"), offset="", **files):
+    tables = {
+        "buses": "name\na\n",
+        "generators": "name,bus,p_nom\nG,a,100\n",
+        "loads": "name,bus\nL,a\n",
+        "snapshots": "name,weightings\n" + "".join(f"2030-01-01 0{hour}:00:00{offset},1\n" for hour in range(3)),
+        "loads-p_set": "name,L\n" + "".join(f"2030-01-01 {x}{offset},{90 + 20 * i}\n" for i, x in enumerate(times)),
+    }
+    return write(tmp_path / "grid", **tables | files)
+
+
+@thorough
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"times": ("02:00", "01:00", "00:00")}, "not in the order of snapshots.csv"),
+        ({"loads-p_set": "name,L,L\n0,1,2\n1,1,2\n2,1,2\n"}, "column L is there twice"),
+        ({"generators": "name,bus,p_nom,active\nG,a,100,True\nH,a,50,no\n"}, "row 3: active is 'no'"),
+    ],
+)
+def test_cells_that_pypsa_would_misread_are_refused(tmp_path, changes, words):
+    with pytest.raises(fg.InputError, match=words):
+        fg.load(three_hours(tmp_path, **changes))
+
+
+@thorough
+@pytest.mark.filterwarnings("error::FutureWarning:firmgrid")
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [({}, []), ({"times": ("07:00", "08:00", "09:00")}, ["taken in order"]), ({"offset": "+09:00"}, ["in UTC"])],
+)
+def test_times_that_are_not_kept_are_noted(tmp_path, changes, expected):
+    system = fg.load(three_hours(tmp_path, **changes))
+    assert [words for words in ("taken in order", "in UTC") if noted(system, words)] == expected
+    assert eens(system) == pytest.approx(40)
+
+
+@thorough
+def test_a_plant_at_ens_is_not_shed_load():
+    n = town()
+    n.add("Generator", "Ens wind", bus="town", p_nom=5, carrier="onwind")
+    n.add("Generator", "town ENS", bus="town", p_nom=50)
+    assert eens(n) == pytest.approx(15)
+
+
+@thorough
+@pytest.mark.parametrize(("p_nom", "max_hours", "shed_mwh"), [(10, 0.5, 16), (3, 10, 17)])
+def test_a_storage_unit_behind_a_link_keeps_its_limits(p_nom, max_hours, shed_mwh):
+    n = town()
+    n.add("Bus", "cells", carrier="battery")
+    n.add("StorageUnit", "battery", bus="cells", p_nom=p_nom, max_hours=max_hours, efficiency_dispatch=0.8)
+    n.add("Link", "inverter", bus0="cells", bus1="town", p_nom=50, p_min_pu=-1)
+    assert eens(n) == pytest.approx(shed_mwh)
+    n.add("Generator", "shedding", bus="town", p_nom=200, marginal_cost=1e4)
+    n.optimize(log_to_console=False)
+    assert n.generators_t.p["shedding"].sum() == pytest.approx(shed_mwh)
+
+
+@thorough
+def test_piped_fuel_and_a_plant_added_after_solving_are_noted():
+    n = town()
+    n.add("Generator", "new", bus="town", p_nom_extendable=True, capital_cost=1000)
+    n.optimize(log_to_console=False)
+    n.add("Generator", "late", bus="town", p_nom=40, p_nom_extendable=True)
+    n.add("Bus", ["lake", "intake"], carrier="water")
+    n.add("Store", "dam", bus="lake", e_nom=5)
+    n.add("Link", ["river", "turbine"], bus0=["lake", "intake"], bus1=["intake", "town"], p_nom=50)
+    system = fg.load(n)
+    assert noted(system, "late: its optimised capacity is 0")
+    assert noted(system, "turbine: other links bring its fuel")

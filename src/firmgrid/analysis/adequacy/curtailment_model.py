@@ -24,7 +24,7 @@ def curtailment_model(
 
     Parameters
     ----------
-    case : str, path, System, pandapower net or dict of pandas.DataFrame
+    case : str, path, System, pandapower net, pypsa.Network or dict of pandas.DataFrame
         Anything that `load` takes. It needs a network.
     out : str or list of str, optional
         The units and branches that are out of service. By default nothing is.

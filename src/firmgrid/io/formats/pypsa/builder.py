@@ -136,12 +136,17 @@ class Builder:
     def _kind(self, component: Component) -> str | None:
         carrier = component.text("carrier")
         words = (carrier or component.name).casefold()
-        kind = next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
+        kind = renewable_kind(words)
         if kind and carrier:
             self._kinds[carrier] = kind
         elif kind:
             self.draft.note(component, f"it has no carrier, and its name was taken to mean {kind}.")
         return kind or carrier
+
+
+def renewable_kind(words: str) -> str | None:
+    """Wind, solar or hydro, if these lower-case words name one of them."""
+    return next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
 
 
 def scaled(capacity: float, per_unit: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from typing import Any
 from firmgrid.io import limits
 from firmgrid.io.case.settings import SETTINGS_FILE
 from firmgrid.io.formats.networks.draft import check_size, listed
+from firmgrid.io.formats.pypsa.csv_checks import check_cells
 from firmgrid.io.formats.pypsa.source import TABLES
 from firmgrid.io.text.encoding import read_text
 from firmgrid.io.text.unpack import pieces
@@ -62,6 +63,7 @@ def open_network(path: Path, findings: Findings) -> Any:
             network = pypsa.Network()
             if path.is_dir():
                 network.import_from_csv_folder(copy, encoding="utf-8")
+                check_cells(copy, path.name, findings)
             else:
                 network.import_from_netcdf(_dataset(copy, path.name))
     return network

@@ -7,14 +7,15 @@ from collections import defaultdict
 import numpy as np
 
 from firmgrid.io.formats.networks.draft import MINIMUM_OUTPUT
-from firmgrid.io.formats.pypsa.builder import Builder, scaled
+from firmgrid.io.formats.pypsa.builder import Builder, renewable_kind, scaled
 from firmgrid.io.formats.pypsa.source import Component
 from firmgrid.model.quantities import FloatArray
 
 _SHEDDING = re.compile(
     r"load.?(shed|curtail)|lost.?load|loss.of.load|unserved|not.(served|supplied)|unmet"
-    r"|(?<![a-z])(shed(ding)?|voll|ens|shortage|shortfall|deficit)(?![a-z])"
+    r"|(?<![a-z])(shedding|shortage|shortfall|deficit)(?![a-z])"
 )
+_SHEDDING_OR_PLACE = re.compile(r"(?<![a-z])(shed|voll|ens)(?![a-z])")  # Ens is also a Dutch substation
 _SLACK = re.compile(r"slack|dummy|infinite|ext(ernal)?.?grid")
 _FUEL = re.compile(r"gas|[co]cgt|coal|lignite|oil|diesel|nuclear|bio|waste|hydro|geotherm")
 _NO_LIMIT_MW = 99_999.0
@@ -26,7 +27,10 @@ _PRICE_GAP = 3  # between the dearest plant and lost load, in any currency
 def is_named_as_shedding(generator: Component) -> bool:
     """Whether its carrier or its name says that it stands for shed load. PyPSA-Eur's carrier for that is "load"."""
     carrier = (generator.text("carrier") or "").casefold()
-    return carrier == "load" or bool(_SHEDDING.search(f"{carrier} {generator.name.casefold()}"))
+    words = f"{carrier} {generator.name.casefold()}"
+    if carrier == "load" or _SHEDDING.search(words) or _SHEDDING_OR_PLACE.search(carrier):
+        return True
+    return bool(_SHEDDING_OR_PLACE.search(words)) and not (_FUEL.search(carrier) or renewable_kind(carrier))
 
 
 def output_range_mw(builder: Builder, generator: Component) -> tuple[FloatArray, FloatArray]:

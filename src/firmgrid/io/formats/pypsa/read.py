@@ -12,7 +12,7 @@ from firmgrid.io.formats.pypsa.builder import Builder
 from firmgrid.io.formats.pypsa.generators import add_generators, is_named_as_shedding
 from firmgrid.io.formats.pypsa.links import Port, ports_of
 from firmgrid.io.formats.pypsa.sectors import NOT_ELECTRIC, Attached, add_links, electric_buses
-from firmgrid.io.formats.pypsa.source import TABLES, Component, NetworkSource
+from firmgrid.io.formats.pypsa.source import CAPACITIES, TABLES, Component, NetworkSource
 from firmgrid.io.formats.pypsa.storage import add_bare_store, add_storage_unit
 from firmgrid.model.columns import ABOVE_ZERO
 from firmgrid.model.errors import InputError
@@ -109,6 +109,9 @@ def _note_assumptions(builder: Builder, component: Component) -> None:
             "it is extendable and the network is solved, so its optimised capacity (p_nom_opt or the like) is read."
         )
         builder.draft.note(component, message)
+        if component.cells.get(CAPACITIES[component.table]) and not builder.source.capacity(component):
+            message = "its optimised capacity is 0, though it has a size. If it was added after solving, solve again."
+            builder.draft.note(component, message)
     elif component.is_extendable:
         message = (
             "it is extendable, but the network is not solved, so it has only its p_nom, s_nom or e_nom, even if 0."

@@ -12,7 +12,7 @@ from firmgrid.io.formats.pypsa.builder import Builder
 from firmgrid.io.formats.pypsa.generators import output_range_mw
 from firmgrid.io.formats.pypsa.links import Port, add_tie
 from firmgrid.io.formats.pypsa.source import Component
-from firmgrid.io.formats.pypsa.storage import StoragePlant, add_plant, usable_energy_mwh
+from firmgrid.io.formats.pypsa.storage import StoragePlant, add_plant, storage_unit_plant, usable_energy_mwh
 from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import FloatArray
 
@@ -112,21 +112,25 @@ class _Supply:
         self, attached: list[Component], outlets: list[_Converter], inlets: list[_Converter], is_piped: bool
     ) -> None:
         self.generators = [x for x in attached if x.table == "generators"]
-        self.stores = [x for x in attached if x.table == "stores"]
+        self.stores = [x for x in attached if x.table in ("stores", "storage_units")]
         self.outlets, self.inlets = {x.link: x for x in outlets}, inlets
         self.is_limited = not is_piped or bool(self.stores and inlets)
         self.has_own_store = len(self.stores) == len(outlets) == 1
         self.energy_mwh = self.initial_mwh = 0.0
         self.inflow_mw: FloatArray = np.zeros(1)
         self.most_draw_mw = sum(float(x.other.takes_mw.max()) for x in outlets)
-        if any(x.table == "storage_units" for x in attached) and not self.stores:
-            self.is_limited = False
+        self.is_piped = is_piped
+        # The most that storage units give to the bus and take from it, and the worst share of that which comes back.
+        self.gives_mw: FloatArray = np.zeros(1)
+        self.takes_mw: FloatArray = np.zeros(1)
+        self.round_trip = 1.0
 
     def measure(self, builder: Builder, _: Component) -> None:
         builder.each(self.generators, self._add_inflow)
         if self.inflow_mw.min() >= self.most_draw_mw > 0:
             self.is_limited = False
         if self.is_limited:
+            self.gives_mw = self.inflow_mw
             builder.each(self.stores, self._add_energy)
 
     def _add_inflow(self, builder: Builder, generator: Component) -> None:
@@ -135,7 +139,19 @@ class _Supply:
         self.inflow_mw = self.inflow_mw + np.maximum(output_range_mw(builder, generator)[1], 0.0)
 
     def _add_energy(self, builder: Builder, store: Component) -> None:
-        energy_mwh, initial_mwh = usable_energy_mwh(builder, store)
+        if store.table == "stores":
+            energy_mwh, initial_mwh = usable_energy_mwh(builder, store)
+        else:
+            unit = storage_unit_plant(builder, store)
+            way_out = unit.discharge_efficiency
+            energy_mwh, initial_mwh = unit.energy_mwh * way_out, unit.initial_mwh * way_out
+            self.inflow_mw = self.inflow_mw + unit.inflow_mw * way_out
+            self.gives_mw, self.takes_mw = self.gives_mw + unit.discharge_mw, self.takes_mw + unit.charge_mw
+            self.round_trip = min(self.round_trip, unit.charge_efficiency * way_out)
+            if self.generators:
+                builder.draft.note(
+                    store, "it stores what the generators beside it give, with no loss or limit on power."
+                )
         self.energy_mwh, self.initial_mwh = self.energy_mwh + energy_mwh, self.initial_mwh + initial_mwh
 
     def add(self, builder: Builder, link: Component) -> None:
@@ -153,6 +169,12 @@ class _Supply:
         offer_mw, ratio = outlet.grid.gives_mw, outlet.output_per_input
         if not self.is_limited:
             builder.draft.note(link, "it is read as a unit of its electric output, whose fuel never runs out.")
+            if self.is_piped:
+                builder.draft.note(
+                    link,
+                    "other links bring its fuel, and their limits and stores are not read, which understates the risk. "
+                    "If the fuel can run out, give it a reservoir in units.csv.",
+                )
         elif self.generators:
             builder.draft.note(link, "it is read as a unit, limited by what the generators of its fuel give.")
             offer_mw = np.minimum(offer_mw, self.inflow_mw * share * ratio)
@@ -174,13 +196,18 @@ class _Supply:
             way_in = min(way_in * way_out, 1.0) if way_out > 1 else 1.0
             way_out = min(way_out, 1.0)
             builder.draft.note(owner, "an efficiency above 1 into or out of its store is read as 1.")
+        discharge_mw = outlet.grid.gives_mw
+        charge_mw = sum((inlet.grid.takes_mw * share for inlet in self.inlets), np.zeros(1))
+        if all(x.table == "storage_units" for x in self.stores):  # which have limits on power of their own
+            discharge_mw = np.minimum(discharge_mw, self.gives_mw * share * outlet.output_per_input)
+            charge_mw = np.minimum(charge_mw, self.takes_mw * share / (way_in or 1.0))
         plant = StoragePlant(
             self.energy_mwh * share,
             self.initial_mwh * share,
-            outlet.grid.gives_mw,
-            sum((inlet.grid.takes_mw * share for inlet in self.inlets), np.zeros(1)),
+            discharge_mw,
+            charge_mw,
             way_out,
-            way_in,
+            way_in * self.round_trip,
             self.inflow_mw * share,
         )
         add_plant(builder, owner, outlet.grid.bus, plant, as_unit=not self.inlets or bool(self.inflow_mw.any()))

@@ -72,7 +72,8 @@ def _times(labels: Any, place: str) -> Any:
         return None
     odd = labels[-1]
     if labels.dtype.kind not in "iuf":
-        dated = labels.where(~labels.isin(["now", "today"]))  # pandas would read PyPSA's default as the present
+        # pandas would read PyPSA's default, "now", as the present.
+        dated = labels if labels.dtype.kind == "M" else labels.where(~labels.isin(["now", "today"]))
         times = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
         if not times.hasnans:
             return times.tz_localize(None).round("s").to_numpy("datetime64[s]")

@@ -27,13 +27,19 @@ class StoragePlant:
 
 
 def add_storage_unit(builder: Builder, unit: Component) -> None:
+    plant = storage_unit_plant(builder, unit)
+    add_plant(builder, unit, builder.bus(unit), plant, as_unit=bool(plant.inflow_mw.any()))
+
+
+def storage_unit_plant(builder: Builder, unit: Component) -> StoragePlant:
+    """A storage unit, with its powers at its own bus."""
     size = builder.source.capacity(unit) * _sign(unit)
     energy_mwh = min(size, MOST_SUPPLY_MW) * unit.number("max_hours", 1.0, NOT_NEGATIVE)
     start_mwh = _start_mwh(builder, unit, "cyclic_state_of_charge", "state_of_charge")
     inflow_mw = unit.by_step("inflow", 0.0) * _sign(unit)
     if inflow_mw.min() < 0:
         builder.draft.note(unit, "its inflow is negative at times, and is read as 0 there.")
-    plant = StoragePlant(
+    return StoragePlant(
         energy_mwh,
         _within(builder, unit, start_mwh or 0.0, energy_mwh),
         np.maximum(scaled(size, unit.by_step("p_max_pu", 1.0)), 0.0),
@@ -42,7 +48,6 @@ def add_storage_unit(builder: Builder, unit: Component) -> None:
         builder.least(unit, "efficiency_store", unit.by_step("efficiency_store", 1.0)),
         np.maximum(inflow_mw, 0.0),
     )
-    add_plant(builder, unit, builder.bus(unit), plant, as_unit=bool(plant.inflow_mw.any()))
 
 
 def add_bare_store(builder: Builder, store: Component) -> None:

@@ -15,6 +15,7 @@ from firmgrid.model.quantities import BASE_MVA, tidy
 from firmgrid.model.schema import BUSES
 
 LINES = ("ACLineSegment", "SeriesCompensator", "EquivalentBranch")
+_CONDUCTANCE = "its shunt conductance is not read, so the power lost in it is not part of the demand."
 
 
 def add_line(topology: Topology, line: CimObject) -> None:
@@ -28,6 +29,8 @@ def add_line(topology: Topology, line: CimObject) -> None:
         kv, tap = base.number("nominalVoltage", within=ABOVE_ZERO) if base else start.kv, 1.0
         if line.number("x21", line.number("x")) not in (line.number("x"), 0.0):
             topology.draft.note(line, "x21 differs from x, and x is used in both directions.")
+    if line.number("gch", 0.0):
+        topology.draft.note(line, _CONDUCTANCE)
     base_ohm = kv**2 / BASE_MVA
     first, second = topology.terminals(line, 2)
     _add(
@@ -84,6 +87,8 @@ def _winding(topology: Topology, end: CimObject) -> _Winding:
     if terminal is None:
         raise ElementError("a PowerTransformerEnd of it has no Terminal. Export the model again.")
     rated_kv = end.number("ratedU", within=ABOVE_ZERO)
+    if end.number("g", 0.0):
+        topology.draft.note(topology.model.follow(end, "PowerTransformer") or end, _CONDUCTANCE)
     base_ohm = rated_kv**2 / BASE_MVA
     z_pu, b_pu = complex(end.number("r", 0.0), end.number("x")) / base_ohm, end.number("b", 0.0) * base_ohm
     return _Winding(

@@ -45,6 +45,8 @@ def _turn(model: Model, draft: Draft, changer: CimObject, end: CimObject, found:
         draft.note(changer, "no SSH file gives this tap changer's step, so it is at its normalStep.")
     if changer.cim_class != _RATIO:
         draft.note(changer, "a phase tap changer stays at its step in every state, and controls no flow.")
+    elif changer.flag("controlEnabled", False):
+        draft.note(changer, "a ratio tap changer stays at its step in every state, and controls no voltage.")
     if point := _table_point(model, changer, step):
         ratio = point.number("ratio", 1.0) or 1.0  # exporters write 0 for a table that only shifts the phase
         found.ratio *= cmath.rect(ratio, math.radians(point.number("angle", 0.0)))
