@@ -456,3 +456,16 @@ def test_piped_fuel_and_a_plant_added_after_solving_are_noted():
     system = fg.load(n)
     assert noted(system, "late: its optimised capacity is 0")
     assert noted(system, "turbine: other links bring its fuel")
+
+
+@thorough
+@pytest.mark.parametrize("names", [("01", "02"), ("1.10", "2")])
+def test_names_and_snapshots_that_are_numbers_survive_a_folder(tmp_path, names):
+    n = opened()
+    n.set_snapshots(range(1, 4))
+    n.add("Bus", "a")
+    n.add("Generator", "G", bus="a", p_nom=100)
+    for name in names:
+        n.add("Load", name, bus="a", p_set=[40, 55, 65])
+    n.export_to_csv_folder(tmp_path / "grid")
+    assert eens(tmp_path / "grid") == pytest.approx(40)

@@ -68,6 +68,8 @@ def _times(labels: Any, place: str) -> Any:
     """The snapshots' times to the second, or None if they are only counted."""
     import pandas as pd
 
+    if labels.dtype == "datetime64[ns]" and 0 <= labels.asi8.min() <= labels.asi8.max() < 1e9 and labels.asi8.any():
+        labels = pd.Index(labels.asi8)  # PyPSA reads a file's whole numbers as nanoseconds from 1970
     if labels.dtype.kind in "iu" and (np.diff(labels) == 1).all():
         return None
     odd = labels[-1]

@@ -139,6 +139,7 @@ class NetworkSource:
                 continue
             aligned = frame if frame.index.equals(self._snapshots) else frame.reindex(self._snapshots)
             names = [to_text(name) or "" for name in frame.columns.get_level_values(-1)]
+            names = [name if name in rows else _row_with_number(name, rows) for name in names]
             for name, values in zip(names, aligned.to_numpy().T, strict=True):
                 if name in rows:
                     rows[name].series[attribute] = values
@@ -155,6 +156,15 @@ def bus_named(component: Component, column: str) -> str:
     if (name := component.text(column)) is None:
         raise missing(column)
     return name
+
+
+def _row_with_number(name: str, rows: dict[str, Component]) -> str:
+    """The row for a series' heading. PyPSA reads a name such as 01 or 1.10 as a number in a table, but not there."""
+    try:
+        number = float(name)
+    except ValueError:
+        return name
+    return next((x for x in (str(number), str(number).removesuffix(".0")) if x in rows), name)
 
 
 def _is_filled(cell: Any) -> bool:
