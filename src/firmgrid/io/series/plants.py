@@ -71,13 +71,16 @@ def plant_of(options: dict[str, Any], label: str) -> Plant | None:
 
 
 def _check_together(kind: type, given: dict[str, Any], label: str) -> None:
+    curves = [key for key in ("power_curve", "turbine", "rated_ms") if key in given]
+    if len(curves) > 1:
+        raise InputError(f"{label}: {' and '.join(curves)} each give a curve, and only one can. Keep only one.")
+    if curves and "rated_ms" not in curves and (spare := [key for key in (*_SPEEDS, "shape") if key in given]):
+        raise InputError(f"{label}: {curves[0]} gives the whole curve. Take out {' and '.join(spare)}.")
     for key, needed in _NEEDS.items():
         if key in given and (missing := [other for other in needed if other not in given]):
             raise InputError(f"{label}: {key} needs {' and '.join(missing)} too. Add what is missing.")
-    curves = [key for key in ("power_curve", "turbine", "rated_ms") if key in given]
-    if kind is Wind and len(curves) != 1:
-        fault = f"{' and '.join(curves)} each give a curve, and only one can" if curves else "it has no power curve"
-        raise InputError(f"{label}: {fault}. {CURVE_ADVICE}")
+    if kind is Wind and not curves:
+        raise InputError(f"{label}: it has no power curve. {CURVE_ADVICE}")
 
 
 def _curve(value: Any) -> tuple[tuple[float, float], ...]:
