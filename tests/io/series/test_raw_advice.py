@@ -1,6 +1,9 @@
 """Each piece of advice, followed as it is worded, gives the right series. Also doubtful marks, and the last guard."""
 
+import gzip
+import io
 import re
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -64,7 +67,10 @@ def test_a_filled_row_in_the_skipped_hour_is_left_out_on_request(one):
 
 def test_the_zone_advised_for_a_file_without_one_keeps_summer_hours_together(raw):
     a, b = table(COUNT, "2021-07-01", header="time (CET/CEST),x"), table(COUNT, "2021-07-01")
-    read = raw(BOTH.format(first_advice(refusal(raw, BOTH.format("", ""), a=a, b=b)), ""))
+    read = raw(BOTH.format("", ""), a=a, b=b)
+    assert read["load"].tolist() == read["wind"].tolist() == COUNT
+    own = 'zone = "Europe/Berlin"'
+    read = raw(BOTH.format(first_advice(refusal(raw, BOTH.format("", own), a=b)), own))
     assert read["load"].tolist() == read["wind"].tolist() == COUNT
 
 
@@ -191,3 +197,56 @@ def test_the_guard_reads_profiles_csv_too_and_its_note_changes_no_key_of_a_study
     (note,) = [note for note in system.notes if "profiles.csv: load is demand, but peaks in the small hours" in note]
     without = replace(system, notes=tuple(other for other in system.notes if other != note))
     assert case_digest(system, Tables()) == case_digest(without, Tables())
+
+
+SPEEDS = table([2, 7.5, 12, 26], header="time,speed (m/s)")
+FARM = '[profiles.wind]\nfile = "b.csv"\n'
+CURVE = "power_curve = [[3, 0], [12, 1], [25, 1]]\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice", "followed"),
+    [
+        ("", CURVE.strip(), CURVE),
+        (CURVE + 'shape = "cubic"', "Take out shape", CURVE),
+        (CURVE + "cut_out_ms = 25", "Take out cut_out_ms", CURVE),
+        (CURVE + 'turbine = "V90/3000"', "Keep only one", CURVE),
+        (CURVE + 'solar = "pv"', "Give each plant its own profile", CURVE),
+        ("power_curve = [[3, 0], [12, 2000], [25, 2000]]", "Divide each output by the turbine's rating", CURVE),
+        (
+            'rated_ms = 12\nshape = "linear"',
+            "needs cut_in_ms and cut_out_ms too",
+            'rated_ms = 12\nshape = "linear"\ncut_in_ms = 3\ncut_out_ms = 25',
+        ),
+    ],
+)
+def test_advice_on_a_turbine_gives_its_output(raw, keys, advice, followed):
+    assert advice in refusal(raw, FARM + keys, b=SPEEDS)
+    assert raw(FARM + followed)["wind"].tolist() == pytest.approx([0, 0.5, 1, 0])
+
+
+def zipped(*members, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
+        for number, content in enumerate(members):
+            archive.writestr(f"{number}.csv", content)
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize(
+    "packed",
+    [
+        zipped(table(COUNT), "Read me"),
+        zipped(table(COUNT), method=zipfile.ZIP_LZMA),
+        zipped(gzip.compress(table(COUNT).encode())),
+    ],
+    ids=["two files", "unusual method", "packed twice"],
+)
+def test_a_file_unpacked_as_advised_is_read(one, packed):
+    assert "Unpack it" in refusal(one, packed)
+    assert one(zipfile.ZipFile(io.BytesIO(packed)).read("0.csv"))["load"].tolist() == COUNT
+
+
+def test_a_file_saved_as_utf_8_as_advised_has_its_names(one):
+    text, column = table(COUNT, header="time,Łódź"), 'column = "Łódź"'
+    assert "If names look wrong, save it as UTF-8" in one(text.encode("cp1250")).notes
+    assert one(text.encode("utf-8-sig"), column)["load"].tolist() == COUNT

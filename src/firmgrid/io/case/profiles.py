@@ -1,8 +1,8 @@
 """profiles.csv: its times as evenly spaced steps, and its other columns as series."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, tzinfo
 from itertools import chain, count
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from firmgrid.io.case.rows import find_columns, note_unnamed_columns, sheet_notation
 from firmgrid.io.series.clock_changes import places_changing
 from firmgrid.io.series.layout import table_of
-from firmgrid.io.series.starts import Conventions, read_starts
+from firmgrid.io.series.starts import Conventions, Starts, read_starts
+from firmgrid.io.series.stated_zones import zone_in_remarks
 from firmgrid.io.series.time_columns import TimeColumns, find_time_columns
 from firmgrid.io.series.zones import HOUR, moment, seconds_of
 from firmgrid.io.text.numerals import plain_numbers, written_numbers
@@ -23,20 +24,31 @@ from firmgrid.model.schema import TIME
 from firmgrid.model.tables import Series, Tables, Timeline, profile_key, shown_time, span
 
 
+@dataclass(frozen=True, eq=False)
+class SeriesOnClock(Series):
+    """A series of profiles.csv, with what that file shows of its clock, as in `Starts`."""
+
+    local_clock: tzinfo | None = None
+    first_change: int | None = None
+
+
 def read_series(sheet: Sheet, findings: Findings) -> tuple[Timeline, dict[str, Series]]:
     """The sheet's steps, and its series by `profile_key`."""
     if not sheet.lines:
         find_columns(sheet, [TIME])
         findings.raise_errors()  # every row was ragged
     if TIME.name not in map(header_key, sheet.header):  # with date and hour apart, the header is yet to be found
-        sheet = table_of([(sheet.header_row, sheet.header), *sheet.lines], sheet.label, sheet.delimiter, findings)
+        lines = [*sheet.titles, (sheet.header_row, sheet.header), *sheet.lines]
+        sheet = table_of(lines[len(sheet.titles) :], sheet.label, sheet.delimiter, findings)
+        sheet = replace(sheet, titles=tuple(line for line in lines if line[0] < sheet.header_row))
     times = _time_columns(sheet)
-    timeline = read_timeline(sheet, times, findings)
+    starts = _even_starts(sheet, times, findings)
+    timeline = timeline_of(starts.times[0], starts.step, len(starts.times), starts.offset)
     positions = [at for at, header in enumerate(sheet.header) if header and at not in times.all_positions]
     header = [name or (TIME.name if at in times.positions else "") for at, name in enumerate(sheet.header)]
     note_unnamed_columns(replace(sheet, header=header), findings)
     by_key: dict[str, Series] = {}
-    for series in _columns(sheet, positions, timeline, findings):
+    for series in _columns(sheet, positions, timeline, starts, findings):
         if by_key.setdefault(profile_key(series.name), series) is not series:
             raise InputError(f"{sheet.header_place}: there are two columns {series.name}. Rename one.")
     return timeline, by_key
@@ -52,7 +64,9 @@ def _time_columns(sheet: Sheet) -> TimeColumns:
     return next((one for one in choices if time_at in one.positions), TimeColumns((time_at,)))
 
 
-def _columns(sheet: Sheet, positions: list[int], timeline: Timeline, findings: Findings) -> Iterator[Series]:
+def _columns(
+    sheet: Sheet, positions: list[int], timeline: Timeline, starts: Starts, findings: Findings
+) -> Iterator[Series]:
     rows = [row for row, _ in sheet.lines]
     columns = {at: [cells[at] for _, cells in sheet.lines] for at in positions}
     plain = {at: plain_numbers(cells) if sheet.delimiter == "," else None for at, cells in columns.items()}
@@ -65,7 +79,16 @@ def _columns(sheet: Sheet, positions: list[int], timeline: Timeline, findings: F
         if first := next(iter(faults.items()), None):
             message = f"{cell_fault(name, *first)} Every step needs a value."
             fault = Place(sheet.label, rows[cells.index(first[0])]), message
-        yield Series(name, sheet.label, rows, timeline, np.nan_to_num(values), fault)
+        yield SeriesOnClock(
+            name,
+            sheet.label,
+            rows,
+            timeline,
+            np.nan_to_num(values),
+            fault,
+            local_clock=starts.local_clock,
+            first_change=starts.first_change,
+        )
 
 
 def timeline_of(start: int, step: int, steps: int, offset: int | None) -> Timeline:
@@ -73,9 +96,10 @@ def timeline_of(start: int, step: int, steps: int, offset: int | None) -> Timeli
     return Timeline(moment(start, offset), timedelta(seconds=step), steps)
 
 
-def read_timeline(sheet: Sheet, columns: TimeColumns, findings: Findings) -> Timeline:
+def _even_starts(sheet: Sheet, columns: TimeColumns, findings: Findings) -> Starts:
     """The steps of a table that must have one row for each, in order."""
-    starts = read_starts(sheet, columns, Conventions(stated=columns.header_zone(sheet), has_options=False), findings)
+    stated = columns.header_zone(sheet) or zone_in_remarks(list(sheet.titles)) or columns.values_zone(sheet)
+    starts = read_starts(sheet, columns, Conventions(stated=stated, has_options=False), findings)
     gaps = np.diff(starts.times)
     if len(uneven := np.flatnonzero(gaps != starts.step)):
         at = int(uneven[0])
@@ -84,7 +108,7 @@ def read_timeline(sheet: Sheet, columns: TimeColumns, findings: Findings) -> Tim
         raise InputError(f"{Place(sheet.label, row)}: time is {columns.text(cells)}, {fault}")
     if not len(gaps) and starts.step == HOUR:
         findings.note(sheet.label, "it has one row, which is taken as a step of one hour.")
-    return timeline_of(starts.times[0], starts.step, len(starts.times), starts.offset)
+    return starts
 
 
 def _uneven(earlier: datetime, gap: int, step: int) -> str:

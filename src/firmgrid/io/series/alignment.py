@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from firmgrid.io.case.profiles import timeline_of
 from firmgrid.io.limits import MOST_STEPS
+from firmgrid.io.series.clock_changes import change_on
 from firmgrid.io.series.options import Frame
 from firmgrid.io.series.trace import Dating, Trace, without_gaps
 from firmgrid.io.series.zones import (
@@ -29,6 +31,8 @@ from firmgrid.model.tables import span
 
 def aligned(traces: list[Trace], frame: Frame, findings: Findings) -> list[Trace]:
     """The series cut to the time that all cover, on the same steps. The first decides what the case leaves open."""
+    if not frame.zone:
+        traces = _on_stated_clock(traces, findings)
     offset = _case_offset(traces, frame.zone)
     _note_unlike_clocks(traces, frame, findings)
     traces = [_on_clock(trace, frame.zone, offset, findings) for trace in traces]
@@ -68,8 +72,42 @@ def _laid_out(trace: Trace, start: int, end: int, findings: Findings) -> Trace:
     return trace if trace.start <= start and end <= trace.end else in_every_year(trace, start, end, findings)
 
 
+def _on_stated_clock(traces: list[Trace], findings: Findings) -> list[Trace]:
+    """The series, with those that have no zone put on the local clock that the files of the others state."""
+    zoned = [trace for trace in traces if trace.offset is not None]
+    if not zoned or not (clock := zoned[0].local_clock) or not all(trace.local_clock for trace in zoned):
+        return traces
+    placed = []
+    for trace in traces:
+        if trace.offset is None and _may_keep(trace, clock):
+            is_standard = trace.first_change is not None
+            offset = (
+                standard_offset(clock, trace.start) if is_standard else offset_through(clock, trace.start, trace.end)
+            )
+            findings.note(
+                trace.files[0],
+                f"its times have no zone, and were taken to be on the clock that {zoned[0].files[0]} states, and so "
+                f"in {fixed_zone(offset)}. If they are not, an hour's shift changes the results: in case.toml under "
+                "[profiles], set zone to that of the times that have none.",
+            )
+            trace = replace(trace, start=trace.start - offset, offset=offset)
+        placed.append(trace)
+    return placed
+
+
+def _may_keep(trace: Trace, clock: tzinfo) -> bool:
+    """Whether the change of the clocks that a series shows, if any, fits that clock."""
+    if trace.first_change is None:
+        return True
+    day, second = divmod(trace.first_change - 1, DAY)
+    if not is_fixed(clock):
+        return bool(change_on(day, clock))
+    is_british = change_on(day, ZoneInfo("Europe/London")) and not HOUR <= second < 4 * HOUR
+    return bool(standard_offset(clock, trace.start) or is_british)
+
+
 def _case_offset(traces: list[Trace], zone: tzinfo | None) -> int | None:
-    """The case's offset from UTC. Times with no zone are never matched to times with one by guessing."""
+    """The case's offset from UTC. Times that still have no zone are not matched to times with one by guessing."""
     if zone:
         return standard_offset(zone, traces[0].start)
     zoned = [trace for trace in traces if trace.offset is not None]
@@ -81,7 +119,7 @@ def _case_offset(traces: list[Trace], zone: tzinfo | None) -> int | None:
 
 def _note_unlike_clocks(traces: list[Trace], frame: Frame, findings: Findings) -> None:
     """Warn of a series without a zone that may be in summer time, beside one that was put into standard time."""
-    changed = [trace.name for trace in traces if trace.shows_changes]
+    changed = [trace.name for trace in traces if trace.offset is None and trace.first_change is not None]
     others = [trace.name for trace in traces if trace.offset is None and trace.may_hide_changes]
     if changed and (others := [name for name in others if name not in changed]):
         findings.note(

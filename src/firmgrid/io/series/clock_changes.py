@@ -30,6 +30,11 @@ def is_change_day(day: int, jump: int) -> bool:
     return any(change_on(day, ZoneInfo(place)) == jump for place in _CALENDARS)
 
 
+def is_american_change(day: int) -> bool:
+    """Whether clocks go back on this day in North America, and not in Europe as well."""
+    return change_on(day, ZoneInfo("America/New_York")) < 0 <= change_on(day, ZoneInfo("Europe/Berlin"))
+
+
 def places_changing(reading: int, jump: int) -> str:
     """Examples of zones whose clocks jump by that much in the night of this reading, or nothing if none does."""
     day, second = divmod(int(reading) + HOUR, DAY)

@@ -68,7 +68,8 @@ def joined(readings: list[Reading], source: Source, findings: Findings) -> Trace
     start, offset = int(rows.times[0]), first.starts.offset
     trace = Trace(source, start, step, offset, values, files, origins, first.dating, first.unit, first.capacity_mw)
     trace = replace(trace, zone=first.starts.zone, may_hide_changes=_may_hide_changes(first.starts))
-    trace = replace(trace, shows_changes=any(one.starts.summer_at_ends for one in readings))
+    change = next((one.starts.first_change for one in readings if one.starts.first_change is not None), None)
+    trace = replace(trace, first_change=change, local_clock=None if source.zone else first.starts.local_clock)
     return _trimmed(trace, findings)
 
 

@@ -8,6 +8,7 @@ from zoneinfo import available_timezones
 
 from firmgrid.io.series import keys
 from firmgrid.io.series.dates import day_of
+from firmgrid.io.series.hour_25 import LAST, REPEATED
 from firmgrid.io.series.plants import PLANT_KEYS, Plant, plant_of
 from firmgrid.io.series.stamps import DAY_FIRST, MONTH_FIRST
 from firmgrid.io.series.units import UNITS, unit_named
@@ -36,6 +37,7 @@ class Source:
     """Profiles by name, each with the MW that it is a share of, or None for one in MW."""
     time: tuple[str | int, ...] = ()
     stamps: str | None = None
+    hour_25: str | None = None
     zone: tzinfo | None = None
     dates: str | None = None
     decimal: str | None = None
@@ -185,6 +187,7 @@ _SOURCE_KEYS: dict[str, Callable[[Any], Any]] = {
     "add_back": _add_back,
     "time": keys.columns,
     "stamps": keys.choice("start", "middle", "end"),
+    "hour_25": keys.choice(LAST, REPEATED),
     "zone": _zone,
     "dates": keys.choice(DAY_FIRST, MONTH_FIRST),
     "decimal": _decimal,
@@ -196,4 +199,4 @@ _SOURCE_KEYS: dict[str, Callable[[Any], Any]] = {
     "negatives": keys.choice("zero"),
     **PLANT_KEYS,
 }
-_SHARED_KEYS = ("file", "sheet", "dates", "decimal", "year", "gaps", "duplicates", "negatives")
+_SHARED_KEYS = ("file", "sheet", "dates", "decimal", "hour_25", "year", "gaps", "duplicates", "negatives")

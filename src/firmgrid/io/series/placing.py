@@ -79,6 +79,13 @@ class Clock:
         skipped = np.flatnonzero(times == NO_SUCH_TIME)
         return breaks(times) - sum(self._is_filler(int(at)) for at in (skipped if rows is None else rows[skipped]))
 
+    def never_changes_in(self, zone: tzinfo) -> bool:
+        """Whether the rows run evenly through a change of the zone's clocks, with values in any hour that they skip."""
+        if is_fixed(zone) or breaks(self.starts):
+            return False
+        times = self.in_zone(zone)
+        return self.faults(times) > 0 and not any(map(self._is_filler, np.flatnonzero(times == NO_SUCH_TIME).tolist()))
+
     def summer_time(self, *, may_drop_rows: bool) -> IntArray | None:
         """The seconds by which each row is ahead of standard time, if the rows themselves show daylight saving.
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from firmgrid.io.case.profiles import SeriesOnClock
 from firmgrid.io.series.alignment import aligned, on_steps
 from firmgrid.io.series.joining import joined
 from firmgrid.io.series.options import Source, read_options
@@ -141,6 +142,8 @@ def _as_trace(series: Series) -> Trace:
     origins = np.column_stack([np.zeros(len(series.rows), dtype=np.int64), series.rows])
     source = Source(series.name, series.file, (series.file,))
     trace = Trace(source, seconds_of(start), step, offset, series.values, source.file, origins, unit="pu")
+    if isinstance(series, SeriesOnClock):
+        trace = replace(trace, local_clock=series.local_clock, first_change=series.first_change)
     return replace(trace, speed_ms=series.speed_ms, curve=series.curve)
 
 

@@ -71,9 +71,10 @@ class Table:
         return next(filter(None, map(unit_named, self._marks_of(position))), self.unit)
 
     def zone_of(self, columns: TimeColumns) -> StatedZone | None:
-        """The zone of those times: by their header, or else by the text around them, or else by the publisher."""
+        """The zone of those times: by their header, by the text around them, the values' headers or the publisher."""
         marks = [stated_zone(self.marks.get(self.sheet.header[at], ""), "its comments") for at in columns.positions]
         stated = next(filter(None, [*marks, columns.header_zone(self.sheet), self.stated]), None)
+        stated = stated or columns.values_zone(self.sheet)
         if stated or not self.zone:
             return stated
         return StatedZone(str(self.zone), f"the form of a file from {self.publisher}", (self.zone,), is_binding=False)

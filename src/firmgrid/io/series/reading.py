@@ -101,6 +101,7 @@ class Reader:
         known = Conventions(
             source.stamps, table.side, source.zone, self.case_zone, stated, source.dates, is_alone=self.is_alone
         )
+        known = replace(known, hour_25=source.hour_25)
         if table.site and not source.dates:
             known = replace(known, order=MONTH_FIRST)
         key = (sheet.label, source.sheet, source.where, times, known)

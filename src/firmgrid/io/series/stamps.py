@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from firmgrid.io.series import dates
+from firmgrid.io.series.hour_25 import LAST, REPEATED, hours_repeated
 from firmgrid.io.series.stated_zones import StatedZone, field_zone, label_offset, place_keeping, stated_zone
 from firmgrid.io.series.time_columns import TimeColumns, names_a_period
 from firmgrid.io.series.zones import DAY, HOUR, offsets_kept
@@ -45,10 +46,21 @@ class Stamps:
     """The rows that the table marks as the later, if two show the same time."""
     zone: StatedZone | None = None
     """The zone that the cells name, where they do not each give an offset."""
+    doubt_of_25: str | None = None
+    """Why hour 25 was read as it was, if it may be meant the other way."""
+    repeats_by_25: bool = False
 
     @property
     def readings(self) -> IntArray:
         return self.days * DAY + self.seconds
+
+    def note_on_hour_25(self, *, has_options: bool) -> str:
+        meanings = {LAST: "the last hour of its day", REPEATED: "the hour that repeats when the clocks go back"}
+        taken, other = (REPEATED, LAST) if self.repeats_by_25 else (LAST, REPEATED)
+        way_out = f'set hour_25 = "{other}"'
+        if not has_options:
+            way_out = f'name the file under [profiles] in case.toml, with hour_25 = "{other}"'
+        return f"hour 25 was read as {meanings[taken]}, {self.doubt_of_25}. If it is {meanings[other]}, {way_out}."
 
 
 class StampError(InputError):
@@ -60,13 +72,18 @@ class StampError(InputError):
 
 
 def read_stamps(
-    sheet: Sheet, columns: TimeColumns, order: str | None, zone: tzinfo | None, findings: Findings
+    sheet: Sheet,
+    columns: TimeColumns,
+    order: str | None,
+    zone: tzinfo | None,
+    findings: Findings,
+    hour_25: str | None = None,
 ) -> list[Stamps]:
     """Each way in which the stamps can be read: two where dates such as 01/02/2018 allow it.
 
-    `zone` is the user's, which settles a label such as CST.
+    `zone` is the user's, which settles a label such as CST. `hour_25` is the profile's key.
     """
-    cells = _Cells(sheet, columns)
+    cells = _Cells(sheet, columns, hour_25)
     day_texts, clock_texts, side = _date_and_clock_texts(sheet.lines, columns)
     side = side or columns.header_side(sheet)
     if len(columns.date) == 1 and dates.is_serial(first := sheet.lines[0][1][columns.date[0]]):
@@ -81,7 +98,7 @@ def read_stamps(
         raise InputError(str(max(faults, key=lambda fault: fault.row)))
     if dates.has_short_year(day_texts[0]):
         findings.note(sheet.label, f"dates such as {day_texts[0]} were read with the year last, in 1969 to 2068.")
-    clock = cells.times_of_day(clock_texts, readings[0][1], zone)
+    clock = cells.times_of_day(clock_texts, [days for _, days in readings], zone)
     return [replace(clock, days=days, order=one, side=side or clock.side) for one, days in readings]
 
 
@@ -119,18 +136,20 @@ class _Cells:
 
     sheet: Sheet
     columns: TimeColumns
+    hour_25: str | None
 
     def days(self, texts: list[str], day_first: bool) -> IntArray:
         return self._numbers(texts, lambda text: dates.day_number(text, day_first))
 
-    def times_of_day(self, texts: list[str], days: IntArray, zone: tzinfo | None) -> Stamps:
+    def times_of_day(self, texts: list[str], calendars: list[IntArray], zone: tzinfo | None) -> Stamps:
+        days = calendars[0]
         unmarked = self._parsed(texts, dates.without_mark)
         is_marked = self._numbers(texts, lambda text: unmarked[text][1]) > 0
         texts = [unmarked[text][0] for text in texts]
         if self.columns.clock and _number_hours(set(texts), self.columns.header_side(self.sheet)):
             texts = [text.partition(":")[0] for text in texts]
         if self.columns.clock and _COUNT.fullmatch(texts[0]):
-            stamps, labels = self._counted(texts, days), [""] * len(texts)
+            stamps, labels = self._counted(texts, calendars, zone), [""] * len(texts)
         else:
             parsed = self._parsed(texts, dates.clock_and_label)
             stamps = Stamps(days, self._numbers(texts, lambda text: parsed[text][0]))
@@ -180,30 +199,32 @@ class _Cells:
         standard = offsets_kept(place.zones[0], int(stamps.days[0]) * DAY)[0]
         return replace(stamps, zone=place, is_marked=self._numbers(labels, lambda x: known.get(x) == standard) > 0)
 
-    def _counted(self, texts: list[str], days: IntArray) -> Stamps:
+    def _counted(self, texts: list[str], calendars: list[IntArray], zone: tzinfo | None) -> Stamps:
         """Read times given as numbered hours or periods. Numbers that count from 1 mark the ends of their steps."""
-        counts = self._numbers(texts, _count)
-        is_period = names_a_period(self.sheet.header[self.columns.clock[0]])
+        counts, days, header = self._numbers(texts, _count), calendars[0], self.sheet.header[self.columns.clock[0]]
+        is_period = names_a_period(header)
         last = np.zeros(np.ptp(days) + 1, dtype=np.int64)
         np.maximum.at(last, days - days.min(), counts)
         usual = np.median(last[last > 0]) if is_period and last.any() else 24
         a_day = next((steps for steps in STEPS_A_DAY if usual <= steps * 25 / 24), STEPS_A_DAY[-1])
         if counts.max() > a_day * 25 / 24:
             raise self._fault(int(counts.argmax()), f"but a day has {a_day} such steps. Count each day from 0 or 1.")
-        is_marked = _inserted_hours(counts, days) if a_day == 24 else None
-        if is_marked is not None:
-            counts = counts[np.maximum.accumulate(np.where(is_marked, 0, np.arange(len(counts))))]
+        stamps = Stamps(days, counts)
+        if a_day == 24:
+            repeats, doubt = hours_repeated(counts, calendars, header, self.hour_25, zone)
+            stamps = replace(stamps, is_marked=repeats > 0, doubt_of_25=doubt, repeats_by_25=bool(repeats.any()))
+            counts = np.where(repeats, repeats, counts)
         if len(self.columns.clock) > 1:
             parts = self._numbers(self._column(self.columns.clock[1]), _count)
             if names_a_period(self.sheet.header[self.columns.clock[1]]):
                 step = HOUR // int(parts.max())
                 seconds = (counts - (counts.min() > 0)) * HOUR + parts * step
-                return Stamps(days, seconds, side="end", counted_step=step, is_marked=is_marked)
+                return replace(stamps, seconds=seconds, side="end", counted_step=step)
             if parts.any():
                 from_one = counts.min() == 1 and parts[counts == 24].any()
-                return Stamps(days, (counts - from_one) * HOUR + parts * 60, is_marked=is_marked)
+                return replace(stamps, seconds=(counts - from_one) * HOUR + parts * 60)
         side = "start" if counts.min() == 0 else "end" if is_period or counts.max() >= a_day else None
-        return Stamps(days, counts * (DAY // a_day), side=side, counted_step=DAY // a_day, is_marked=is_marked)
+        return replace(stamps, seconds=counts * (DAY // a_day), side=side, counted_step=DAY // a_day)
 
     def _column(self, position: int) -> list[str]:
         return [cells[position] for _, cells in self.sheet.lines]
@@ -229,12 +250,6 @@ def _number_hours(clocks: set[str], side: str | None) -> bool:
     """Whether times such as 01:00 number the hours of each day, and so may run to 23:00 or 25:00."""
     is_whole = len(clocks) >= 23 and all(re.fullmatch(r"(0?[1-9]|[12]\d):00", clock) for clock in clocks)
     return is_whole and (side == "end" or "25:00" in clocks)
-
-
-def _inserted_hours(hours: IntArray, days: IntArray) -> BoolArray:
-    """The rows of an hour 25 that stands among the small hours of its day, where it is the hour that repeats."""
-    before = np.maximum.accumulate(np.where(hours == 25, 0, np.arange(len(hours))))
-    return np.asarray((hours == 25) & (days[before] == days) & np.isin(hours[before], (2, 3)))
 
 
 def _count(text: str) -> int:

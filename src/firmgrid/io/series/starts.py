@@ -1,5 +1,6 @@
 """When each row's step starts: day or month first, start or end of the step, and the zone, all settled."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -7,6 +8,7 @@ from datetime import tzinfo
 import numpy as np
 
 from firmgrid.io.series.clock_changes import is_change_day
+from firmgrid.io.series.dates import is_range
 from firmgrid.io.series.placing import Clock, breaks, usual_step
 from firmgrid.io.series.stamps import DAY_FIRST, MONTH_FIRST, WRITE_ISO, Stamps, read_stamps
 from firmgrid.io.series.stated_zones import StatedZone, label_offset
@@ -31,6 +33,7 @@ from firmgrid.model.quantities import IntArray
 
 WITHIN = "within"
 """The side of a time that lies anywhere in a step, while the steps themselves begin on the hour."""
+_HEADED_UTC = re.compile(r"[(\[](utc|gmt)[)\]]|^(utc|gmt)[\s_]|(utc|gmt)$", re.IGNORECASE)
 _HALVES_PAST_START = {"start": 0, "middle": 1, "end": 2}
 
 
@@ -50,6 +53,7 @@ class Conventions:
     """False for profiles.csv, whose times are starts by definition and which no option can correct."""
     is_alone: bool = False
     """True if nothing else in the case varies in time, so that moving the whole series changes no risk."""
+    hour_25: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +74,16 @@ class Starts:
     """Whether its earliest and latest rows were in summer time, if that was taken out without a zone."""
     is_order_assumed: bool = False
     """Whether its dates were read day first for want of evidence."""
+    local_clock: tzinfo | None = None
+    """The clock that the file states as a local one, which series without a zone are taken to share."""
+    first_change: int | None = None
+    """The standard time at which rows without a zone first show a change of the clocks."""
 
 
 def read_starts(sheet: Sheet, columns: TimeColumns, known: Conventions, findings: Findings) -> Starts:
-    readings = read_stamps(sheet, columns, known.order, known.zone or known.case_zone, findings)
+    readings = read_stamps(sheet, columns, known.order, known.zone or known.case_zone, findings, known.hour_25)
+    if readings[0].doubt_of_25:
+        findings.note(sheet.label, readings[0].note_on_hour_25(has_options=known.has_options))
     if columns.others:
         unused = ", or ".join(other.names(sheet) for other in columns.others[:3])
         findings.note(sheet.label, f"its times were taken from {columns.names(sheet)}, and not from {unused}.")
@@ -141,13 +151,21 @@ class _Reader:
             return self._by_offsets(clock, stamps.offsets)
         stated = self._stated(stamps)
         if stated and (stated.is_binding or not self.known.zone):
-            return self._in_stated_zone(clock, stated)
+            return self._with_local_clock(self._in_stated_zone(clock, stated), stated)
         if not (zone := self.known.zone or self.known.case_zone):
             return self._in_standard_time(clock)
         starts = self._in_zone(clock, zone)
         if stated and not np.array_equal(starts.times, clock.in_zone(stated.zones[0])):
             self._note(f"by {stated.source} its times are in {stated.label}, but zone is {zone}, which was used.")
         return starts
+
+    def _with_local_clock(self, starts: Starts, stated: StatedZone) -> Starts:
+        """A publisher's custom, or the header UTC on a file's only times, says nothing of the planner's own clock."""
+        is_utc = any(_HEADED_UTC.search(self.sheet.header[at]) for at in self.columns.positions)
+        if (is_utc and not self.columns.has_local_twin(self.sheet)) or not stated.is_binding or not starts.zone:
+            return starts
+        is_own = not is_fixed(starts.zone) and starts.offset in offsets_kept(starts.zone, int(starts.times.max()))
+        return replace(starts, local_clock=starts.zone if is_own else fixed_zone(starts.offset or 0))
 
     def _by_offsets(self, clock: Clock, offsets: IntArray) -> Starts:
         times, zone = clock.by_offsets(offsets), self.known.zone
@@ -158,7 +176,13 @@ class _Reader:
             instants = times + clock.lead
             if any(offsets[at] not in (offset_at(zone, times[at]), offset_at(zone, instants[at])) for at in sample):
                 self._note_conflict(stated, zone)
-        return Starts(times, clock.step, int(offsets[0]), lead=clock.lead, is_stated=True)
+        starts = Starts(times, clock.step, int(offsets[0]), lead=clock.lead, is_stated=True)
+        has_twin = self.columns.has_local_twin(self.sheet)
+        if has_twin and not offsets.any():
+            starts = self._on_local_clock(starts)
+            return replace(starts, local_clock=fixed_zone(starts.offset or 0))
+        is_beside = has_twin or self.columns.zone is not None or is_range(self.sheet.lines[0][1][self.columns.date[0]])
+        return replace(starts, local_clock=fixed_zone(int(offsets.min()))) if is_beside else starts
 
     def _stated(self, stamps: Stamps) -> StatedZone | None:
         """What the file says of its zone. The user's zone settles a label that has several meanings."""
@@ -188,6 +212,13 @@ class _Reader:
         zone = min(zones, key=lambda zone: clock.faults(clock.in_zone(zone))) if len(zones) > 1 else zones[0]
         if stated.is_binding:
             self._note(f"by {stated.source}, times are in {stated.label}.")
+        if not (given or self.known.case_zone) and stated.is_binding and clock.never_changes_in(zone):
+            place, zone = zone, fixed_zone(standard_offset(zone, around))
+            way_out = "" if self.known.has_options else "name the file under [profiles] in case.toml, and "
+            self._note(
+                f"its rows show no change of the clocks, so they were read in standard time, {zone}. If they follow "
+                f'the clocks, {way_out}set zone = "{place}", duplicates = "first" and gaps = "interpolate".'
+            )
         starts = replace(self._in_zone(clock, zone), is_stated=stated.is_binding)
         if stated.is_loose and not given and not is_fixed(zone):
             standard = fixed_zone(standard_offset(zone, around))
@@ -202,7 +233,7 @@ class _Reader:
     def _on_local_clock(self, starts: Starts) -> Starts:
         """Times in UTC, with the offset of the table's local times, so that days begin at the local midnight."""
         for other in self.columns.others:
-            known = Conventions(self.known.side, order=self.known.order, is_alone=True)
+            known = Conventions(self.known.side, order=self.known.order, is_alone=True, hour_25=self.known.hour_25)
             if other.header_side(self.sheet) != self.columns.header_side(self.sheet) and not other.clock:
                 continue
             try:
@@ -310,7 +341,8 @@ class _Reader:
         self.findings.note_all([self._place(at) for at in changes], message)
         first, last = bool(ahead[order[0]]), bool(ahead[order[-1]])
         ends_with_change = np.count_nonzero(np.diff(ahead[order])) == 0  # on a last day of numbered steps
-        return Starts(times, clock.step, None, lead=clock.lead, summer_at_ends=(first, last != ends_with_change))
+        starts = Starts(times, clock.step, None, lead=clock.lead, summer_at_ends=(first, last != ends_with_change))
+        return replace(starts, first_change=int(times[changes[0]]))
 
     def _note(self, message: str) -> None:
         self.findings.note(self.sheet.label, message)

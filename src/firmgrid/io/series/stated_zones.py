@@ -35,6 +35,7 @@ _PLACE = re.compile(r"\b(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Eur
 _OFFSET = re.compile(r"(?:UTC|GMT) ?[+\-\u2212] ?\d\d?(?::?\d\d)?(?!\d)", re.IGNORECASE)
 _WORD = re.compile(r"UTC|GMT|[A-Z]+(?![a-z])|[A-Z]?[a-z]+?(?=utc\b|gmt\b)|[A-Z]?[a-z]+")
 _OTHER_MEANINGS = ("WET", "EST", "PST", "MPT", "PPT", "CPT", *_AMBIGUOUS_HOURS)
+_NOT_OF_VALUES = ("WEST", "WET", "NEM")
 _ABOUT_TIME = re.compile(r"time|hour|zone|zeit|heure|\bHE\b|\btz\b", re.IGNORECASE)
 _ABOUT_THE_FILE = re.compile(r"creat|generated|publish|download|export|updat|retriev|printed|as of", re.IGNORECASE)
 _DATA_KEYS = ("utcoffsetseconds", "datatimezone", "timezone", "zeitzone", "tz", "utcoffset")
@@ -103,6 +104,17 @@ def zone_in_header(header: str) -> StatedZone | None:
     words = [word.upper() for word in _WORD.findall(header) if word.upper() != "Z"]
     bracketed = re.findall(r"[(\[]\s*([+-]\d\d?:?\d\d)\s*[)\]]", header)
     return _one_zone(_spelt_out(header) or bracketed or words, "its header")
+
+
+def zone_in_value_headers(headers: Iterable[str]) -> StatedZone | None:
+    """The zone that headers such as Load (MW, EST) give. Letters such as CT, WEST or a bare EST name other things."""
+    labels = []
+    for header in (header for header in headers if not header.isalpha()):  # one word is the name of a series
+        text = header.replace("_", " ")
+        words = re.findall(r"\b[A-Z]{3,4}\b", " ".join(re.findall(r"[(\[]([^()\[\]]*)", text)))
+        words += _abbreviations(text) + [word.upper() for word in re.findall(r"\b(?:utc|gmt)\b", text)]
+        labels += _spelt_out(header) or _spelt_out(text) or [word for word in words if word not in _NOT_OF_VALUES]
+    return _one_zone(labels, "the header of its values")
 
 
 def zone_in_remarks(lines: list[Line]) -> StatedZone | None:

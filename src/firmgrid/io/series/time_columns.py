@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from firmgrid.io.series import dates
-from firmgrid.io.series.stated_zones import StatedZone, field_zone, zone_in_header
+from firmgrid.io.series.stated_zones import StatedZone, field_zone, zone_in_header, zone_in_value_headers
 from firmgrid.io.series.zones import is_fixed
 from firmgrid.io.text.sheet import Sheet, header_key
 from firmgrid.model.findings import clipped
@@ -23,6 +23,7 @@ _OF_THE_RECORD = re.compile(r"chang|publi|creat|updat|issue|modif|revis|run|vers
 _ENDS = re.compile(r"(?<![a-z])(end|ending|he|bis|ende)(?![a-z])|(hour|hr|interval|period|time)end|^end(time|date)")
 _STARTS = re.compile(r"start|begin|anfang|\bvon\b")
 _PLAIN_ZONE = re.compile(r"(?!WEST)[A-Z]{1,2}[SD]T|UTC|GMT|CET|[+-]\d\d:?\d\d")
+_NO_SERIES = re.compile(r"^(?:utc|gmt)?(?:time|date|hour|he$|hr$|$)|offset|epoch|unix|stamp|updat|publish|creat")
 _SAMPLE_ROWS = 300
 
 
@@ -57,6 +58,18 @@ class TimeColumns:
 
     def header_zone(self, sheet: Sheet) -> StatedZone | None:
         return next(filter(None, (zone_in_header(sheet.header[at]) for at in self.positions)), None)
+
+    def values_zone(self, sheet: Sheet) -> StatedZone | None:
+        """The zone in the headers of the series. With several columns of times, it is unknown which they speak of."""
+        if self.others:
+            return None
+        used, first = self.all_positions, sheet.lines[0][1]
+        named = [name for at, name in enumerate(sheet.header) if at not in used and not dates.is_date(first[at])]
+        return zone_in_value_headers(name for name in named if not _NO_SERIES.search(time_key(name)))
+
+    def has_local_twin(self, sheet: Sheet) -> bool:
+        """Whether the table's other times include some that are not tied to UTC."""
+        return any(_doubt_of_zone(sheet, other) for other in self.others)
 
     def header_side(self, sheet: Sheet) -> str | None:
         """Whether the headers call the times the start or the end of each step."""

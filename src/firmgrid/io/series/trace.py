@@ -51,8 +51,10 @@ class Trace:
     """The zone that its file's clock was read in, if it has one."""
     may_hide_changes: bool = False
     """Whether it was read without daylight saving, though the file does not rule that out."""
-    shows_changes: bool = False
-    """Whether it has no zone, and its rows showed daylight saving, which was taken out."""
+    first_change: int | None = None
+    """If it has no zone and its rows showed daylight saving, which was taken out: the standard time of a change."""
+    local_clock: tzinfo | None = None
+    """The clock that its file states as a local one, which series without a zone are taken to share."""
 
     @property
     def name(self) -> str:

@@ -29,6 +29,8 @@ class Sheet:
     header: list[str]
     lines: list[Line]
     delimiter: str = ","
+    titles: tuple[Line, ...] = ()
+    """The rows above the header."""
 
     @property
     def header_place(self) -> Place:
@@ -156,7 +158,7 @@ def _below_header(lines: list[Line], known: set[str], label: str, delimiter: str
         raise too_many_cells(label)
     if max(scores):  # without a header, the missing columns are the fault to report
         body = _full_rows(body, header, label, findings)
-    return Sheet(label, header_row, header, body, delimiter)
+    return Sheet(label, header_row, header, body, delimiter, tuple(lines[:start]))
 
 
 def _full_rows(body: list[Line], header: list[str], label: str, findings: Findings) -> list[Line]:
