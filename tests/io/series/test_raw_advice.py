@@ -198,6 +198,12 @@ def test_the_guard_reads_profiles_csv_too_and_its_note_changes_no_key_of_a_study
     without = replace(system, notes=tuple(other for other in system.notes if other != note))
     assert case_digest(system, Tables()) == case_digest(without, Tables())
 
+    (tmp_path / "profiles.csv").write_text(note.rpartition(": ")[2] + "\n" + (tmp_path / "profiles.csv").read_text())
+    (tmp_path / "case.toml").write_text('[profiles]\nzone = "UTC-8"\n')
+    advised = fg.load(tmp_path)
+    assert advised.profiles.start.hour == 16
+    assert not [note for note in advised.notes if "small hours" in note]
+
 
 SPEEDS = table([2, 7.5, 12, 26], header="time,speed (m/s)")
 FARM = '[profiles.wind]\nfile = "b.csv"\n'

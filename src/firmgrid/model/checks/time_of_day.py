@@ -14,7 +14,8 @@ _LEAST_SHARE_OF_DEMAND = 0.2
 """A smaller load may well be a works that runs at night."""
 ODD_HOURS = (
     "If its times are not local, the hours of the series may not match. In case.toml, give each file's profile the "
-    "zone that its times are in, and set the local zone under [profiles]."
+    "zone that its times are in, and set the local zone under [profiles]. For profiles.csv, state its zone in a row "
+    "above the header, such as: Times are in UTC."
 )
 """How each of these notes ends."""
 
