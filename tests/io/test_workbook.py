@@ -1,6 +1,7 @@
 """Workbooks as people save them, and which files and sheets make a case."""
 
 import gzip
+import re
 import tomllib
 import zipfile
 from datetime import date, datetime, time, timedelta
@@ -37,8 +38,10 @@ def rewrite(path, old, new):
     """Changes the first sheet's XML, to hold what only a spreadsheet program would write."""
     with zipfile.ZipFile(path) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
-    assert old in parts["xl/worksheets/sheet1.xml"]
-    parts["xl/worksheets/sheet1.xml"] = parts["xl/worksheets/sheet1.xml"].replace(old, new)
+    # openpyxl spells an empty element in another way when lxml is installed.
+    sheet = re.sub(rb"<v/>|<v></v>", b"<v />", parts["xl/worksheets/sheet1.xml"])
+    assert old in sheet
+    parts["xl/worksheets/sheet1.xml"] = sheet.replace(old, new)
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in parts.items():
             archive.writestr(name, data)
