@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from firmgrid.cli import adequacy, case_files, economics, fit, planning, study
+from firmgrid.cli import adequacy, capacity_value, case_files, economics, fit, planning, study, transmission
 from firmgrid.cli.flags import with_flags
 from firmgrid.cli.running import INTERRUPTED
 from firmgrid.model.errors import FirmgridError, InputError
@@ -44,7 +44,7 @@ def main() -> None:
     """
 
 
-for _module in (adequacy, case_files, economics, fit, planning, study):
+for _module in (adequacy, capacity_value, case_files, economics, fit, planning, study, transmission):
     for _member in vars(_module).values():
         if isinstance(_member, click.Command):
             main.add_command(_member)

@@ -1,0 +1,64 @@
+"""The commands that ask what a plant adds."""
+
+from typing import Any
+
+import click
+
+from firmgrid.cli import options
+from firmgrid.cli.running import run
+
+
+@click.command()
+@options.case
+@options.of("wind", "The units to value")
+@options.measure
+@click.option("--approximations", is_flag=True, help="Also give the quick approximations, and how far each misses.")
+@options.level
+@options.sampling
+@options.output
+def elcc(**arguments: Any) -> None:
+    """How much firm capacity are some units worth?
+
+    Gives their capacity value without the network (HLI) and with it (HLII). --precision is relative to the HLI
+    value.
+    """
+    run("elcc", **arguments)
+
+
+@click.command()
+@options.case
+@click.option(
+    "--over",
+    type=click.Choice(["size", "spread", "years", "demand", "companion", "members"]),
+    default="size",
+    help="What changes from point to point.",
+)
+@options.of("wind", "The units to value")
+@options.listing(
+    "--sizes", metavar="LIST", help="Total MW, for size and companion.  [default: up to twice as they are]"
+)
+@options.listing("--companion", metavar="NAMES", help="For companion: the other units that grow, such as solar.")
+@options.listing("--shapes", metavar="NAMES", help="For demand: profiles or multistate models to put every load on.")
+@options.measure
+@options.level
+@options.sampling
+@options.output
+def sweep(**arguments: Any) -> None:
+    """How does a capacity value change?
+
+    With the plant's size; with all of it at each one site (spread); with each weather year; with the shape of
+    demand; as a companion plant grows; or for each member of a portfolio, first in and last in.
+    """
+    run("sweep", **arguments)
+
+
+@click.command()
+@options.case
+@options.of(None, "Also give the curves without these (by default, any wind)")
+@options.listing("--peaks", metavar="LIST", help="Peaks in MW.  [default: 90% to 110% of the case's]")
+@options.level
+@options.sampling
+@options.output
+def curves(**arguments: Any) -> None:
+    """How does risk rise with the peak, with a plant and without it?"""
+    run("curves", **arguments)
