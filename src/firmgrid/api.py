@@ -46,6 +46,13 @@ load_uncertainty : float, optional
 outages : "typical", path or pandas.DataFrame, optional
     Outage data for whatever has none of its own. "typical" gives generic published figures, for an indicative result,
     and a file or a frame gives classes as in outage_classes.csv. By default only the case's own data is used.
+operating_reserve : float, default 0
+    Spare capacity to keep, in MW. Load is shed sooner than let it fall below this.
+ratings : {"normal", "emergency"}, default "normal"
+    "emergency" uses emergency_rating_mw wherever the case has one.
+sharing : {"pro-rata", "local"}, default "pro-rata"
+    Who bears a shortage, among the dispatches that shed least. "pro-rata" spreads it over all loads as far as the
+    network allows. With "local" each area serves itself first, as in PRAS.
 seed : int, default 1
     The seed of the random numbers. The same seed and options give the same result.
 jobs : int, optional

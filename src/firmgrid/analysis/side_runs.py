@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from firmgrid.analysis.preparing.inputs import Level, names_a_table, prepared
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.model.errors import FirmgridError
 from firmgrid.model.system import System
@@ -22,8 +23,9 @@ from firmgrid.results.base import Reportable, Result
 from firmgrid.results.capacity import CapacityValue
 from firmgrid.results.context import ValueCurves
 
-CASE_OPTIONS = ("peak", "annualized", "maintenance", "load_uncertainty", "outages")
-"""The options that change the system. A side run gives them to `prepared`."""
+OPERATING_OPTIONS = ("operating_reserve", "ratings", "sharing")
+CASE_OPTIONS = ("peak", "annualized", "maintenance", "load_uncertainty", "outages", *OPERATING_OPTIONS)
+"""The options that change the system. A side run gives them to `prepared` and `operated`."""
 INHERITED_OPTIONS = ("seed", "jobs", "flow", "solver", "constraints", "years")
 """The sampling options that a side run takes from the main run as they are. A value may be any object."""
 ADAPTED_OPTIONS = ("method", "precision", "max_seconds")
@@ -126,8 +128,9 @@ class SideRunner:
     def _apply_case_options(self) -> None:
         """Change the system as the main run did. The options are then dropped, so that they apply only once."""
         given = {name: value for name, value in self._options.items() if name in CASE_OPTIONS}
-        self._system = prepared(self._system, **{"peak": None, "annualized": False, **given})
-        self._options = {name: value for name, value in self._options.items() if name not in given}
+        rules = {name: given.pop(name) for name in OPERATING_OPTIONS if name in given}
+        self._system = operated(prepared(self._system, **{"peak": None, "annualized": False, **given}), **rules)
+        self._options = {name: value for name, value in self._options.items() if name not in CASE_OPTIONS}
 
     def _sampling_options(self, share_of_budget: float) -> dict[str, Any]:
         """Return a side run's options. Its sample size follows the main run's, so a page costs about as much."""

@@ -65,6 +65,21 @@ case = _together(
         help="Take units out for their maintenance_weeks so as to level the reserve, or as a file says.",
     ),
     outages,
+    click.option(
+        "--operating-reserve", type=float, default=0.0, metavar="MW", help="Shed load to keep this much spare capacity."
+    ),
+    click.option(
+        "--ratings",
+        type=click.Choice(["normal", "emergency"]),
+        default="normal",
+        help="emergency uses emergency ratings wherever the case has them.",
+    ),
+    click.option(
+        "--sharing",
+        type=click.Choice(["pro-rata", "local"]),
+        default="pro-rata",
+        help="Spread a shortage over all loads, or let each area serve itself first.",
+    ),
 )
 
 level = click.option(

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from firmgrid.model.checks.common_modes import check_common_modes, follow_branches
+from firmgrid.model.checks.common_modes import check_common_modes
 from firmgrid.model.checks.correlations import checked_correlations
+from firmgrid.model.checks.groups import follow_removals
+from firmgrid.model.checks.interfaces import check_interfaces
 from firmgrid.model.checks.multistate import build_state_models, note_persistence, with_chains
-from firmgrid.model.checks.profiles import checked_profiles, checked_weather
+from firmgrid.model.checks.profiles import checked_profiles, checked_weather, checked_weights
 from firmgrid.model.checks.references import check_references, check_reservoirs
 from firmgrid.model.checks.rows import check_rows
 from firmgrid.model.checks.time_of_day import note_odd_hours
@@ -21,9 +23,10 @@ from firmgrid.model.findings import Findings, Place, Subject
 from firmgrid.model.multistate import StateModel, state_rows
 from firmgrid.model.outage_classes import Taken, check_classes, note_on_classes, with_class_data
 from firmgrid.model.profiles import Profiles
-from firmgrid.model.records import RECORDS, changed_cells, records_of
+from firmgrid.model.records import MEMBER_TABLES, RECORDS, changed_cells, records_of
 from firmgrid.model.schema import (
     BRANCHES,
+    BUSES,
     COMMON_MODES,
     COORDINATIONS,
     CORRELATIONS,
@@ -33,6 +36,7 @@ from firmgrid.model.schema import (
     STORAGE,
     TRANSITIONS,
     UNITS,
+    WEATHER_YEARS,
 )
 from firmgrid.model.tables import Row, Series, Tables, Timeline, profile_key
 
@@ -88,7 +92,9 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
     note_odd_hours(tables, findings)
     state_models = with_chains(tables, build_state_models(tables.states, profiles, findings), findings)
     correlations = checked_correlations(tables, findings)
+    weather_years = checked_weights(tables, profiles, findings)
     check_common_modes(tables, findings)
+    check_interfaces(tables, findings)
     check_reservoirs(tables, findings)
     note_persistence(tables, findings)
     _note_if_nothing_fails(name, filled, findings)
@@ -105,6 +111,7 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
         kept.series[key] = replace(kept.series[key], values=np.empty(0))
     parts: dict[str, Any] = {field: records_of(table, filled) for table, (field, _) in RECORDS.items()}
     parts |= {"profiles": profiles, "state_models": state_models, "correlations": correlations, "weather": weather}
+    parts["weather_years"] = weather_years
     check_notes = {note: findings.subjects.get(note) for note in (*tables.notes, *findings.notes[earlier:])}
     return parts | {
         "name": name,
@@ -116,7 +123,9 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
 
 def _note_if_nothing_fails(name: str, tables: Tables, findings: Findings) -> None:
     units = (row["mttr_h"] or row["outage_rate"] or row["states"] for row in tables.rows(UNITS))
-    branches = (row["failures_per_year"] for row in (*tables.rows(BRANCHES), *tables.rows(COMMON_MODES)))
+    branches = (
+        row["failures_per_year"] for row in (*tables.rows(BUSES), *tables.rows(BRANCHES), *tables.rows(COMMON_MODES))
+    )
     if tables.is_imported and not (any(units) or any(branches)):
         findings.note(name, "it has no outage data, so nothing fails.")
 
@@ -126,7 +135,7 @@ def changes_to(system: System) -> tuple[str, ...]:
     if system.changes or system.origin is None:
         return system.changes
     made = system.origin.parts
-    parts = (*(field for field, _ in RECORDS.values()), "state_models", "correlations")
+    parts = (*(field for field, _ in RECORDS.values()), "state_models", "correlations", "weather_years")
     replaced = [x for x in parts if set(getattr(system, x)) != set(made[x])]
     replaced += [x for x in ("profiles", "weather") if getattr(system, x) is not made[x]]
     return (f"{', '.join(replaced)} replaced",) if replaced else ()
@@ -142,19 +151,30 @@ def tables_of(system: System, findings: Findings) -> Tables:
     findings.notes += [note for note in system.notes if note not in origin.check_notes]
     for table, (field, _) in RECORDS.items():
         _follow_records(table, getattr(system, field), made.get(field, ()), tables)
-    named = {name for mode in system.common_modes for name in mode.branches}
-    findings.notes += follow_branches(tables, named - tables.components[BRANCHES.name].keys())
+    findings.notes += follow_removals(tables, _listed_but_absent(system, tables))
     _follow_profiles(system.profiles, made.get("profiles"), tables)
     _follow_models(system.state_models, made.get("state_models", ()), tables)
     if set(system.correlations) != set(made.get("correlations", ())):
         tables.correlations = {}
         for first, second, value in system.correlations:
             tables.add(CORRELATIONS, Place(CORRELATIONS.name), first=first, second=second, correlation=value)
+    if system.weather_years != made.get("weather_years", ()):
+        tables.weather_years = {}
+        for year, weight in system.weather_years:
+            tables.add(WEATHER_YEARS, Place(WEATHER_YEARS.name, name=str(year)), year=year, weight=weight)
     if system.weather is not made.get("weather"):
         tables.series = {key: replace(series, drawn=None) for key, series in tables.series.items()}
         tables.own_weather = system.weather
     tables.load_uncertainty = system.load_uncertainty
     return tables
+
+
+def _listed_but_absent(system: System, tables: Tables) -> set[tuple[str, str]]:
+    """The table and name of all that a common mode or an interface names, and that the system does not have."""
+    named = {(x.name, name) for mode in system.common_modes for x in MEMBER_TABLES for name in getattr(mode, x.name)}
+    terms = {name for x in system.interfaces for name in (*dict(x.terms), x.after_outage) if name}
+    named |= {(BRANCHES.name, name) for name in terms if name not in tables.components[UNITS.name]}
+    return {(table, name) for table, name in named if name not in tables.components[table]}
 
 
 def _follow_records(table: Table, records: tuple[Any, ...], made: tuple[Any, ...], tables: Tables) -> None:

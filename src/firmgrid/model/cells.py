@@ -15,6 +15,8 @@ from firmgrid.model.quantities import LARGEST_NUMBER, MOST_MW
 
 _WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0+")
 _MOST_WORDS = 8  # in one name
+_TRUE = ("true", "yes", "y", "t", "1", "wahr", "vrai", "verdadero", "vero", "waar")
+_FALSE = ("false", "no", "n", "f", "0", "falsch", "faux", "falso", "onwaar")
 
 _HOUR = r"([0-9]{1,2})(?::00)?"
 _SPAN = re.compile(rf"{_HOUR}(?:-{_HOUR})?")
@@ -67,6 +69,8 @@ def cell_value(text: str, column: Column, read_number: Callable[[str, bool], flo
         return column.default
     if column.is_numeric:
         return _number(text, column, read_number)
+    if column.type is Type.FLAG:
+        return flag_value(text)
     if "\0" in text:  # which marks the names that firmgrid makes up
         raise CellError("but cannot hold a null character. Take it out.")
     name = " ".join(text.split())
@@ -77,6 +81,14 @@ def cell_value(text: str, column: Column, read_number: Callable[[str, bool], flo
     if column.type is Type.CHOICE:
         raise CellError(f"but must be one of {', '.join(column.words)}.{did_you_mean(name, column.words)}")
     return name
+
+
+def flag_value(text: str) -> bool:
+    """True or false, as people and spreadsheets in several languages write them."""
+    word = bus_name(text.strip()).casefold()  # 1.0 is 1
+    if word not in (*_TRUE, *_FALSE):
+        raise CellError("but must be true or false.")
+    return word in _TRUE
 
 
 def _number(text: str, column: Column, read_number: Callable[[str, bool], float]) -> float:

@@ -19,6 +19,7 @@ class Type(Enum):
     CHOICE = "choice"
     NUMBER = "number"
     WHOLE = "whole number"
+    FLAG = "true or false"
     TIME = "date and time"
 
 

@@ -46,10 +46,19 @@ class Bus:
     shunt_mvar: float = field(default=0.0, repr=False)
     x: float | None = field(default=None, repr=False, compare=False)  # for maps alone
     y: float | None = field(default=None, repr=False, compare=False)
+    failures_per_year: float = field(default=0.0, repr=False)
+    repair_h: float = field(default=0.0, repr=False)
+    outage_profile: str | None = field(default=None, repr=False)
+    repair_profile: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, BUSES)
         require(self.v_min_pu <= self.v_max_pu, self.name, "v_min_pu cannot be above v_max_pu")
+        require_outage_data(self.name, self.failures_per_year, self.repair_h)
+
+    @property
+    def outage_rate(self) -> float:
+        return unavailability(self.failures_per_year, self.repair_h)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +80,10 @@ class Branch:
     repair_h: float = 0.0
     r_pu: float = field(default=0.0, repr=False)
     b_pu: float = field(default=0.0, repr=False)
+    emergency_rating_mw: float | None = field(default=None, repr=False)
+    outage_profile: str | None = field(default=None, repr=False)
+    repair_profile: str | None = field(default=None, repr=False)
+    initial_outage_rate: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, BRANCHES)
@@ -137,6 +150,10 @@ class Unit:
     q_max_mvar: float = field(default=0.0, repr=False)
     cost: RunningCost | None = field(default=None, repr=False)
     must_run_mw: float = field(default=0.0, repr=False)
+    outage_profile: str | None = field(default=None, repr=False)
+    repair_profile: str | None = field(default=None, repr=False)
+    initial_outage_rate: float | None = field(default=None, repr=False)
+    forms_grid: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, UNITS)

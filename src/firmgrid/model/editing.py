@@ -12,18 +12,16 @@ from typing import Any
 import numpy as np
 
 from firmgrid.model.cells import CellError, bus_name, cell_fault, cell_text, cell_value
-from firmgrid.model.checks.common_modes import follow_branches
 from firmgrid.model.checks.correlations import remove_correlations
+from firmgrid.model.checks.groups import follow_removals, follow_renaming
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean
 from firmgrid.model.frames import put_series, require_profile_name
 from firmgrid.model.outage_classes import with_class_cells
-from firmgrid.model.records import branches_named
+from firmgrid.model.records import MEMBER_TABLES
 from firmgrid.model.schema import (
-    BRANCHES,
     BUSES,
-    COMMON_MODES,
     COORDINATIONS,
     CORRELATIONS,
     LOADS,
@@ -34,20 +32,23 @@ from firmgrid.model.schema import (
     STATES,
     TRANSITIONS,
     UNITS,
+    WEATHER_YEARS,
     table_named,
 )
 from firmgrid.model.tables import Row, Tables, profile_key
+from firmgrid.model.terms import terms_text
 
 _MODEL_TABLES = (STATES, TRANSITIONS)  # a multistate model has several rows in either
 _NAMES_IN_A_PHRASE = 6
+_LISTS = ("terms", *(table.name for table in MEMBER_TABLES))  # the columns that hold several names
 
 
 def add(tables: Tables, table: Table, columns: Mapping[str, Any]) -> str:
-    """Add a component, some profiles, the rows of a multistate model, correlations or outage classes."""
+    """Add a component, some profiles, the rows of a multistate model, correlations, outage classes or weights."""
     if table is PROFILES:
         return _add_profiles(tables, columns)
     place = Place(table.name, name=cell_text(columns.get("name")))
-    if table in (*_MODEL_TABLES, CORRELATIONS, OUTAGE_CLASSES):
+    if table in (*_MODEL_TABLES, CORRELATIONS, OUTAGE_CLASSES, WEATHER_YEARS):
         rows = [_checked(table, place, cells, is_whole=True) for cells in _several_rows(place, columns)]
     else:
         rows = [_checked(table, place, _with_profiles_named(tables, table, place, columns), is_whole=True)]
@@ -55,6 +56,10 @@ def add(tables: Tables, table: Table, columns: Mapping[str, Any]) -> str:
         for cells in rows:
             tables.add(table, Place(table.name, name=f"{cells['first']}, {cells['second']}"), **cells)
         return listed(f"{x['first']} and {x['second']} correlated at {x['correlation']:g}" for x in rows)
+    if table is WEATHER_YEARS:
+        for cells in rows:
+            tables.add(table, Place(table.name, name=str(cells["year"])), **cells)
+        return listed(f"{x['year']} weighted {x['weight']:g}" for x in rows)
     if table is OUTAGE_CLASSES:
         for cells in rows:
             tables.add(table, Place(table.name, len(tables.classes) + 1, cells.get("name")), **cells)
@@ -121,7 +126,7 @@ def drop_dependants(tables: Tables, gone: set[tuple[str, str]]) -> list[str]:
             if is_lost and row["name"] in rows:
                 del rows[row["name"]]
                 notes.append(f"{row.place}: the case no longer has {row[column]}, so this row is left out.")
-    return notes + follow_branches(tables, {name for table, name in gone if table == BRANCHES.name})
+    return notes + follow_removals(tables, gone)
 
 
 def all_names(tables: Tables) -> dict[str, None]:
@@ -155,6 +160,8 @@ def _find(
     among = [table_named(within)] if within is not None else list(map(table_named, held))
     if among == [CORRELATIONS]:
         raise InputError(f'{verb}: a pair has no name. Set it with add("correlations", first=, second=, correlation=).')
+    if among == [WEATHER_YEARS]:
+        raise InputError(f'{verb}: set the weight of a year with add("weather_years", year=, weight=).')
     if among == [OUTAGE_CLASSES]:
         raise InputError(
             f'{verb}: to change the classes, edit system.table("outage_classes") and give it as `outages`.'
@@ -200,7 +207,9 @@ def _checked(table: Table, place: Place, given: Mapping[str, Any], *, is_whole: 
     for column in table.columns:
         if column.name in given:
             value = given[column.name]
-            if table is COMMON_MODES and column.name == "branches" and _is_several(value):
+            if column.name == "terms" and isinstance(value, Mapping):
+                value = terms_text(tuple((cell_text(name), factor) for name, factor in value.items()))
+            if column.name in _LISTS and _is_several(value):
                 value = ", ".join(map(cell_text, value))
             if _is_several(value):
                 raise InputError(f"{place}: {column.name} must be one number or text, as in a cell of the table.")
@@ -339,9 +348,7 @@ def _rename(tables: Tables, table: Table, old: str, new: str) -> None:
     else:
         _require_free(tables, table, new)
         rows = tables.components[table.name]
-        for mode in tables.rows(COMMON_MODES) if table is BRANCHES else ():
-            names = (new if name == old else name for name in branches_named(mode, rows))
-            tables.set_cells(COMMON_MODES, mode["name"], branches=", ".join(names))
+        follow_renaming(tables, table, old, new)
         renamed = Row(Place(table.name, name=new), rows[old].values | {"name": new})
         tables.components[table.name] = dict((new, renamed) if x == old else (x, row) for x, row in rows.items())
 

@@ -1,6 +1,6 @@
 """Energy-limited resources: what each can give in a step depends on the steps before it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from firmgrid.model.columns import require_allowed, with_columns
@@ -28,6 +28,10 @@ class Store:
     repair_h: float | None = None
     charge_mw: float | None = None
     profile: str | None = None
+    outage_profile: str | None = field(default=None, repr=False)
+    repair_profile: str | None = field(default=None, repr=False)
+    initial_outage_rate: float | None = field(default=None, repr=False)
+    forms_grid: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, STORAGE)
@@ -90,6 +94,9 @@ class DemandResponse:
     profile: str | None = None
     outage_rate: float = 0.0
     repair_h: float | None = None
+    outage_profile: str | None = field(default=None, repr=False)
+    repair_profile: str | None = field(default=None, repr=False)
+    initial_outage_rate: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, RESPONSES)

@@ -1,15 +1,12 @@
 """Outage causes: what can take components out of service, how often, and for how long."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from firmgrid.model.components import require_outage_data, unavailability
-from firmgrid.model.quantities import FloatArray
 
 if TYPE_CHECKING:
     from firmgrid.model.system import System
@@ -22,19 +19,33 @@ class OutageCause(NamedTuple):
     """A two-state Markov process, independent of all others, that takes some components out while it is down.
 
     A component is out while any of its causes is down. `kind` and `name` together key the cause's random streams.
+    If it `varies`, the rates here are those at which its profiles are 1: outage_chances.py has them by step.
+
+    A cause that takes out a bus lists that bus's branches. It does not list the units and stores there: they count at
+    HLI, and it is the network that cuts them off.
     """
 
-    kind: str  # "unit", "store" or "branch" for a component's own failure; "common" for a common mode
+    kind: str  # "unit", "store", "branch" or "bus" for a component's own failure; "common" for a common mode
     name: str
     outage_rate: float  # the long-run share of time that it is down
     repair_h: float | None  # the mean time that it stays down, if the case gives one
     units: tuple[str, ...] = ()
     stores: tuple[str, ...] = ()  # stores and demand responses
     branches: tuple[str, ...] = ()
+    buses: tuple[str, ...] = ()
+    outage_profile: str | None = None
+    repair_profile: str | None = None
+    initial_outage_rate: float | None = None
+
+    @property
+    def varies(self) -> bool:
+        """Whether its chance of being down may differ from step to step."""
+        is_given = self.outage_profile or self.repair_profile or self.initial_outage_rate is not None
+        return bool(is_given) and self.outage_rate < 1
 
     @property
     def is_own_failure(self) -> bool:
-        """Whether it is the failure of the one component that it is named after."""
+        """Whether it takes out only the one component that it is named after."""
         return self.kind in ("unit", "store", "branch")
 
     @property
@@ -62,26 +73,40 @@ def outage_causes(system: "System") -> tuple[OutageCause, ...]:
 
 
 def _all_causes(system: "System") -> Iterator[OutageCause]:
-    for unit in system.units:
-        yield OutageCause("unit", unit.name, unit.outage_rate, unit.repair_h, units=(unit.name,))
+    yield from (_cause("unit", x, units=(x.name,)) for x in system.units if x.outage_rate)
     for stores in (system.stores, system.responses):
-        for store in stores:
-            yield OutageCause("store", store.name, store.outage_rate, store.repair_h, stores=(store.name,))
+        yield from (_cause("store", x, stores=(x.name,)) for x in stores)
+    yield from (_cause("branch", x, branches=(x.name,)) for x in system.branches if x.failures_per_year)
+    failing = [bus for bus in system.buses if bus.failures_per_year]
+    if not (failing or system.common_modes):
+        return
+    at_bus: dict[str, list[str]] = {bus.name: [] for bus in system.buses}
     for branch in system.branches:
-        yield OutageCause("branch", branch.name, branch.outage_rate, branch.repair_h, branches=(branch.name,))
-    present = {branch.name for branch in system.branches}
+        at_bus[branch.from_bus].append(branch.name)
+        at_bus[branch.to_bus].append(branch.name)
+    branches, units = ({x.name for x in rows} for rows in (system.branches, system.units))
     for mode in system.common_modes:
-        branches = tuple(name for name in dict.fromkeys(mode.branches) if name in present)
-        yield OutageCause("common", mode.name, mode.outage_rate, mode.repair_h, branches=branches)
+        buses = _present(mode.buses, at_bus)
+        lines = _present([*mode.branches, *(name for bus in buses for name in at_bus[bus])], branches)
+        yield _cause("common", mode, units=_present(mode.units, units), branches=lines, buses=buses)
+    yield from (_cause("bus", x, branches=tuple(at_bus[x.name]), buses=(x.name,)) for x in failing)
 
 
-def branch_unavailability(system: "System") -> FloatArray:
-    """Return each branch's share of time out, by all the causes that take it out."""
-    rates = dict.fromkeys((branch.name for branch in system.branches), 0.0)
-    for cause in outage_causes(system):
-        for name in cause.branches:
-            rates[name] += (1 - rates[name]) * cause.outage_rate
-    return np.array(list(rates.values()), dtype=np.float64)
+def _cause(kind: str, owner: Any, **taken_out: Any) -> OutageCause:
+    return OutageCause(
+        kind,
+        owner.name,
+        owner.outage_rate,
+        owner.repair_h,
+        outage_profile=owner.outage_profile,
+        repair_profile=owner.repair_profile,
+        initial_outage_rate=getattr(owner, "initial_outage_rate", None),
+        **taken_out,
+    )
+
+
+def _present(names: Iterable[str], known: Container[str]) -> tuple[str, ...]:
+    return tuple(name for name in dict.fromkeys(names) if name in known)
 
 
 def units_never_up(system: "System") -> set[str]:
@@ -91,12 +116,16 @@ def units_never_up(system: "System") -> set[str]:
 
 @dataclass(frozen=True, slots=True)
 class CommonMode:
-    """A cause that takes several branches out at once, on top of their own outages. One that is absent is ignored."""
+    """Takes out branches, units and buses at once, on top of their own outages. One that is absent is ignored."""
 
     name: str
     branches: tuple[str, ...]
     failures_per_year: float
     repair_h: float
+    units: tuple[str, ...] = field(default=(), repr=False)
+    buses: tuple[str, ...] = field(default=(), repr=False)
+    outage_profile: str | None = field(default=None, repr=False)
+    repair_profile: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_outage_data(self.name, self.failures_per_year, self.repair_h)

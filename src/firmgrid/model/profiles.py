@@ -126,6 +126,11 @@ class Profiles:
         sizes = np.maximum(self.values.max(axis=0), -self.values.min(axis=0))
         return {**dict(zip(self.names, sizes.tolist(), strict=True)), None: 1.0}
 
+    @cached_property
+    def least(self) -> dict[str | None, float]:
+        """Each profile's lowest value, and 1 for no profile."""
+        return {**dict(zip(self.names, self.values.min(axis=0).tolist(), strict=True)), None: 1.0}
+
     def columns(self, names: Iterable[str | None]) -> IntArray:
         """Where each named profile stands in `factors`."""
         position = {name: column for column, name in enumerate((*self.names, None))}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Container
 from dataclasses import fields
 from functools import cache, partial
@@ -9,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from firmgrid.model.cells import hours_of, parted_names
+from firmgrid.model.cells import bus_name, hours_of, parted_names
 from firmgrid.model.columns import Table, Type
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.costs import RunningCost
 from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoir, Store
 from firmgrid.model.errors import InputError
+from firmgrid.model.limits import Interface
 from firmgrid.model.outages import CommonMode, MeanTimes
 from firmgrid.model.per_unit import branch_values
 from firmgrid.model.schema import (
@@ -22,6 +24,7 @@ from firmgrid.model.schema import (
     BUSES,
     COMMON_MODES,
     COORDINATIONS,
+    INTERFACES,
     LOADS,
     RESERVOIRS,
     RESPONSES,
@@ -29,6 +32,7 @@ from firmgrid.model.schema import (
     UNITS,
 )
 from firmgrid.model.tables import Row, Tables
+from firmgrid.model.terms import parted_terms, terms_text
 
 _NUMBER = r"([0-9]+(?:[.,][0-9]+)?)"
 HEAT_BLOCK = re.compile(rf"{_NUMBER} ?@ ?{_NUMBER}(?:[,;]? |;|$)")
@@ -47,8 +51,11 @@ RECORDS: dict[Table, tuple[str, type]] = {
     RESPONSES: ("responses", DemandResponse),
     COORDINATIONS: ("coordinations", Coordination),
     COMMON_MODES: ("common_modes", CommonMode),
+    INTERFACES: ("interfaces", Interface),
 }
 """For each table of components, the field of `System` that holds its records, and their class."""
+MEMBER_TABLES = (BRANCHES, UNITS, BUSES)
+"""The tables whose rows a common mode can take out. It lists them in a column of the table's name."""
 
 
 def records_of(table: Table, tables: Tables) -> tuple[Any, ...]:
@@ -95,13 +102,21 @@ def _fields_in_case(table: Table, row: Row, tables: Tables) -> dict[str, Any]:
         values["power_mw"] = abs(row["power_mw"])  # never -0.0
         values["charge_mw"] = None if row["charge_mw"] == row["power_mw"] else row["charge_mw"]
     elif table is COMMON_MODES:
-        values["branches"] = branches_named(row, tables.components[BRANCHES.name])
+        values |= {x.name: members_named(row, x, tables.components[x.name]) for x in MEMBER_TABLES}
+    elif table is INTERFACES:
+        values["terms"] = parted_terms(row["terms"] or "", term_names(tables))
     return values
 
 
-def branches_named(mode: Row, known: Container[str]) -> tuple[str, ...]:
-    """The branches that a common-mode outage takes out, once each."""
-    return tuple(dict.fromkeys(parted_names(mode["branches"], known)))
+def members_named(mode: Row, table: Table, known: Container[str]) -> tuple[str, ...]:
+    """The branches, units or buses that a common-mode outage takes out, once each."""
+    names = parted_names(mode[table.name] or "", known)
+    return tuple(dict.fromkeys(map(bus_name, names) if table is BUSES else names))
+
+
+def term_names(tables: Tables) -> ChainMap[str, Row]:
+    """What an interface's terms may name: the branches and the units."""
+    return ChainMap(tables.components[BRANCHES.name], tables.components[UNITS.name])
 
 
 def changed_cells(table: Table, record: Any, before: Any = None) -> dict[str, Any]:
@@ -121,7 +136,7 @@ def changed_cells(table: Table, record: Any, before: Any = None) -> dict[str, An
     if "failures_per_year" in cells or "repair_h" in cells:
         is_given = table is COMMON_MODES or record.failures_per_year or record.repair_h
         cells |= {x: float(getattr(record, x)) if is_given else None for x in ("failures_per_year", "repair_h")}
-    if table is BRANCHES and "reverse_rating_mw" in cells and record.rating_mw == record.to_from_mw == math.inf:
+    if "reverse_rating_mw" in cells and record.rating_mw == record.to_from_mw == math.inf:
         cells["reverse_rating_mw"] = None
     if table is UNITS and ("cost" in changed or ("capacity_mw" in changed and record.cost and record.cost.heat_blocks)):
         cells |= _cost_cells(record)
@@ -129,8 +144,10 @@ def changed_cells(table: Table, record: Any, before: Any = None) -> dict[str, An
         cells["inflow_mw"] = float(record.inflow_mw)
     if "peak_hours" in changed:
         cells["peak_hours"] = " ".join(map(str, record.peak_hours))
-    if "branches" in changed:
-        cells["branches"] = ", ".join(record.branches)
+    if table is COMMON_MODES:
+        cells |= {x.name: ", ".join(getattr(record, x.name)) or None for x in MEMBER_TABLES if x.name in changed}
+    if "terms" in changed:
+        cells["terms"] = terms_text(record.terms) or None
     return cells
 
 

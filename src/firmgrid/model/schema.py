@@ -15,6 +15,48 @@ _NAME = Column("name", Type.TEXT, "Unique among units, branches, stores and dema
 _BUS = Column("bus", Type.BUS, "Required if the case has buses", refers_to="bus")
 _PERSISTENCE = Column("persistence_h", Type.NUMBER, "How long a `states` level lasts", "h", None, ABOVE_ZERO)
 _NEVER_FAILS = "For a unit that never fails, leave mttf_h and mttr_h empty."
+_RATE_PROFILES = (
+    Column("outage_profile", Type.TEXT, "The profile that scales its failure rate", refers_to="profile"),
+    Column("repair_profile", Type.TEXT, "The profile that scales its repair rate", refers_to="profile"),
+)
+_VARYING_OUTAGES = (
+    *_RATE_PROFILES,
+    Column("initial_outage_rate", Type.NUMBER, "Chance of starting out. Empty: steady state", "share", range=SHARE),
+)
+_FAILURES = (
+    Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),
+    Column("repair_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
+)
+_RATINGS = (
+    Column(
+        "rating_mw",
+        Type.NUMBER,
+        "Largest flow. Empty: unlimited",
+        "MW",
+        range=NOT_NEGATIVE,
+        advice="For no limit, leave it empty.",
+        no_limit="",
+    ),
+    Column(
+        "reverse_rating_mw",
+        Type.NUMBER,
+        "Largest to-from flow. Empty: the same",
+        "MW",
+        None,
+        NOT_NEGATIVE,
+        no_limit="1e15",
+    ),
+    Column("rating_profile", Type.TEXT, "The profile that scales both ratings", refers_to="profile"),
+)
+_EMERGENCY_RATING = Column(
+    "emergency_rating_mw",
+    Type.NUMBER,
+    "Takes the place of `rating_mw` under emergency ratings",
+    "MW",
+    range=ABOVE_ZERO,
+    advice="If it has none, leave it empty.",
+)
+_FORMS_GRID = Column("forms_grid", Type.FLAG, "Whether it can keep an island alive", default=True)
 
 BUSES = Table(
     "buses",
@@ -29,6 +71,8 @@ BUSES = Table(
     Column("x", Type.NUMBER, "Position on a map, eastwards"),
     Column("y", Type.NUMBER, "Position on a map, northwards"),
     Column("label", Type.TEXT, "Its name in words, where `name` is a number. It need not be unique", is_field=False),
+    *_FAILURES,
+    *_RATE_PROFILES,
 )
 
 BRANCHES = Table(
@@ -62,38 +106,22 @@ BRANCHES = Table(
         advice="For no tap, write 1 or leave it empty.",
     ),
     Column("shift_deg", Type.NUMBER, "Phase shift; positive lessens the flow", "degrees", 0.0),
-    Column(
-        "rating_mw",
-        Type.NUMBER,
-        "Largest flow. Empty: unlimited",
-        "MW",
-        range=NOT_NEGATIVE,
-        advice="For no limit, leave it empty.",
-        no_limit="",
-    ),
-    Column(
-        "reverse_rating_mw",
-        Type.NUMBER,
-        "Largest to-from flow. Empty: the same",
-        "MW",
-        None,
-        NOT_NEGATIVE,
-        no_limit="1e15",
-    ),
-    Column("rating_profile", Type.TEXT, "The profile that scales both ratings", refers_to="profile"),
-    Column("failures_per_year", Type.NUMBER, "Failure rate. Empty: never fails", "1/year", None, NOT_NEGATIVE),
-    Column("repair_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE),
+    *_RATINGS,
+    *_FAILURES,
     Column("length_km", Type.NUMBER, "Route length", "km", range=NOT_NEGATIVE, used=False, is_field=False),
-    Column(
-        "emergency_rating_mw",
-        Type.NUMBER,
-        "Largest flow for a short time",
-        "MW",
-        range=ABOVE_ZERO,
-        advice="If it has none, leave it empty.",
-        used=False,
-        is_field=False,
-    ),
+    _EMERGENCY_RATING,
+    *_VARYING_OUTAGES,
+)
+
+INTERFACES = Table(
+    "interfaces",
+    Column("name", Type.TEXT, "Unique in this table", required=True),
+    Column("terms", Type.TEXT, "Branches and units, each with any sign or factor: `L1 -L2 0.5*G7`"),
+    Column("from_area", Type.TEXT, "In place of `terms`: the area that positive flow leaves"),
+    Column("to_area", Type.TEXT, "The area that it enters. Every branch between the two counts"),
+    *_RATINGS,
+    Column("after_outage", Type.TEXT, "A branch. The limit is on the flow that would follow its loss"),
+    _EMERGENCY_RATING,
 )
 
 UNITS = Table(
@@ -133,6 +161,8 @@ UNITS = Table(
         "need_h", Type.NUMBER, "Peaking unit: mean time for which it is needed", "h", range=ABOVE_ZERO, is_field=False
     ),
     Column("idle_h", Type.NUMBER, "Peaking unit: mean time between needs", "h", range=ABOVE_ZERO, is_field=False),
+    *_VARYING_OUTAGES,
+    _FORMS_GRID,
 )
 
 LOADS = Table(
@@ -209,6 +239,8 @@ STORAGE = Table(
     *_MEAN_TIMES,
     Column("charge_mw", Type.NUMBER, "Largest charge. Empty: `power_mw`", "MW", range=NOT_NEGATIVE),
     Column("profile", Type.TEXT, "The profile that scales both limits", refers_to="profile"),
+    *_VARYING_OUTAGES,
+    _FORMS_GRID,
 )
 
 RESERVOIRS = Table(
@@ -238,6 +270,7 @@ RESPONSES = Table(
     Column("refill", Type.CHOICE, "With a `payback` of 0, the period of `energy_mwh`", words=REFILLS),
     Column("profile", Type.TEXT, "The profile that scales `power_mw`", refers_to="profile"),
     *_MEAN_TIMES,
+    *_VARYING_OUTAGES,
 )
 
 COORDINATIONS = Table(
@@ -260,7 +293,7 @@ COORDINATIONS = Table(
 COMMON_MODES = Table(
     "common_mode",
     Column("name", Type.TEXT, "Unique in this table", required=True),
-    Column("branches", Type.TEXT, "Two or more, with spaces or commas between them", required=True),
+    Column("branches", Type.TEXT, "With spaces or commas between them. If alone, two or more"),
     Column(
         "failures_per_year",
         Type.NUMBER,
@@ -270,6 +303,23 @@ COMMON_MODES = Table(
         required=True,
     ),
     Column("repair_h", Type.NUMBER, "Mean time until all are back", "h", range=NOT_NEGATIVE, required=True),
+    Column("units", Type.TEXT, "Units that go out too, such as those on one gas pipeline"),
+    Column("buses", Type.TEXT, "Buses that go out too, such as those of one substation"),
+    *_RATE_PROFILES,
+)
+
+WEATHER_YEARS = Table(
+    "weather_years",
+    Column("year", Type.WHOLE, "The calendar year in which a year of the profiles begins", required=True),
+    Column(
+        "weight",
+        Type.NUMBER,
+        "How likely it is, beside the others",
+        "share",
+        range=NOT_NEGATIVE,
+        required=True,
+        advice="For a year that is not to count, write 0.",
+    ),
 )
 
 OUTAGE_CLASSES = Table(
@@ -297,10 +347,10 @@ OUTAGE_CLASSES = Table(
 
 NET_TABLES = (BUSES, BRANCHES, UNITS, LOADS, STORAGE)
 """The tables whose rows are elements of the pandapower net."""
-SIDE_TABLES = (RESERVOIRS, RESPONSES, COORDINATIONS, COMMON_MODES)
+SIDE_TABLES = (RESERVOIRS, RESPONSES, COORDINATIONS, COMMON_MODES, INTERFACES)
 COMPONENT_TABLES = (*NET_TABLES, *SIDE_TABLES)
 """The tables in which each row has a name of its own."""
-TABLES = (*COMPONENT_TABLES, PROFILES, STATES, TRANSITIONS, CORRELATIONS, OUTAGE_CLASSES)
+TABLES = (*COMPONENT_TABLES, PROFILES, STATES, TRANSITIONS, CORRELATIONS, OUTAGE_CLASSES, WEATHER_YEARS)
 
 
 REFERRED_TO_AS = {

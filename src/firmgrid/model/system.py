@@ -23,13 +23,16 @@ from firmgrid.model.estimate import format_number
 from firmgrid.model.findings import Findings
 from firmgrid.model.forecast import FORECAST, forecast_model, require_deviation
 from firmgrid.model.frames import frame_of
+from firmgrid.model.limits import Interface
 from firmgrid.model.multistate import StateModel, month_hour_kinds
-from firmgrid.model.outages import CommonMode
+from firmgrid.model.operation import Operation
+from firmgrid.model.outages import CommonMode, outage_causes
 from firmgrid.model.profiles import Profiles, Weather
 from firmgrid.model.quantities import MOST_LOAD_MW, FloatArray, IntArray, read_only
 from firmgrid.model.records import RECORDS
 from firmgrid.model.schema import table_named
 from firmgrid.model.tables import Tables, profile_key
+from firmgrid.model.weather_years import WeatherYear, step_weights
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +56,7 @@ class System:
     Components are held in order of name, so no result can depend on the order of a case's rows. A system
     without buses has generation-only (HLI) results. `notes` say what was assumed or left out in reading it.
     `load_uncertainty` is the standard deviation of the forecast, as a share. Peaks and demands are the forecast's.
+    `operation` holds the rules that one run's options set.
 
     A system never changes. `add`, `update`, `without` and `with_peak` each give a new one, whose `changes` list the
     edits made since it was loaded. `table` gives any of its tables as a data frame.
@@ -74,6 +78,9 @@ class System:
     coordinations: tuple[Coordination, ...] = ()
     weather: Weather | None = None
     load_uncertainty: float = 0.0
+    interfaces: tuple[Interface, ...] = field(default=(), kw_only=True)
+    weather_years: tuple[WeatherYear, ...] = field(default=(), kw_only=True)
+    operation: Operation = field(default=Operation(), kw_only=True)
     changes: tuple[str, ...] = field(default=(), kw_only=True)
     origin: Origin | None = field(default=None, kw_only=True)
 
@@ -83,6 +90,7 @@ class System:
             object.__setattr__(self, table, tuple(rows))
         pairs = (Correlation(min(a, b), max(a, b), float(value)) for a, b, value in self.correlations)
         object.__setattr__(self, "correlations", tuple(sorted(set(pairs))))
+        object.__setattr__(self, "weather_years", tuple(sorted(map(WeatherYear._make, self.weather_years))))
         require_deviation(self.load_uncertainty)
         require_consistent(self)
 
@@ -119,6 +127,25 @@ class System:
     def holds_energy(self) -> bool:
         """Whether the system has any energy-limited resource."""
         return bool(self.stores or self.responses or self.coordinations or any(unit.reservoir for unit in self.units))
+
+    @cached_property
+    def needs_grid_formers(self) -> bool:
+        """Whether an island is dead without a grid-forming unit or store: so if the case marks any as not forming.
+
+        That still holds in a copy without those, so that a plant is valued under one rule.
+        """
+        made = self.origin.parts if self.origin else {}
+        plants: tuple[Unit | Store, ...] = (*self.units, *self.stores, *made.get("units", ()), *made.get("stores", ()))
+        return not self.stands_for_hl1 and not all(x.forms_grid for x in plants)
+
+    @cached_property
+    def step_weights(self) -> FloatArray:
+        """What each step counts for in a yearly index: 1, unless the weather years have weights."""
+        return step_weights(self.weather_years, self.profiles)
+
+    def mean_over_steps(self, values: FloatArray) -> float:
+        """The mean of a value in each step, by the weights of the weather years."""
+        return float((values * self.step_weights).mean() if self.weather_years else values.mean())
 
     def state_model(self, name: str) -> StateModel:
         if name == FORECAST:
@@ -199,7 +226,7 @@ class System:
         profiles, means = self.profiles, {}
         for profile, states in {(load.profile, load.states) for load in self.loads}:
             level = self.state_model(states).mean_levels[profiles.month_hour] if states else 1.0
-            means[profile, states] = (profiles.factors[:, profiles.columns([profile])[0]] * level).mean()
+            means[profile, states] = self.mean_over_steps(profiles.factors[:, profiles.columns([profile])[0]] * level)
         return np.array([load.peak_mw * means[load.profile, load.states] for load in self.loads])
 
     def loads_at_peak_mw(self) -> FloatArray:
@@ -217,6 +244,8 @@ class System:
     def step_kinds(self) -> IntArray:
         """A number for each step, the same for steps that nothing in the system can tell apart."""
         month_hour = month_hour_kinds(self.state_models)[self.profiles.month_hour]
+        if any(cause.varies for cause in outage_causes(self)):  # then a step's risk depends on the steps before it
+            return np.arange(self.profiles.steps)
         return np.unique(np.column_stack([self.profiles.values, month_hour]), axis=0, return_inverse=True)[1]
 
     def with_peak(self, peak_mw: float) -> System:
@@ -252,8 +281,8 @@ class System:
         **columns
             The row's cells, by the case format's column names and in its units. In place of a profile's name, a pandas
             Series, an array or a list gives a new profile, as a share in each step. For "states", "transitions",
-            "correlations" and "outage_classes", lists give several rows. For "profiles", each keyword names a new
-            series.
+            "correlations", "outage_classes" and "weather_years", lists give several rows. For "profiles", each
+            keyword names a new series.
         """
         tables = tables_of(self, findings := Findings())
         return self._edited(tables, findings, editing.add(tables, table_named(table), columns))
@@ -281,8 +310,9 @@ class System:
     def without(self, units: str | int | Iterable[str | int], *, table: str | None = None) -> System:
         """Return a new system without some units, stores, branches, loads or anything else that has a name.
 
-        A demand response goes with its load, a coordination with either of its units, and a branch leaves its common
-        modes. A bus, a reservoir, a profile or a multistate model cannot go while another row names it.
+        A demand response goes with its load, and a coordination with either of its units. A branch or a unit leaves its
+        common modes and interfaces. A bus, a reservoir, a profile or a multistate model cannot go while another row
+        names it.
 
         Parameters
         ----------
@@ -332,7 +362,8 @@ class System:
         for key in sorted(drawn & tables.series.keys()):
             if not (tables.series[key].drawn or tables.own_weather):
                 findings.note(tables.series[key].name, "it has new values, so its weather model no longer holds.")
-        return System(**checked_parts(self.name, tables, findings), changes=(*self.changes, change))
+        parts = checked_parts(self.name, tables, findings)
+        return System(**parts, operation=self.operation, changes=(*self.changes, change))
 
     def without_chronology(self) -> System:
         """The system as state sampling sees it: with no storage, energy limits or weather model."""
@@ -351,7 +382,8 @@ class System:
             stores=tuple(replace(x, bus=bus) for x in self.stores),
             buses=(_ONE_BUS,),
             branches=(),
-            common_modes=(),
+            common_modes=tuple(replace(x, branches=(), buses=()) for x in self.common_modes if x.units),
+            interfaces=(),
         )
 
     @property

@@ -18,6 +18,7 @@ from firmgrid.model.schema import (
     PROFILES,
     STATES,
     TRANSITIONS,
+    WEATHER_YEARS,
 )
 
 
@@ -114,6 +115,7 @@ class Tables:
     transitions: dict[str, list[Row]] = field(default_factory=dict)
     correlations: dict[tuple[str, str], Row] = field(default_factory=dict)  # by `pair_of`
     classes: list[Row] = field(default_factory=list)  # of outage data, in the order in which they are tried
+    weather_years: dict[int, Row] = field(default_factory=dict)  # by year
     estimate_lengths: bool = False  # for a line that has none, and whose class needs one
     timeline: Timeline | None = None
     title: str | None = None
@@ -136,6 +138,8 @@ class Tables:
             return [row for rows in self.by_table()[table.name].values() for row in rows]
         if table is OUTAGE_CLASSES:
             return list(self.classes)
+        if table is WEATHER_YEARS:
+            return list(self.weather_years.values())
         return list((self.correlations if table is CORRELATIONS else self.components[table.name]).values())
 
     @property
@@ -152,6 +156,8 @@ class Tables:
             self.correlations[pair_of(row)] = row
         elif table is OUTAGE_CLASSES:
             self.classes.append(row)
+        elif table is WEATHER_YEARS:
+            self.weather_years[int(row["year"])] = row.with_values(year=int(row["year"]))
         else:
             self.components[table.name][row["name"]] = row
 
@@ -164,6 +170,7 @@ class Tables:
         self.notes += other.notes
         self.correlations |= other.correlations
         self.classes = [*other.classes, *self.classes]
+        self.weather_years |= other.weather_years
         self.estimate_lengths |= other.estimate_lengths
         self.is_imported |= other.is_imported
         self.joined_buses |= other.joined_buses
@@ -182,6 +189,7 @@ class Tables:
             transitions={name: list(rows) for name, rows in self.transitions.items()},
             correlations=dict(self.correlations),
             classes=list(self.classes),
+            weather_years=dict(self.weather_years),
             unsized=dict(self.unsized),
             left_out=set(self.left_out),
         )
@@ -210,7 +218,7 @@ class Tables:
         """The size of each table. Those that few cases have are listed only where they are present."""
         always = [table.name for table in (*NET_TABLES, PROFILES, STATES)]
         sizes = {name: len(held) for name, held in self.by_table().items() if held or name in always}
-        by_row = (TRANSITIONS, CORRELATIONS, OUTAGE_CLASSES)
+        by_row = (TRANSITIONS, CORRELATIONS, OUTAGE_CLASSES, WEATHER_YEARS)
         sizes |= {table.name: len(rows) for table in by_row if (rows := self.rows(table))}
         return sizes | {"steps": self.timeline.steps if self.timeline else 0}
 

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmgrid.deadline import check_time
-from firmgrid.model.outages import branch_unavailability
+from firmgrid.model.outage_chances import branch_unavailability
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth

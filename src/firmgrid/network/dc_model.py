@@ -131,7 +131,7 @@ class Bounds(NamedTuple):
 
 def state_bounds(grid: Grid, states: States, row: int) -> dict[str, Bounds]:
     """One state, as the bounds of the model's variables."""
-    supply_mw, demand_mw, out, rating_scale = (table[row] for table in states)
+    supply_mw, demand_mw, out, rating_scale, _ = (table[row] for table in states)
     forward_mw, reverse_mw = grid.limits_mw(rating_scale)
     ratings, sums = slice(grid.branches), slice(grid.branches, None)
     wanted_mw, slip = np.maximum(demand_mw, 0), np.where(out, np.inf, 0)

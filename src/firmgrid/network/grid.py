@@ -6,11 +6,18 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+from numpy.typing import NDArray
 
 from firmgrid.jit import compiled
-from firmgrid.model.limits import Limit, Terms, limits_of
+from firmgrid.model.limits import Limit, limits_of
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
 from firmgrid.model.system import System
+from firmgrid.model.terms import Terms
+
+BusStates = NDArray[np.int8]
+OUT, PASSIVE, FORMING = -1, 0, 1
+"""A bus is out, or in service, or in service with something that can keep its island alive. Higher is never worse."""
 
 
 class _Units(NamedTuple):
@@ -87,6 +94,9 @@ class Grid:
     shed_cost: FloatArray  # each load's value, scaled from 0 to 1; empty where all cost the same
     names: Names
     constraints: UserConstraints | None = None
+    can_lose_buses: bool = False  # whether a bus can fail, or an island be without a grid-forming unit
+    forms_grid: BoolArray | None = None  # of each unit, if an island needs one that does
+    reserve_mw: float = 0.0
 
     @classmethod
     def of(cls, system: System, constraints: UserConstraints | None = None) -> "Grid":
@@ -135,6 +145,9 @@ class Grid:
                 sums=[limit.name for limit in sums],
             ),
             constraints=constraints,
+            can_lose_buses=system.needs_grid_formers or any(cause.buses for cause in outage_causes(system)),
+            forms_grid=np.array([x.forms_grid for x in system.units], np.bool_) if system.needs_grid_formers else None,
+            reserve_mw=system.operation.reserve_mw,
         )
 
     def with_loads_at(self, buses: Sequence[int]) -> "Grid":
@@ -168,8 +181,15 @@ class Grid:
         """A power of two: enough states to hide the cost of a call, and few enough to stay in cache."""
         return 2 ** int(np.clip(np.log2(2**21 / (self.buses + self.branches)), 6, 11))
 
-    def states(self, factors: FloatArray, level: FloatArray, units_out: BoolArray, out: BoolArray) -> "States":
-        """States from a row each of profile values, multistate levels, and the units and branches that are out."""
+    def states(
+        self,
+        factors: FloatArray,
+        level: FloatArray,
+        units_out: BoolArray,
+        out: BoolArray,
+        buses_out: BoolArray | None = None,
+    ) -> "States":
+        """States from a row each of profile values, multistate levels, and of the units, branches and buses out."""
         supply_mw = np.zeros((len(factors), len(self.source_bus)))
         _add_supply(supply_mw, self.units, factors, level, np.ascontiguousarray(units_out))
         demand_mw = _scaled_columns(factors, self.load_profile, self.load_peak_mw)
@@ -180,7 +200,19 @@ class Grid:
             demand_mw=demand_mw,
             out=np.ascontiguousarray(out),
             rating_scale=factors.take(self.rating_profile, axis=1),
+            bus_state=self.bus_states(units_out, buses_out),
         )
+
+    def bus_states(self, units_out: BoolArray, buses_out: BoolArray | None = None) -> BusStates:
+        """Return `States.bus_state`, from a row each of the units and of the buses that are out."""
+        state = np.full((len(units_out), self.buses * self.can_lose_buses), FORMING, dtype=np.int8)
+        if self.forms_grid is not None:
+            state[:] = PASSIVE
+            row, unit = np.nonzero(~units_out & self.forms_grid)
+            state[row, self.source_bus[self.units.source[unit]]] = FORMING
+        if buses_out is not None and self.can_lose_buses:
+            state[buses_out] = OUT
+        return state
 
     def islands(self, joined: BoolArray) -> IntArray:
         """For each bus, the number of the island that it lies in when only the `joined` branches count."""
@@ -274,6 +306,7 @@ class States(NamedTuple):
     demand_mw: FloatArray  # what each load asks for; negative demand may be spilled
     out: BoolArray  # which branches are out
     rating_scale: FloatArray  # for each of Grid.rescaled
+    bus_state: BusStates  # OUT, PASSIVE or FORMING for each bus. It has no columns unless Grid.can_lose_buses
 
     @property
     def size(self) -> int:

@@ -51,7 +51,15 @@ def _system_as_run(result: Reportable, system: System) -> Iterator[Fact]:
         yield "Outage data", "typical classes wherever the case has none, so the result is indicative"
     elif _was_given(result, "outages"):
         yield "Outage data", f"with the classes in {option_text(arguments.get('outages', 'a table from Python'))}"
+    if reserve_mw := arguments.get("operating_reserve"):
+        yield "Operating reserve", f"{format_number(reserve_mw)} MW, kept by shedding load"
+    if arguments.get("sharing") == "local":
+        yield "Sharing", "each area serves itself first"
     grid = f"{counted(len(system.buses), 'bus', 'buses')}, {counted(len(system.branches), 'branch', 'branches')}"
+    if system.interfaces:
+        grid += f", {counted(len(system.interfaces), 'interface')}"
+    if arguments.get("ratings") == "emergency":
+        grid += ", at emergency ratings"
     yield "Network", grid if system.has_network else "none"
     yield "Period", f"{counted(system.profiles.steps, 'step')} of {system.profiles.step_h:g} h"
 

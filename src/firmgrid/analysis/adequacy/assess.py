@@ -15,10 +15,12 @@ from firmgrid.analysis.preparing.inputs import (
     wants_network,
 )
 from firmgrid.analysis.preparing.method import chronology_only_helps, with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.ac_causes import AcCauses
@@ -61,6 +63,9 @@ def assess(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> Assessment:
     """Compute the loss-of-load indices of a system, for generation alone (HLI) and with the network (HLII).
@@ -90,6 +95,7 @@ def assess(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+        system = operated(system, operating_reserve, ratings, sharing)
         if standard is not None and options.method == "auto" and options.flow == "dc":
             options = replace(options, method="sequential")  # only years give the share of years that miss it
         holds_energy = system.holds_energy

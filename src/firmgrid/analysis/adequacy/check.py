@@ -10,7 +10,7 @@ from firmgrid.analysis.preparing.omissions import no_chronology_note, omissions
 from firmgrid.io.case.outage_classes import Outages, add_outage_classes
 from firmgrid.io.load import Source, read_source, source_name
 from firmgrid.model.findings import Findings
-from firmgrid.model.outages import branch_unavailability
+from firmgrid.model.outage_chances import branch_unavailability
 from firmgrid.model.quantities import FloatArray, is_loss
 from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
 from firmgrid.model.system import System, system_of

@@ -20,9 +20,11 @@ from firmgrid.analysis.preparing.inputs import (
     voll_notes,
 )
 from firmgrid.analysis.preparing.omissions import no_chronology_note
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.run.clock import Clock
@@ -48,6 +50,9 @@ def curtail(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     flow: Flow = "dc",
     solver: SolverName = "auto",
     constraints: ConstraintsFunction | None = None,
@@ -78,6 +83,7 @@ def curtail(
     """
     options = Sampling(seed=seed, jobs=jobs, flow=flow, solver=solver, constraints=constraints)
     system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty, outages), Findings()
+    system = operated(system, operating_reserve, ratings, sharing)
     require_network(system, "curtail")
     options, system = with_constraints(at_forecast(system, "A chosen state"), options)
     if system.holds_energy:

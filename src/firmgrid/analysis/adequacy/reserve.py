@@ -14,11 +14,13 @@ from firmgrid.analysis.capacity_value.valuation import levels_for
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.preparing.omissions import listed
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.generation.risk import Metric
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.run.clock import Clock
@@ -55,6 +57,9 @@ def reserve(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> Reserve:
     """Compute the installed reserve rate, and the effective one, in which some plants count at their capacity credit.
@@ -98,6 +103,7 @@ def reserve(
     with Clock(options.max_seconds).running() as clock:
         as_built = prepared(case, None, False, outages=outages)
         whole = prepared(as_built, peak, annualized, maintenance, load_uncertainty)
+        whole = operated(whole, operating_reserve, ratings, sharing)
         if whole.peak_mw <= 0:
             raise InputError(f"The loads of {whole.name} never total more than 0 MW, so there is no reserve rate.")
         risk = None if target is None else Target.parse(target)

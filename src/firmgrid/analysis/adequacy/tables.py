@@ -10,6 +10,7 @@ import numpy as np
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.omissions import no_chronology_note
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.generation.frequency import LossFrequency, NoFrequencyError, require_rates
 from firmgrid.generation.load_models import load_models, rounded_up
 from firmgrid.generation.outage_table import OutageTable, outage_table
@@ -17,6 +18,7 @@ from firmgrid.generation.risk import Bounded, GenerationRisk
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.hl1 import SAMPLED_NOTE, finer_conditions, frequency_estimate, hl1_estimate, hl1_run
@@ -48,6 +50,9 @@ def tables(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     seed: int = 1,
 ) -> PlanningTables:
     """Give the capacity outage table, the load table and the margin table of a system, without the network.
@@ -87,6 +92,7 @@ def tables(
     """
     options = Sampling(seed=seed, precision=_PRECISION)
     system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+    system = operated(system, operating_reserve, ratings, sharing)
     step = system.peak_step if step is None else step
     check_table_options(system, step, increment, load_step, clusters)
     system = system.without(chosen_units(system, without, "`without`")) if without else system

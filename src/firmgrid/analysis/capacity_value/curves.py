@@ -18,10 +18,12 @@ from firmgrid.analysis.preparing.inputs import (
     wants_network,
 )
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.deadline import OutOfTimeError, in_time
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices, hl1_run
@@ -50,6 +52,9 @@ def curves(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> ReliabilityCurves:
     """Compute the loss-of-load indices at several peak loads, with some units and without them.
@@ -74,6 +79,7 @@ def curves(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+        system = operated(system, operating_reserve, ratings, sharing)
         composite = wants_network(system, level)
         if of is None and any(unit.kind == "wind" for unit in system.units):
             of = "wind"

@@ -11,10 +11,12 @@ from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.capacity_value.valuation import Valuation, Valued, levels_for
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.generation.risk import Metric
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
@@ -41,6 +43,9 @@ def elcc(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> CapacityValue:
     """Compute the capacity value of some units, and how much of it the network takes away.
@@ -82,6 +87,7 @@ def elcc(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+        system = operated(system, operating_reserve, ratings, sharing)
         how = Measure(measure, metric, growth, benchmark_outage_rate, None if target is None else Target.parse(target))
         options, system = with_method(
             system, options, of, uses_days=how.uses_days, may_sample=target is None, level=level

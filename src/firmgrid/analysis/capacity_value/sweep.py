@@ -10,11 +10,13 @@ from firmgrid.analysis.capacity_value.valuation import Valuation, independent_su
 from firmgrid.analysis.capacity_value.variants import Variant
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, chosen_numbers, prepared
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.generation.risk import Metric
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError, require_choice
 from firmgrid.model.estimate import Estimate
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.run.clock import Clock
@@ -46,6 +48,9 @@ def sweep(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> Sweep:
     """Compute a capacity value, as `elcc` does, at each point of a sweep.
@@ -95,6 +100,7 @@ def sweep(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+        system = operated(system, operating_reserve, ratings, sharing)
         how = Measure(measure, metric, growth, benchmark_outage_rate, None if target is None else Target.parse(target))
         options, system = with_method(
             system, options, of, uses_days=how.uses_days, may_sample=target is None, level=level

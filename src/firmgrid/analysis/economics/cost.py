@@ -11,12 +11,14 @@ from firmgrid.analysis.economics.prices import with_prices
 from firmgrid.analysis.economics.production import CURVE_BLOCKS, NO_KIND, PairedFigure, Production
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, case_notes, prepared
 from firmgrid.analysis.preparing.omissions import listed
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.io.study_inputs.assumptions import Assumed
 from firmgrid.model.components import Unit
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.multistate import StateModel
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.profiles import DERIVED
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
@@ -40,6 +42,9 @@ def cost(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     seed: int = 1,
     precision: float = 0.01,
     max_seconds: float | None = None,
@@ -76,6 +81,7 @@ def cost(
     options = Sampling(seed=seed, precision=precision, max_seconds=max_seconds)
     with Clock(max_seconds).running() as clock:
         system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty, outages), price)
+        system = operated(system, operating_reserve, ratings, sharing)
         require_parts("`blocks`", blocks)
         if wind_states is not None:
             system = _with_multistate_wind(system, wind_states)

@@ -20,6 +20,7 @@ from firmgrid.analysis.preparing.inputs import (
     wants_network,
 )
 from firmgrid.analysis.preparing.omissions import changes_the_risk, no_chronology_note
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.generation.risk import Metric
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.io.study_inputs.assumptions import Assumed, AssumptionsFile, read_assumptions
@@ -27,6 +28,7 @@ from firmgrid.model.costs import RunningCost
 from firmgrid.model.economics import Economics
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
@@ -52,6 +54,9 @@ def worth(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     seed: int = 1,
     jobs: int | None = None,
     precision: float = 0.01,
@@ -109,6 +114,7 @@ def worth(
     with Clock(max_seconds).running() as clock:
         economics = read_assumptions(assumptions, assume, findings)
         system = with_prices(prepared(case, peak, annualized, maintenance, load_uncertainty, outages), price)
+        system = operated(system, operating_reserve, ratings, sharing)
         plant, displaceable = (
             _units(system, of, "`of`"),
             () if displace is None else _units(system, displace, "`displace`"),

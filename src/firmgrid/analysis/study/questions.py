@@ -32,6 +32,8 @@ from firmgrid.analysis.preparing.inputs import (
     wants_network,
 )
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
+from firmgrid.analysis.side_runs import OPERATING_OPTIONS
 from firmgrid.analysis.transmission.screen import checked_ranking, screen
 from firmgrid.analysis.transmission.sites import sites
 from firmgrid.analysis.transmission.ties import ties
@@ -97,6 +99,7 @@ def _checks(question: str, system: System, given: dict[str, Any]) -> Iterator[Ca
         return
     yield sampling
     yield partial(prepared, system, get("peak"), False, get("maintenance"), get("load_uncertainty"), get("outages"))
+    yield partial(operated, system, **{name: given[name] for name in OPERATING_OPTIONS if name in given})
     yield partial(wants_network, system, get("level"))
     if question in _NEED_A_NETWORK:
         yield partial(require_network, system, question)

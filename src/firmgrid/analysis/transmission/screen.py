@@ -11,6 +11,7 @@ from firmgrid.analysis.capacity_value.measure import Measure
 from firmgrid.analysis.capacity_value.plant import Plant
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, Names, case_notes, prepared, require_network
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.transmission.comparison import Comparison, Measures, require_few
 from firmgrid.analysis.transmission.proposals import propose
 from firmgrid.deadline import in_time
@@ -22,6 +23,7 @@ from firmgrid.model.components import Candidate
 from firmgrid.model.economics import Economics
 from firmgrid.model.errors import InputError, require_choice
 from firmgrid.model.findings import Findings
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System, natural_order
 from firmgrid.montecarlo.estimators.excess import Variation, with_price_meters
 from firmgrid.montecarlo.estimators.growth import GrowthName
@@ -51,6 +53,9 @@ def screen(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> Screening:
     """Rank reinforcements, each by itself, by the EENS that they save or the ELCC that some units gain.
@@ -82,6 +87,7 @@ def screen(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty, outages), Findings()
+        system = operated(system, operating_reserve, ratings, sharing)
         require_network(system, "screen")
         options, system = with_method(system, options, of)
         given = None if candidates is None else read_candidates(candidates, system, findings)

@@ -16,10 +16,12 @@ from firmgrid.analysis.preparing.inputs import (
     require_network,
 )
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.transmission.comparison import require_few
 from firmgrid.deadline import in_time
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System, natural_order
 from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.base_risk import BaseRisk
@@ -49,6 +51,9 @@ def sites(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> Siting:
     """Compute the ELCC that some units would have with the network (HLII), if they all stood at each of some buses.
@@ -72,6 +77,7 @@ def sites(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+        system = operated(system, operating_reserve, ratings, sharing)
         require_network(system, "sites")
         options, system = with_method(system, options, of)
         names = system.bus_index if buses is None else chosen_names("`buses`", buses, system.bus_index, "bus")

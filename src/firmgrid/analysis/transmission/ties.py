@@ -19,10 +19,12 @@ from firmgrid.analysis.preparing.inputs import (
     voll_notes,
 )
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.transmission.comparison import Comparison, require_few
 from firmgrid.deadline import in_time
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
+from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.excess import Variation
 from firmgrid.montecarlo.estimators.growth import GrowthName
@@ -45,6 +47,9 @@ def ties(
     maintenance: Maintenance = None,
     load_uncertainty: float | None = None,
     outages: Outages = None,
+    operating_reserve: float = 0.0,
+    ratings: Ratings = "normal",
+    sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> TieCurve:
     """Compute the risk with the network (HLII) as the ratings of some branches are scaled.
@@ -70,6 +75,7 @@ def ties(
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
+        system = operated(system, operating_reserve, ratings, sharing)
         require_network(system, "ties")
         options, system = with_method(system, options, of)
         names = chosen_names("`branches`", branches, {branch.name: None for branch in system.branches}, "branch")

@@ -27,6 +27,7 @@ def _markdown(table: Table) -> str:
 
 def _cells(column: Column) -> list[str]:
     default = f"{column.default:g}" if isinstance(column.default, float) else column.default or ""
+    default = str(column.default).lower() if column.type is Type.FLAG else default
     return [
         f"`{column.name}`" + ("" if column.used else " †"),
         column.type.value,

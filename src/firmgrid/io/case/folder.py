@@ -20,8 +20,8 @@ from firmgrid.io.formats.readers import is_foreign, read_foreign
 from firmgrid.io.limits import MOST_BASES
 from firmgrid.io.series.profiles import add_raw_profiles
 from firmgrid.model.cells import bus_name
-from firmgrid.model.checks.common_modes import follow_branches
 from firmgrid.model.checks.correlations import add_correlations, remove_correlations
+from firmgrid.model.checks.groups import follow_removals
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
@@ -35,6 +35,7 @@ from firmgrid.model.schema import (
     PROFILES,
     STATES,
     TRANSITIONS,
+    WEATHER_YEARS,
 )
 from firmgrid.model.tables import Row, Tables, profile_key
 
@@ -66,8 +67,8 @@ def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ())
     for layer in reversed(chain):
         _add_layer(layer, tables, defaults, findings)
     defaults.check(tables, findings)
-    gone = {name for table, name in tables.left_out if table == BRANCHES.name}.union(*tables.circuits.values())
-    findings.notes += follow_branches(tables, gone)
+    circuits = {(BRANCHES.name, name) for names in tables.circuits.values() for name in names}
+    findings.notes += follow_removals(tables, tables.left_out | circuits)
     if keeper := next((layer for layer in chain if layer.settings.areas), None):
         return with_areas_kept(tables, keeper.settings.areas, keeper.label, findings)
     return tables
@@ -121,6 +122,8 @@ def _add_layer(layer: _Layer, tables: Tables, defaults: DefaultProfiles, finding
     with findings.going_on():
         if sheet := layer.files.sheet(OUTAGE_CLASSES, findings):
             tables.classes[:0] = read_rows(sheet, OUTAGE_CLASSES, findings)
+    with findings.going_on():
+        _add_weights(layer, tables, findings)
     if settings.estimate_lengths is not None:
         tables.estimate_lengths = settings.estimate_lengths
     defaults.give(settings, layer.label, tables, findings)
@@ -140,6 +143,16 @@ def _note_lost_cells(rows: dict[str, Row], base: dict[str, Row], table: Table, f
         lost = [x.name for x in table.columns if rows[name][x.name] == x.default != base[name][x.name]]
         if lost:
             findings.note(rows[name].place, f"it replaces the base's whole row, and so drops its {', '.join(lost)}.")
+
+
+def _add_weights(layer: _Layer, tables: Tables, findings: Findings) -> None:
+    """A weight means something only beside the others, so a case's table replaces the whole of its base's."""
+    if not (sheet := layer.files.sheet(WEATHER_YEARS, findings)):
+        return
+    tables.weather_years = {}
+    for row in read_rows(sheet, WEATHER_YEARS, findings):
+        if row["year"] is not None and (first := tables.weather_years.setdefault(row["year"], row)) is not row:
+            findings.error(row.place, f"{row['year']} already has a weight, in row {first.place.row}. Keep one.")
 
 
 def _add_profiles(layer: _Layer, tables: Tables, findings: Findings) -> None:

@@ -113,13 +113,16 @@ def _rows_page(table: Table, rows: list[Row], keep: Keep) -> Page:
 
 
 def _is_needed(column: Column, rows: list[Row]) -> bool:
-    return column.required or any(_given(row.values.get(column.name)) not in (None, column.default) for row in rows)
+    empty = None, _given(column.default)
+    return column.required or any(_given(row.values.get(column.name)) not in empty for row in rows)
 
 
 def _given(value: Any) -> Value:
     """A value as it is written. An infinite limit and a missing value are both an empty cell."""
     if value is None or isinstance(value, str):
         return value or None
+    if isinstance(value, bool):
+        return str(value).lower()
     return float(value) if math.isfinite(value) else None
 
 

@@ -8,6 +8,7 @@ from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.profiles import Profiles, Weather
 from firmgrid.model.schema import LOADS, PROFILES
 from firmgrid.model.tables import Series, Tables, Timeline
+from firmgrid.model.weather_years import WeatherYear, weight_fault
 
 WEATHER_FILE = "weather_model.json"
 
@@ -37,6 +38,16 @@ def _is_kept(series: Series, timeline: Timeline, is_used: bool, findings: Findin
             f"Use the same times, or give the case's own profiles.csv a column {series.name}.",
         )
     return not series.fault and series.timeline == timeline
+
+
+def checked_weights(tables: Tables, profiles: Profiles, findings: Findings) -> tuple[WeatherYear, ...]:
+    """The weights of the weather years. If there are any, each year of the profiles needs one."""
+    rows = tables.weather_years
+    weights = {year: row["weight"] for year, row in rows.items()}
+    if all(row.is_sound for row in rows.values()) and (fault := weight_fault(weights, profiles)):
+        year, message = fault
+        findings.error(rows[year].place if year is not None else next(iter(rows.values())).place.file, message)
+    return tuple(WeatherYear(*pair) for pair in sorted(weights.items()))
 
 
 def checked_weather(tables: Tables, findings: Findings) -> Weather | None:

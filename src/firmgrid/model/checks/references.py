@@ -8,6 +8,7 @@ from firmgrid.model.findings import Findings
 from firmgrid.model.schema import (
     BRANCHES,
     BUSES,
+    COMPONENT_TABLES,
     COORDINATIONS,
     LOADS,
     PROFILES,
@@ -20,6 +21,7 @@ from firmgrid.model.schema import (
 from firmgrid.model.tables import Row, Series, Tables, profile_key
 
 _ABOVE_ONE = 1 + 1e-9
+_SCALED = {"outage_profile": "failure rate", "repair_profile": "repair rate", "rating_profile": "ratings"}
 
 
 def check_references(tables: Tables, findings: Findings) -> None:
@@ -105,14 +107,15 @@ def _check_buses(tables: Tables, findings: Findings) -> None:
             _unknown(row, column, BUSES, buses, findings)
 
 
-def _series_of(tables: Tables, *within: Table) -> dict[Series, Row]:
-    """The series that some tables use, each with one row that uses it."""
-    keys = {profile_key(row[column]): row for _, row, column in tables.references("profile", within)}
-    return {tables.series[key]: row for key, row in keys.items() if key in tables.series}
+def _series_of(tables: Tables, *within: Table, only: str | None = None) -> dict[Series, tuple[Row, str]]:
+    """The series that some tables use, each with one row and column that uses it. `only` keeps to one column."""
+    cells = ((row, column) for _, row, column in tables.references("profile", within) if only in (None, column))
+    keys = {profile_key(row[column]): (row, column) for row, column in cells}
+    return {tables.series[key]: cell for key, cell in keys.items() if key in tables.series}
 
 
 def _check_profile_values(tables: Tables, findings: Findings) -> None:
-    for series, user in _series_of(tables, STORAGE, RESERVOIRS, RESPONSES, UNITS, BRANCHES).items():
+    for series, (user, column) in _series_of(tables, *(x for x in COMPONENT_TABLES if x is not LOADS)).items():
         if declared := tables.unsized.get(profile_key(series.name)):
             findings.error(
                 declared,
@@ -122,13 +125,13 @@ def _check_profile_values(tables: Tables, findings: Findings) -> None:
             )
         step = int((series.values < 0).argmax())
         if series.values[step] < 0:
-            findings.error(
-                series.place(step),
-                f"{series.name} is {series.values[step]:g}, but cannot be negative, as it scales "
-                f"{user['name']}. Write 0, and enter any draw on the grid as a load.",
-            )
+            scaled = f"{user['name']}. Write 0, and enter any draw on the grid as a load."
+            if column in _SCALED:
+                scaled = f"the {_SCALED[column]} of {user['name']}. Write a factor of 0 or more."
+            message = f"{series.name} is {series.values[step]:g}, but cannot be negative, as it scales {scaled}"
+            findings.error(series.place(step), message)
     for table, size in ((UNITS, "capacity_mw"), (LOADS, "peak_mw"), (STORAGE, "power_mw"), (RESPONSES, "power_mw")):
-        for series, user in _series_of(tables, table).items():
+        for series, (user, _) in _series_of(tables, table, only="profile").items():
             step = int(series.values.argmax())
             if series.values[step] > _ABOVE_ONE:
                 message = f"{series.name} reaches {series.values[step]:g}, which takes {user['name']} above its"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from firmgrid.model.cells import CellError, cell_fault, hours_of
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings, Place, clipped, likely_meant
-from firmgrid.model.outages import MeanTimes
+from firmgrid.model.outages import DEFAULT_REPAIR_H, MeanTimes
 from firmgrid.model.per_unit import needs_transformer
 from firmgrid.model.quantities import HOURS_PER_YEAR, LEAST_X_PU
 from firmgrid.model.records import (
@@ -15,12 +15,14 @@ from firmgrid.model.records import (
     heat_blocks,
     is_peaking,
     mean_times,
+    outage_fields,
 )
 from firmgrid.model.schema import (
     BRANCHES,
     BUSES,
     COMMON_MODES,
     COORDINATIONS,
+    INTERFACES,
     LOADS,
     RESERVOIRS,
     RESPONSES,
@@ -172,8 +174,32 @@ def _odd_ratings(branch: Row) -> Iterator[str]:
     if forward is None and reverse is None and branch["rating_profile"]:
         yield "rating_profile has no rating to scale."
     if forward == 0 and not reverse:
-        ties_angles = "" if branch["kind"] == "link" else ", and holds its two ends at one angle"
+        ties_angles = "" if branch.values.get("kind") in ("link", None) else ", and holds its two ends at one angle"
         yield f"a rating_mw of 0 allows no flow{ties_angles}. For no limit, leave it empty."
+    if (emergency := branch["emergency_rating_mw"]) is not None and forward is not None and emergency < forward:
+        yield "emergency_rating_mw is below rating_mw. Check the two."
+
+
+def _unlimited_interface(interface: Row) -> Iterator[str]:
+    if all(interface[column] is None for column in ("rating_mw", "reverse_rating_mw", "emergency_rating_mw")):
+        yield "it has no rating_mw, so it limits nothing."
+
+
+def _can_fail(row: Row) -> bool:
+    return bool(outage_fields(row)[0] if "mttr_h" in row.values else row["failures_per_year"] and row["repair_h"])
+
+
+def _start_needs_rates(row: Row) -> Iterator[str]:
+    if row["initial_outage_rate"] and not _can_fail(row):
+        yield "initial_outage_rate is given, but it has no outage data to be repaired by. Give that too."
+
+
+def _odd_rate_profiles(row: Row) -> Iterator[str]:
+    for column in filter(row.values.get, ("outage_profile", "repair_profile")):
+        if not _can_fail(row):
+            yield f"{column} has no rate to scale, as it has no outage data."
+        elif "mttr_h" in row.values and outage_fields(row)[1] is None:
+            yield f"{column} needs a repair time, so {DEFAULT_REPAIR_H:g} h is used. Give mttr_h."
 
 
 def _odd_branch_outages(branch: Row) -> Iterator[str]:
@@ -239,16 +265,23 @@ def _sum_row(row: Row) -> Iterator[str]:
 
 # For each table: the rules whose breach is an error, and those whose breach is a note.
 _RULES: dict[Table, tuple[list[Rule], list[Rule]]] = {
-    BUSES: ([_in_order("v_min_pu", "v_max_pu")], [_half_a_position]),
-    BRANCHES: ([_two_ends, _reactance, _branch_outage_data], [_odd_link, _odd_ratings, _odd_branch_outages]),
+    BUSES: (
+        [_in_order("v_min_pu", "v_max_pu"), _branch_outage_data],
+        [_half_a_position, _odd_branch_outages, _odd_rate_profiles],
+    ),
+    BRANCHES: (
+        [_two_ends, _reactance, _branch_outage_data, _start_needs_rates],
+        [_odd_link, _odd_ratings, _odd_branch_outages, _odd_rate_profiles],
+    ),
+    INTERFACES: ([], [_odd_ratings, _unlimited_interface]),
     UNITS: (
-        [_unit_outage_data, _peaking_data, _cost_faults, _in_order("q_min_mvar", "q_max_mvar")],
-        [_odd_unit_outages, _odd_maintenance, _sum_row],
+        [_unit_outage_data, _peaking_data, _cost_faults, _in_order("q_min_mvar", "q_max_mvar"), _start_needs_rates],
+        [_odd_unit_outages, _odd_maintenance, _sum_row, _odd_rate_profiles],
     ),
     LOADS: ([], [_sum_row, _nearly_an_exchange]),
-    STORAGE: ([_both_times, _start_within_capacity], [_sum_row]),
+    STORAGE: ([_both_times, _start_within_capacity, _start_needs_rates], [_sum_row, _odd_rate_profiles]),
     RESERVOIRS: ([_start_within_capacity, _sized_inflow], []),
-    RESPONSES: ([_both_times, _one_way_back], [_odd_payback]),
+    RESPONSES: ([_both_times, _one_way_back, _start_needs_rates], [_odd_payback, _odd_rate_profiles]),
     COORDINATIONS: ([_two_plants, _readable_hours], []),
-    COMMON_MODES: ([], [_odd_branch_outages]),
+    COMMON_MODES: ([], [_odd_branch_outages, _odd_rate_profiles]),
 }

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.quantities import MOST_MW
+from firmgrid.model.weather_years import weight_fault
 
 if TYPE_CHECKING:
     from firmgrid.model.system import System
@@ -19,7 +20,10 @@ def require_consistent(system: System) -> None:
     _check_references(system)
     _check_correlations(system)
     _check_energy_limited(system)
+    _check_scaling_profiles(system)
     _check_sizes(system)
+    if fault := system.weather_years and weight_fault(dict(system.weather_years), system.profiles):
+        raise InputError(f"weather_years: {fault[1]}")
 
 
 def _check_names(system: System) -> None:
@@ -28,6 +32,7 @@ def _check_names(system: System) -> None:
         system.buses,
         system.state_models,
         system.common_modes,
+        system.interfaces,
         system.reservoirs,
         system.coordinations,
     )
@@ -90,6 +95,18 @@ def _check_energy_limited(system: System) -> None:
     for unit in system.units:
         if unit.reservoir and system.has_network and bus_of.setdefault(unit.reservoir, unit.bus) != unit.bus:
             raise InputError(f"The units on reservoir {unit.reservoir} must all stand at one bus.")
+
+
+def _check_scaling_profiles(system: System) -> None:
+    """Check the profiles of outage rates, repair rates and interfaces."""
+    failing: list[Any] = [*system.units, *system.stores, *system.responses, *system.branches, *system.buses]
+    varying = [x for x in (*failing, *system.common_modes) if x.outage_profile or x.repair_profile]
+    used = [(x.name, name) for x in varying for name in (x.outage_profile, x.repair_profile) if name]
+    used += [(x.name, x.rating_profile) for x in system.interfaces if x.rating_profile]
+    _check_known("profile", used, system.profiles.names)
+    for name, owner in {name: owner for owner, name in used}.items():
+        if system.profiles.least[name] < 0:
+            raise InputError(f"Profile {name} scales a rate or a rating of {owner}, so it cannot be negative.")
 
 
 def _check_sizes(system: System) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 
 from firmgrid.io.atomic import whole_file
 from firmgrid.model.errors import InputError
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.system import System
 from firmgrid.montecarlo.accumulator import Accumulator
 from firmgrid.montecarlo.method import MonteCarloMethod
@@ -52,6 +53,8 @@ class Checkpoint:
             "method": options.method if method.is_chronological else None,
             "peak": f"{system.peak_mw:.10g} MW",
             "load_uncertainty": system.load_uncertainty or None,
+            "operating_reserve": system.operation.reserve_mw or None,
+            "sharing": None if system.operation.sharing == "pro-rata" else system.operation.sharing,
         }
         self._asked = json.loads(json.dumps(asked))  # through JSON and back, so that it equals what is read
         digest = _digest(system, is_sequential=method.is_chronological, is_ac=options.flow == "ac")
@@ -201,10 +204,11 @@ def _digest(system: System, *, is_sequential: bool = False, is_ac: bool = False)
     for model in system.state_models:
         digest.update(model.levels.tobytes() + model.probabilities.tobytes())
     # What a repr leaves out counts only where it is set, so the digests in earlier releases' files still match.
-    rows: list[Any] = [*system.units, *loads, *system.branches, *system.buses]
+    rows: list[Any] = [*system.units, *loads, *system.branches, *system.buses, *system.common_modes]
     if is_sequential:
         rows += [*system.stores, *system.reservoirs, *system.responses, *system.coordinations]
-    unused = [*_OF_COST_ALONE, *_OF_MAPS_ALONE]
+    unused = [*_OF_COST_ALONE, *_OF_MAPS_ALONE, "emergency_rating_mw"]  # which, if it is used, has become the rating
+    causes = outage_causes(system)
     if not is_sequential:
         unused += _OF_TIME_ALONE
     if not is_ac:
@@ -215,6 +219,8 @@ def _digest(system: System, *, is_sequential: bool = False, is_ac: bool = False)
         digest.update(repr((row.name, hidden)).encode() if hidden else b"")
     digest.update(repr(system.correlations).encode() if system.correlations else b"")
     digest.update(repr(system.common_modes).encode() if system.common_modes else b"")
+    rest = system.interfaces, system.weather_years, [x for x in causes if x.varies or x.buses]
+    digest.update(repr(rest).encode() if any(rest) else b"")
     if is_sequential:
         rates = [x.rates_per_h.tolist() for x in system.state_models if x.rates_per_h is not None]
         resources = system.stores, system.reservoirs, system.responses, system.coordinations

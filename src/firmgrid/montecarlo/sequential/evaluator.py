@@ -155,6 +155,7 @@ class YearEvaluator(Evaluator):
             demand_mw=np.zeros((size, len(grid.load_bus))),
             out=np.zeros((size, grid.branches), dtype=np.bool_),
             rating_scale=np.zeros((size, len(grid.rescaled))),
+            bus_state=grid.bus_states(np.zeros((size, len(grid.units.source)), dtype=np.bool_)),
         )
         fill_corners(history, self._wiring, demand, spans, corners, states)
         return states

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from firmgrid.model.profiles import DERIVED
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
-from firmgrid.network.grid import Grid, States
+from firmgrid.network.grid import BusStates, Grid, States
 
 ComplexArray = NDArray[np.complex128]
 
@@ -22,6 +22,7 @@ class AcStates(NamedTuple):
     demand_mw: FloatArray
     out: BoolArray
     rating_scale: FloatArray
+    bus_state: BusStates
     least_mvar: FloatArray
     most_mvar: FloatArray
 
@@ -31,7 +32,7 @@ class AcStates(NamedTuple):
 
     @property
     def real(self) -> States:
-        return States(*self[:4])
+        return States(*self[:5])
 
     def take(self, rows: IntArray | slice) -> "AcStates":
         return AcStates._make(table[rows] for table in self)

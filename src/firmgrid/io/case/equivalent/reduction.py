@@ -11,7 +11,7 @@ import numpy as np
 
 from firmgrid.io.case.equivalent.choice import Choice, ac_branches, by_name, chosen_buses, ends, tie_ends
 from firmgrid.io.case.equivalent.kron import Coupling, smallest_mesh
-from firmgrid.model.checks.common_modes import follow_branches
+from firmgrid.model.checks.groups import follow_removals
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings, Place
 from firmgrid.model.outage_classes import EQUIVALENT_PREFIX, with_class_data
@@ -50,7 +50,8 @@ def reduced(tables: Tables, choice: Choice) -> Reduction:
     taken = {name for rows in tables.components.values() for name in rows}
     shares = _eliminate(work, kept, taken)
     _spread_loads(work, tables.components[LOADS.name], shares, taken)
-    return Reduction(work, frozenset(kept), tuple(follow_branches(work, tables.components[BRANCHES.name])))
+    known = {(BRANCHES.name, name) for name in tables.components[BRANCHES.name]}
+    return Reduction(work, frozenset(kept), tuple(follow_removals(work, known)))
 
 
 def bus_columns(table: Table) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from firmgrid.model.cells import CellError, cell_fault, cell_text, cell_value
 from firmgrid.model.columns import Column, Range, Table, Type
 from firmgrid.model.findings import Place, clipped
 
@@ -106,6 +107,11 @@ def _value(column: Column, cell: Any) -> Any:
         return cell
     if column.is_numeric:
         return _number(column, cell)
+    if column.type is Type.FLAG:
+        try:
+            return cell_value(cell_text(cell), column)
+        except CellError as fault:
+            raise ElementError(cell_fault(column.name, str(cell), fault)) from None
     text = to_text(cell)
     if text and text.casefold() in column.words:
         return text.casefold()

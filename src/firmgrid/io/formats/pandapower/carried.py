@@ -26,10 +26,11 @@ from firmgrid.model.schema import (
     STATES,
     TRANSITIONS,
     UNITS,
+    WEATHER_YEARS,
 )
 from firmgrid.model.tables import Series, Tables, Timeline, profile_key
 
-_TABLES = (STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES, OUTAGE_CLASSES)
+_TABLES = (STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES, OUTAGE_CLASSES, WEATHER_YEARS)
 # pandapower needs a number in these cells. An empty one must come back empty, or a class would match by the stand-in.
 _STAND_INS = ((BUSES, "kv", STAND_IN_KV), (BRANCHES, "length_km", STAND_IN_KM))
 

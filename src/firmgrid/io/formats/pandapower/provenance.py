@@ -9,14 +9,23 @@ import pandas as pd
 
 from firmgrid.io.formats.networks.draft import listed
 from firmgrid.io.formats.pandapower.source import OWN
-from firmgrid.model.schema import CORRELATIONS, NET_TABLES, OUTAGE_CLASSES, PROFILES, SIDE_TABLES, STATES, TRANSITIONS
+from firmgrid.model.schema import (
+    CORRELATIONS,
+    NET_TABLES,
+    OUTAGE_CLASSES,
+    PROFILES,
+    SIDE_TABLES,
+    STATES,
+    TRANSITIONS,
+    WEATHER_YEARS,
+)
 from firmgrid.model.tables import Row, Tables
 
 CHECKSUMS = "checksums"
 """The key, in the entry `OWN`, of a checksum of each component as it was first built."""
 _LABEL = "label"
 _NEEDED = (
-    *(x.name for x in (PROFILES, STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES, OUTAGE_CLASSES)),
+    *(x.name for x in (PROFILES, STATES, TRANSITIONS, CORRELATIONS, *SIDE_TABLES, OUTAGE_CLASSES, WEATHER_YEARS)),
     "load_uncertainty",
 )
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.model.outages import branch_unavailability
+from firmgrid.model.outage_chances import branch_unavailability
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.nonsequential.search.risks import Risk

@@ -182,7 +182,11 @@ class StressTester:
         x, grid = self.injections, self.injections.grid
         demand_mw = np.zeros((len(out), len(grid.load_bus)))  # a grid for simulated years has further, idle loads
         demand_mw[:, : len(x.load_bus)] = stressed.demand_mw
-        states = States(x.at_sources(stressed.output_mw), demand_mw, out, np.ascontiguousarray(stressed.rating_scale))
+        scale, bus_state = (
+            np.ascontiguousarray(stressed.rating_scale),
+            grid.bus_states(np.zeros(stressed.loss.shape, bool)),
+        )
+        states = States(x.at_sources(stressed.output_mw), demand_mw, out, scale, bus_state)
         if self._ac is None:
             needs_flows = bool(len(grid.rescaled)) or flow_mw is not None
             outcome = self._solver.solve(states, prices=True, flows=needs_flows, is_hypothetical=True)
