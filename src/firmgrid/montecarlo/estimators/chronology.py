@@ -20,7 +20,7 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.accumulator import Detail
 from firmgrid.montecarlo.estimators.base import Estimator, Reading
 from firmgrid.montecarlo.estimators.risk import SystemRisk
-from firmgrid.montecarlo.estimators.yearly_spread import PERCENTILES, TAIL_PERCENTILE, Spread, histograms
+from firmgrid.montecarlo.estimators.yearly_spread import PERCENTILES, TAIL_PERCENTILE, Spread, binned, histograms
 from firmgrid.montecarlo.figures import Figure, Means
 from firmgrid.montecarlo.layout import Column, Need
 from firmgrid.montecarlo.run.batch import Batch
@@ -55,7 +55,7 @@ class FrequencyAndDuration(Estimator):
         self._lost = Column(unseen=1.0)
         self.columns, self.needs, self.sets_precision = [self._lost], [Need(risk.excess)], risk.sets_precision
         self._allowed = _allowed(risk.excess.system, standard, members)
-        self._peak_days = Conditions.of_steps(risk.excess.system).days * self._years.profiles.years
+        self._peak_days = (Conditions.of_steps(risk.excess.system).days > 0) * max(self._years.profiles.step_h / 24, 1)
 
     def observe(self, batch: Batch) -> None:
         losses, profiles = cast(Losses, self._risk.excess.evaluation(batch)), self._years.profiles
@@ -70,13 +70,21 @@ class FrequencyAndDuration(Estimator):
         batch.details[self, "days"] = Detail(days, per_hour)
         batch.details[self, "peaks"] = Detail(losses.by_year(lost[:, :1] * self._peak_days[step, None]), per_hour)
         hours = steps * profiles.step_h
-        products = events, hours, events * events, events * hours, hours * hours
+        counted, timed = (x * history.weight[:, None] for x in (events, hours))
+        products = counted, timed, counted * counted, counted * timed, timed * timed
         batch.sums[self, "durations"] = np.sum(products, axis=1).T
 
         mwh, is_whole = losses.by_year(shed_mw) * profiles.step_h, history.first < self._years.end_of_whole_years
         amount = {"eens": mwh, "lole": hours, "lole-days": days}[self._standard.metric]
-        batch.sums[self, "spread"] = histograms(mwh[is_whole])
-        batch.sums[self, "over"] = (amount[is_whole] > self._allowed * (1 + 1e-9) + 1e-6).sum(axis=0) * 1.0
+        is_over, weight = amount[is_whole] > self._allowed * (1 + 1e-9) + 1e-6, history.weight[is_whole]
+        weights = [weight, weight**2] if self._years.are_weighted else [weight]
+        batch.sums[self, "spread"] = histograms(mwh[is_whole], weights)
+        batch.sums[self, "over"] = weight @ is_over
+        if self._years.are_weighted:
+            batch.sums[self, "over, by squared weight"] = weight**2 @ is_over
+        if not self._years.are_random:
+            which = np.searchsorted(self._years.starts, history.first[is_whole])
+            batch.sums[self, "each year"] = binned(mwh[is_whole], weights, which[:, None], self._years.passes)
 
     def _shed_by_place(self, losses: Losses) -> FloatArray:
         if self._members is None:
@@ -101,16 +109,23 @@ class FrequencyAndDuration(Estimator):
         """Return the days a year on which the system loses load at its daily peak."""
         return means.estimates(self._count(means, "peaks"))[0]
 
+    def spreads(self, means: Means) -> list[Spread]:
+        """For each place, the distribution of its yearly unserved energy."""
+        name = "each year" if means.exact and means.has(self, "each year") else "spread"
+        return [Spread(histogram, exact=means.exact) for histogram in means.sums(self, name)]
+
     def indices(self, means: Means, eens_mwh: Sequence[Estimate]) -> list[dict[str, Any]]:
         """For each place, its fields of `Indices`, given its EENS."""
-        sums = {name: means.sums(self, name) for name in ("durations", "spread", "over")}
+        durations, over = means.sums(self, "durations"), means.sums(self, "over")
+        over_squared = means.sums(self, "over, by squared weight") if self._years.are_weighted else over
+        spreads = self.spreads(means)
         counts = zip(*(means.estimates(self._count(means, name)) for name in ("events", "days")), strict=True)
         return [
             {
                 "lolf_per_year": frequency,
                 "loss_days": days,
-                "mean_duration_h": _duration_h(*sums["durations"][place], exact=means.exact),
-                **_yearly(Spread(sums["spread"][place], exact=means.exact), sums["over"][place], eens_mwh[place]),
+                "mean_duration_h": _duration_h(*durations[place], exact=means.exact),
+                **_yearly(spreads[place], over[place], over_squared[place], eens_mwh[place]),
             }
             for place, (frequency, days) in enumerate(counts)
         ]
@@ -167,21 +182,20 @@ def _duration_h(
     return Estimate(mean, 0.0 if exact else math.sqrt(spread + 2 * mean**2) / float(events))
 
 
-def _yearly(spread: Spread, over: float, eens_mwh: Estimate) -> dict[str, Estimate | None]:
+def _yearly(spread: Spread, over: float, over_squared: float, eens_mwh: Estimate) -> dict[str, Estimate | None]:
     """Return the indices of the spread of yearly unserved energy.
 
     A few years of loss say little of how large a loss can be. What is known of EENS then sets the least error.
     """
     if not spread.years:
         return {}
-    share, exact = float(over) / spread.years, spread.is_exact
     mean, tail = spread.mean_beyond_mwh(0.0), spread.tail_mean_mwh(TAIL_PERCENTILE)
-    if not exact and spread.years_of_loss < _FEW_YEARS_OF_LOSS:
+    if not spread.is_exact and spread.years_of_loss < _FEW_YEARS_OF_LOSS:
         mean = replace(mean, se=max(mean.se, math.hypot(eens_mwh.se, (eens_mwh.value - mean.value) / _Z)))
         tail = tail and replace(tail, se=max(tail.se, mean.se * 100 / (100 - TAIL_PERCENTILE)))
     return {
         "yearly_mean_mwh": mean,
         **{f"yearly_p{percent}_mwh": spread.percentile_mwh(percent) for percent in PERCENTILES},
         f"yearly_cvar{TAIL_PERCENTILE}_mwh": tail,
-        "share_over_standard": Estimate(share, 0.0 if exact else math.sqrt(over * (1 - share) + 2) / spread.years),
+        "share_over_standard": spread.share(float(over), float(over_squared)),
     }

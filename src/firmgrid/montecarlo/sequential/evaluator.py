@@ -1,11 +1,12 @@
 """Evaluating simulated years of one system: from a history to its losses of load."""
 
 from collections.abc import Collection
-from functools import partial
 
 import numpy as np
 
 from firmgrid.deadline import check_time
+from firmgrid.model.components import Bus
+from firmgrid.model.errors import InputError
 from firmgrid.model.limits import limits_of
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
@@ -13,6 +14,7 @@ from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.method import Evaluation, Evaluator, LossByGrowth
 from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.run.options import Sampling
+from firmgrid.montecarlo.sequential.buses import Buses
 from firmgrid.montecarlo.sequential.delivery import Delivery
 from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable, energy_limited_of
 from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
@@ -33,6 +35,7 @@ class YearEvaluator(Evaluator):
     """Runs one system through simulated years. Its grid has one more load for each energy-limited resource."""
 
     def __init__(self, system: System, years: Years, options: Sampling) -> None:
+        _refuse_terms_on_reservoirs(system)
         resources = list(energy_limited_of(years, system))
         super().__init__(system, options, [system.bus_index[x.bus or ""] for x in resources])
         self.years, self._ports = years, len(resources)
@@ -42,9 +45,10 @@ class YearEvaluator(Evaluator):
         self._wiring = Wiring(
             units=self.fleet.units,
             source=self.grid.units.source[self.fleet.is_member],
-            branch_outage=np.array([years.outages.column(system, x) for x in system.branches], dtype=np.int64),
+            branch_outage=years.outages.columns_of(system, system.branches),
             ratings=Series.of(years, rescaled),
         )
+        self._buses = Buses(years, system, self.grid) if self.grid.can_lose_buses else None
         self._batch_size = 8 * self.grid.batch_size
 
     def without(self, units: Collection[str]) -> "YearEvaluator":
@@ -110,7 +114,8 @@ class YearEvaluator(Evaluator):
     def out(self, history: History, step: int) -> tuple[str, ...]:
         """Name the components that are out in one step of a history of one year."""
         down = history.down[0, step // BLOCK] >> np.uint64(step % BLOCK) & np.uint64(1)
-        return tuple(x.name for x in components_of(self.system) if down[self.years.outages.column(self.system, x)])
+        out = (x for x in components_of(self.system) if down[self.years.outages.column(self.system, x)])
+        return tuple(f"bus {x.name}" if isinstance(x, Bus) else x.name for x in out)
 
     def losses(
         self,
@@ -136,7 +141,8 @@ class YearEvaluator(Evaluator):
             if self.resources is not None:
                 return self._operate(batch, history, demand, margin_mw, needs, prices, shares)
             year, step = _places(needs)
-            shortage_mw = -margin_mw[year, step] * (margin_mw[year, step] < -NO_SHORTAGE_MW)
+            short_mw = -margin_mw[year, step] * (margin_mw[year, step] < -NO_SHORTAGE_MW)
+            shortage_mw = self.fleet.within_demand(history, demand, year, step, short_mw)
 
         def solve(rows: slice) -> tuple[States, Outcome]:
             states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
@@ -155,7 +161,9 @@ class YearEvaluator(Evaluator):
             demand_mw=np.zeros((size, len(grid.load_bus))),
             out=np.zeros((size, grid.branches), dtype=np.bool_),
             rating_scale=np.zeros((size, len(grid.rescaled))),
-            bus_state=grid.bus_states(np.zeros((size, len(grid.units.source)), dtype=np.bool_)),
+            bus_state=np.zeros((size, 0), dtype=np.int8)
+            if self._buses is None
+            else self._buses.least_states(history, spans).repeat(len(corners), axis=0),
         )
         fill_corners(history, self._wiring, demand, spans, corners, states)
         return states
@@ -201,7 +209,8 @@ class YearEvaluator(Evaluator):
         places, given_mw = self._run_through_network(batch, history, demand, operation, needs)
         sheds = margin_mw < -NO_SHORTAGE_MW
         year, step = _places(sheds | operation.overdue_mw.any(axis=0))
-        shed_mw, overdue_mw = -margin_mw[year, step], operation.overdue_mw[:, year, step].T
+        shed_mw = self.fleet.within_demand(history, demand, year, step, -margin_mw[year, step])
+        overdue_mw = operation.overdue_mw[:, year, step].T
         ports_mw = np.zeros((len(year), self._ports))
         ports_mw[np.searchsorted(year * margin_mw.shape[1] + step, places)] = -given_mw
 
@@ -210,8 +219,10 @@ class YearEvaluator(Evaluator):
             states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
             states.demand_mw[:, -self._ports :] = ports_mw[rows]
             if self.network_is_irrelevant:
-                deficit_mw = states.demand_mw.sum(axis=1) - states.supply_mw.sum(axis=1)
-                states.demand_mw[:, -1] = np.minimum(shed_mw[rows] - deficit_mw, 0.0)
+                usable_mw = np.maximum(states.supply_mw.sum(axis=1) - self.grid.reserve_mw, 0.0)
+                states.demand_mw[:, -1] = np.minimum(shed_mw[rows] - (states.demand_mw.sum(axis=1) - usable_mw), 0.0)
+            else:
+                self._keep_reserve(states)
             states.demand_mw[shed_mw[rows] <= 0] = 0.0
             outcome = batch.solve(self, states, prices=prices, shares=shares)
             due_mw, by_load = overdue_mw[rows].sum(axis=1), outcome.load_shed_mw[:, : -self._ports]
@@ -233,7 +244,12 @@ class YearEvaluator(Evaluator):
         plan, places, given_mw = operation.plan, [np.zeros(0, dtype=np.int64)], [np.zeros((0, self._ports))]
         if self.network_is_irrelevant:
             operation.run()
-        solve = partial(batch.solve, self, is_bound=True, workspace=self.solver.workspace())
+        workspace = self.solver.workspace()
+
+        def solve(states: States) -> Outcome:
+            self._keep_reserve(states)
+            return batch.solve(self, states, is_bound=True, workspace=workspace)
+
         for year in operation.waits():
             step = plan.step[year]
             states = self._states(history, demand, Spans.of_steps(year, step))
@@ -242,6 +258,26 @@ class YearEvaluator(Evaluator):
                 places.append(shedding * needs.shape[1] + plan.step[shedding])
                 given_mw.append(plan.spilling_mw[shedding] + np.maximum(plan.output_mw[shedding], 0.0))
         return np.concatenate(places), np.concatenate(given_mw)
+
+    def _keep_reserve(self, states: States) -> None:
+        """Where the other units cannot cover the operating reserve, hold the rest back from what the resources give."""
+        if not self.grid.reserve_mw:
+            return
+        ports_mw = states.demand_mw[:, -self._ports :]
+        given_mw = np.maximum(-ports_mw, 0.0)
+        lacking_mw = np.maximum(self.grid.reserve_mw - states.supply_mw.sum(axis=1), 0.0)
+        ports_mw += given_mw * np.minimum(lacking_mw / np.maximum(given_mw.sum(axis=1), NO_SHORTAGE_MW), 1.0)[:, None]
+
+
+def _refuse_terms_on_reservoirs(system: System) -> None:
+    """A reservoir enters the network as a load below 0, which no term of a limit can name."""
+    on_reservoir = {unit.name for unit in system.units if unit.reservoir}
+    for interface in system.interfaces:
+        if named := [name for name, _ in interface.terms if name in on_reservoir]:
+            raise InputError(
+                f"Interface {interface.name} has a term on {named[0]}, which simulated years cannot limit since it "
+                "draws on a reservoir: name the branches that carry its output instead, or use `method='sampling'`."
+            )
 
 
 def _places(marked: BoolArray) -> tuple[IntArray, IntArray]:

@@ -94,7 +94,7 @@ class Loads:
 
 class _Supply(NamedTuple):
     units: Series
-    certain_mw: FloatArray  # in each step, the total of the units whose output level is not random
+    certain_mw: FloatArray  # in each step, the total of the units whose output level is not random, less the reserve
     levelled: Series  # the other units, summed by profile and column of output levels
 
 
@@ -109,25 +109,36 @@ class Fleet:
         for mw, profile, level, _ in rows:
             alike[profile, level] = alike.get((profile, level), 0.0) + mw
         levelled = Series.of(years, [(mw, *shape, 0) for shape, mw in alike.items() if shape[1] != NO_LEVEL])
-        certain_mw = np.zeros(years.profiles.steps)
+        self._reserve_mw = system.operation.reserve_mw
+        certain_mw = np.zeros(years.profiles.steps) - self._reserve_mw
         for (profile, level), mw in alike.items():
             if level == NO_LEVEL:
                 certain_mw += mw * years.factors[years.profiles.columns([profile])[0]]
         self._supply = _Supply(self.units, certain_mw, levelled)
 
     def margins_mw(self, history: History, demand: Demand) -> FloatArray:
-        """Return supply less demand, by [year, step]. It is infinite past a year's end."""
+        """Return supply less demand and the operating reserve, by [year, step]. It is infinite past a year's end."""
         margin_mw = np.empty((len(history.number), history.level.shape[2]))
         _fill_margins(history, self._supply, demand, margin_mw)
         return margin_mw
 
     def shortages(self, history: History, demand: Demand) -> tuple[IntArray, IntArray, FloatArray]:
-        """Return the year, the step and the MW short, for every step in which demand exceeds supply."""
+        """Return the year, the step and the MW short, for every step whose margin is below 0."""
         steps = history.level.shape[2]
         places, shortage_mw = np.empty(len(history.number) * steps, np.int64), np.empty(len(history.number) * steps)
         count = _list_shortages(history, self._supply, demand, np.empty(steps), places, shortage_mw)
         year, step = np.divmod(places[:count], steps)
-        return year, step, shortage_mw[:count].copy()
+        return year, step, self.within_demand(history, demand, year, step, shortage_mw[:count].copy())
+
+    def within_demand(
+        self, history: History, demand: Demand, year: IntArray, step: IntArray, short_mw: FloatArray
+    ) -> FloatArray:
+        """Return what is shed in steps that are short by these MW. The reserve cannot make that exceed the demand."""
+        if not self._reserve_mw:
+            return short_mw
+        net_mw = np.zeros(len(year))
+        _add_net_demand(history, demand, np.ascontiguousarray(year), np.ascontiguousarray(step), net_mw)
+        return np.minimum(short_mw, np.maximum(net_mw, 0.0))
 
 
 @inlined
@@ -150,6 +161,13 @@ def demand_row(demand: Demand, year: int) -> int:
 def group_mw(demand: Demand, group: int, history: History, year: int, step: int) -> float:
     row, shape = demand_row(demand, year), when_up_mw(demand.shapes, group, history, year, step)
     return demand.peak_mw[row, group] * shape + demand.flat_mw[row, group]
+
+
+@compiled_in_place
+def _add_net_demand(history: History, demand: Demand, year: IntArray, step: IntArray, net_mw: FloatArray) -> None:
+    for row in range(len(year)):
+        for group in range(len(demand.can_draw)):
+            net_mw[row] += group_mw(demand, group, history, year[row], step[row])
 
 
 @inlined

@@ -22,10 +22,7 @@ class History(NamedTuple):
     steps: IntArray
     down: Bits  # [year, block, outage]: the steps at whose start the component is out. Outage 0 never happens
     level: FloatArray  # [year, column, step]
-
-    @property
-    def weight(self) -> FloatArray:
-        return np.ones(len(self.number))
+    weight: FloatArray  # of its weather year
 
     @property
     def bytes_per_year(self) -> int:
@@ -45,3 +42,12 @@ def is_down(history: History, year: int, step: int, outage: int) -> bool:
 def draw_number(year: int) -> int:
     """Return the index at which a year's random numbers begin in every stream."""
     return year << 32
+
+
+@inlined
+def mark_down(down: Bits, outage: int, start: int, stop: int) -> None:
+    """Set the steps from `start` up to `stop` in one year's table of outages."""
+    every = ~np.uint64(0)
+    for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
+        before, after = max(start - block * BLOCK, 0), max((block + 1) * BLOCK - stop, 0)
+        down[block, outage] |= (every << np.uint64(before)) & (every >> np.uint64(after))

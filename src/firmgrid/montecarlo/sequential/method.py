@@ -1,4 +1,4 @@
-"""The sequential method: whole years, simulated step by step and unweighted."""
+"""The sequential method: whole years, simulated step by step."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +17,7 @@ _FIRST_BATCHES, _FIRST_YEARS, _FEWEST_YEARS = 4, 32, 4
 _PATIENT_BATCHES = 64
 _EARLY_REPEATS = 2
 _UNSEEN_H = 10.0  # how long a loss lasts, of a kind that no simulated year has shown
-_WARY_YEARS = 50  # years are unweighted, so the first few that have losses may all have light ones
+_WARY_YEARS = 50  # years are not steered to losses, so the first few that have losses may all have light ones
 
 
 class Sequential(MonteCarloMethod):

@@ -6,22 +6,25 @@ outage that begins and ends within a step.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from firmgrid.jit import compiled_in_place, inlined
-from firmgrid.model.components import Branch, Unit
+from firmgrid.model.components import Branch, Bus, Unit
 from firmgrid.model.energy_limited import DemandResponse, Store
-from firmgrid.model.outages import outage_causes
+from firmgrid.model.outages import OutageCause, outage_causes
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
-from firmgrid.montecarlo.sequential.history import BLOCK, Bits, draw_number
+from firmgrid.montecarlo.sequential.history import Bits, History, draw_number, mark_down
+from firmgrid.montecarlo.sequential.varying_rates import VaryingChains, draw_varying_spells
 from firmgrid.montecarlo.streams import Keys, stream_keys, uniform
 
-Component = Unit | Branch | Store | DemandResponse
+Component = Unit | Branch | Store | DemandResponse | Bus
+_TABLES = {Unit: "units", Branch: "branches", Store: "stores", DemandResponse: "stores", Bus: "buses"}
+"""The field of `OutageCause` that lists each kind of component."""
 
 
 class _Cause(NamedTuple):
@@ -30,6 +33,7 @@ class _Cause(NamedTuple):
     stream: str
     rate: float
     repair_h: float
+    varying: OutageCause | None  # if its rates vary: the cause, without its name and what it takes out
 
 
 class _Chains(NamedTuple):
@@ -44,31 +48,44 @@ class _Chains(NamedTuple):
 class Outages:
     """Draws `History.down`. Components that have the same outage causes share a column, in all the systems."""
 
-    def __init__(self, systems: Iterable[System], seed: int, step_h: float) -> None:
+    def __init__(self, systems: Sequence[System], seed: int, starts: IntArray) -> None:
+        """`starts` are the steps of the first system's profiles at which a year can begin."""
+        profiles = systems[0].profiles
         self._column: dict[tuple[_Cause, ...], int] = {(): 0}
         for system in systems:
             for causes in _causes_by_component(system).values():
                 self._column.setdefault(causes, len(self._column))
-        pairs = [(column, cause) for causes, column in self._column.items() for cause in causes]
+        every = [(column, cause) for causes, column in self._column.items() for cause in causes]
+        pairs = [(column, cause) for column, cause in every if cause.varying is None]
+        varying = [(column, cause.stream, cause.varying) for column, cause in every if cause.varying]
+        self._varying = VaryingChains.of(varying, profiles, seed, starts) if varying else None
         self._chains = _Chains(
             outage=np.array([column for column, _ in pairs], dtype=np.int64),
             key=stream_keys(seed, (cause.stream for _, cause in pairs)),
             rate=np.array([cause.rate for _, cause in pairs], dtype=np.float64),
-            spell_scale=np.array([_spell_scales(cause, step_h) for _, cause in pairs]).reshape(-1, 2),
+            spell_scale=np.array([_spell_scales(cause, profiles.step_h) for _, cause in pairs]).reshape(-1, 2),
         )
 
     @property
     def are_random(self) -> bool:
-        return bool((self._chains.rate < 1).any())
+        return self._varying is not None or bool((self._chains.rate < 1).any())
+
+    @property
+    def columns(self) -> int:
+        return len(self._column)
 
     def column(self, system: System, component: Component) -> int:
         """Return a component's column of `History.down`."""
-        return self._column[_causes_by_component(system)[_table_of(component), component.name]]
+        return self._column[_causes_by_component(system)[_TABLES[type(component)], component.name]]
 
-    def draw(self, number: IntArray, steps: IntArray, blocks: int) -> Bits:
-        down = np.zeros((len(number), blocks, len(self._column)), dtype=np.uint64)
-        _draw_spells(self._chains, number, steps, down)
-        return down
+    def columns_of(self, system: System, components: Sequence[Component]) -> IntArray:
+        return np.array([self.column(system, x) for x in components], dtype=np.int64)
+
+    def draw(self, history: History) -> None:
+        """Fill in `history.down`, which must start as zeros."""
+        _draw_spells(self._chains, history.number, history.steps, history.down)
+        if self._varying is not None:
+            draw_varying_spells(self._varying, history)
 
 
 def components_of(system: System) -> Iterator[Component]:
@@ -76,22 +93,19 @@ def components_of(system: System) -> Iterator[Component]:
     yield from system.units
     yield from system.stores
     yield from system.responses
+    yield from system.buses
     yield from system.branches
-
-
-def _table_of(component: Component) -> str:
-    """Name the field of `OutageCause` that would list this component."""
-    return "units" if isinstance(component, Unit) else "branches" if isinstance(component, Branch) else "stores"
 
 
 @lru_cache(maxsize=1)  # a system's components are looked up one after another
 def _causes_by_component(system: System) -> dict[tuple[str, str], tuple[_Cause, ...]]:
-    causes: dict[tuple[str, str], tuple[_Cause, ...]] = {(_table_of(x), x.name): () for x in components_of(system)}
+    causes: dict[tuple[str, str], tuple[_Cause, ...]] = {(_TABLES[type(x)], x.name): () for x in components_of(system)}
     for cause in outage_causes(system):
         stream = f"spells/{cause.name}" if cause.is_own_failure else f"{cause.kind} spells/{cause.name}"
-        for table in ("units", "stores", "branches"):
+        rates = cause._replace(kind="", name="", units=(), stores=(), branches=(), buses=()) if cause.varies else None
+        for table in ("units", "stores", "branches", "buses"):
             for name in getattr(cause, table):
-                causes[table, name] += (_Cause(stream, cause.outage_rate, cause.mean_repair_h),)
+                causes[table, name] += (_Cause(stream, cause.outage_rate, cause.mean_repair_h, rates),)
     return causes
 
 
@@ -119,13 +133,5 @@ def _draw_spells(chains: _Chains, number: IntArray, steps: IntArray, down: Bits)
                 length = spell_steps(uniform(key, draw), chains.spell_scale[cause, int(is_down)], steps[year])
                 stop = min(start + length, steps[year])
                 if is_down:
-                    _mark(down[year], chains.outage[cause], start, stop)
+                    mark_down(down[year], chains.outage[cause], start, stop)
                 start, is_down = stop, not is_down
-
-
-@inlined
-def _mark(down: Bits, outage: int, start: int, stop: int) -> None:
-    every = ~np.uint64(0)
-    for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
-        before, after = max(start - block * BLOCK, 0), max((block + 1) * BLOCK - stop, 0)
-        down[block, outage] |= (every << np.uint64(before)) & (every >> np.uint64(after))

@@ -1,8 +1,9 @@
 """Proving that the network sheds nothing in many steps at once, by solving a few states that bound them all.
 
 A span is a set of steps, within one block, in which the same branches are out. The demands that a network can serve
-form a convex set, which grows with supply and with ratings. So each source and rating is taken at its least over the
-span, and the span's demands are enclosed in a pyramid, in the space that has an axis for each group of loads.
+form a convex set, which grows with supply, with ratings and with the state of each bus. So each of those is taken at
+its least over the span, and the span's demands are enclosed in a pyramid, in the space that has an axis for each group
+of loads.
 
 The pyramid's corners are the states that are solved. One corner, the tip, has no demand. The others form the base, one
 for each group. Let T be the largest total demand in the span, and s[g] the least share of the total that group g ever
