@@ -13,7 +13,7 @@ from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles
 from firmgrid.montecarlo.nonsequential.search import system_search
 from firmgrid.montecarlo.run import runner
-from firmgrid.results.base import NamedBranch, branch_table
+from firmgrid.results.ranking import ranking_table
 from tests.grids import agrees, figures
 from tests.traps import KINDS, closed_form_miss_mw, measure, trap_grid
 
@@ -83,9 +83,9 @@ def test_a_branch_is_charged_with_what_its_outages_shed_and_no_more(assessed):
 
 def test_the_branches_shown_include_those_whose_outages_matter_most():
     def row(name, rating, outage):
-        return NamedBranch(name=name, from_bus="a", to_bus="b"), fg.Estimate(rating), fg.Estimate(outage)
+        return name, fg.Estimate(rating), fg.Estimate(outage)
 
-    table = branch_table(["", "", ""], [*(row(f"L{x}", 9 - x, 0) for x in range(8)), row("last", 0, 130)])
+    table = ranking_table(["", "", ""], [*(row(f"L{x}", 9 - x, 0) for x in range(8)), row("last", 0, 130)])
     assert [cells[0].split()[0] for cells in table.rows] == ["L0", "L1", "L2", "L3", "L4", "last"]
 
 

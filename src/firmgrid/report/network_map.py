@@ -33,6 +33,7 @@ class Marks:
     values: Mapping[str, float] = field(default_factory=dict)
     is_amount: bool = True  # if so, each circle's area follows its value, and a bus with none has no circle
     branches: Mapping[str, Sequence[NamedBranch]] = field(default_factory=dict)
+    interfaces: Sequence[str] = ()  # those that bind
     buses: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from firmgrid.model.estimate import format_number
-from firmgrid.results.base import Cell, Result, Table, branch_table, first_few, pick_frame
+from firmgrid.results.base import Cell, Result, Table, first_few, pick_frame
 from firmgrid.results.indices import (
     CompositeIndices,
     Indices,
+    InterfaceRisk,
     LossEvent,
     OutageSetRisk,
     PeriodRisk,
     ReactiveSupport,
     index_labels,
 )
+from firmgrid.results.ranking import in_one_ranking, ranking_table
 from firmgrid.results.standard import Outcome, Verdict
 
 if TYPE_CHECKING:
@@ -63,12 +65,11 @@ class Assessment(Result):
             for name, x in vars(hl2.eens_split_mwh).items()
             if x is not None
         ]
-        branches = [(x, x.saved_mwh_per_mw, x.outage_eens_mwh) for x in hl2.branches]
         return [
             self._totals([self.hl1, self.hl2_dc, hl2] if self.hl2_dc else [self.hl1, hl2]),
             Table(["HLII EENS by cause", "MWh", "share"], causes),
             _outage_sets(hl2.outage_sets or ()),
-            branch_table(["Branches that matter", "MWh saved by 1 MW more", "MWh from its outages"], branches),
+            _limits(hl2),
             _support(hl2.reactive_support or ()),
             _places("Area", hl2.areas or {}),
             _places("Load bus", hl2.buses or {}),
@@ -87,7 +88,7 @@ class Assessment(Result):
         return Table(headings[: 1 + len(levels)], [row for row in rows if any(row[1:])])
 
     def to_frame(self, table: str = "levels") -> "DataFrame":
-        """`table` is "levels", or where the result has them "branches", "outage_sets", "buses" or "areas".
+        """`table` is "levels", or if the result has them "branches", "interfaces", "outage_sets", "buses" or "areas".
 
         AC flow adds "reactive_support". Simulated years add "months", "hours", "months_and_hours" and "events",
         at the highest hierarchical level computed.
@@ -101,6 +102,7 @@ class Assessment(Result):
                 {name: x for name, x in (("hl1", self.hl1), ("hl2_dc", self.hl2_dc), ("hl2", hl2)) if x},
             ),
             "branches": ("branch", hl2 and {branch.name: branch for branch in hl2.branches}),
+            "interfaces": ("interface", hl2 and hl2.interfaces and {x.name: x for x in hl2.interfaces}),
             "outage_sets": ("out", {_together(x.out): x for x in sets} if sets else None),
             "buses": ("bus", hl2 and hl2.buses),
             "areas": ("area", hl2 and hl2.areas),
@@ -111,6 +113,15 @@ class Assessment(Result):
             "events": ("rank", None if events is None else {n: _flat(x) for n, x in enumerate(events, start=1)}),
         }
         return pick_frame(table, tables)
+
+
+def _limits(hl2: CompositeIndices) -> Table:
+    rows = [
+        (x.label, x.saved_mwh_per_mw, None if isinstance(x, InterfaceRisk) else x.outage_eens_mwh)
+        for x in in_one_ranking(hl2.branches, hl2.interfaces)
+    ]
+    title = "Branches and interfaces that matter" if hl2.interfaces else "Branches that matter"
+    return ranking_table([title, "MWh saved by 1 MW more", "MWh from its outages"], rows)
 
 
 def _places(title: str, places: Mapping[str, Indices]) -> Table:

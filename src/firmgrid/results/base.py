@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 Cell = Estimate | float | str | None
 
 NOT_SEPARATED = "~ the errors cannot separate it from the next"
-_SHOWN_BRANCHES, _SHOWN_FOR_EACH = 5, 3
 _MOST_ROWS_ON_PAGE = 120
 _LINE_WIDTH = 110
 
@@ -150,16 +149,6 @@ class NamedBranch:
     def label(self) -> str:
         ends = f"{self.from_bus}-{self.to_bus}"
         return self.name if self.name == ends or self.name.startswith(f"{ends}-") else f"{self.name} ({ends})"
-
-
-def branch_table(headings: Sequence[str], ranked: Sequence[tuple[NamedBranch, Estimate, Estimate]]) -> Table:
-    """Return a table of the branches whose effect stands out from its error. Each column's largest are shown."""
-    clear = [(x.label, one, other) for x, one, other in ranked if one.is_clearly_positive or other.is_clearly_positive]
-    shown = set(range(min(_SHOWN_BRANCHES, len(clear))))
-    for effects in list(zip(*clear, strict=True))[1:]:
-        leading = sorted((-x.value, row) for row, x in enumerate(effects) if x.is_clearly_positive)
-        shown |= {row for _, row in leading[:_SHOWN_FOR_EACH]}
-    return Table.of_some(headings, clear, [clear[row] for row in sorted(shown)])
 
 
 def frame(index: str | tuple[str, ...], records: Mapping[Any, object]) -> "DataFrame":

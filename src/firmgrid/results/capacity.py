@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from firmgrid.model.estimate import Bracket, Estimate, format_number
-from firmgrid.results.base import Cell, NamedBranch, Result, Table, branch_table, pick_frame
+from firmgrid.results.base import Cell, NamedBranch, Result, Table, pick_frame
+from firmgrid.results.ranking import RankedInterface, in_one_ranking, ranking_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -53,8 +54,15 @@ class BranchValue(NamedBranch):
 
 
 @dataclass(frozen=True, kw_only=True)
+class InterfaceValue(RankedInterface):
+    """The capacity value that would be regained if an interface's limit were one MW higher."""
+
+    gained_mw_per_mw: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
 class CapacityValue(Result):
-    """The capacity value of some units. `branches` are in order of their part in `network_loss_mw`."""
+    """The capacity value of some units. `branches` and `interfaces` are in order of their part in `network_loss_mw`."""
 
     units: tuple[str, ...]
     nameplate_mw: float
@@ -69,6 +77,7 @@ class CapacityValue(Result):
     hl2: LevelValue | None = None
     network_loss_mw: Estimate | None = None
     branches: tuple[BranchValue, ...] | None = None
+    interfaces: tuple[InterfaceValue, ...] | None = None
     approximations: Mapping[str, Approximation] | None = None
 
     def tables(self) -> list[Table]:
@@ -82,8 +91,6 @@ class CapacityValue(Result):
         if self.network_loss_mw is not None:
             rows.append([*self._row("lost to the network", self.network_loss_mw), None, None])
         title = f"Capacity value of {describe_plant(self.units, self.nameplate_mw)}"
-        branches = [(x, x.gained_mw_per_mw, x.outage_loss_mw) for x in self.branches or ()]
-        branches = [row for row in branches if max(row[1].value, row[2].value) >= _LEAST_SHOWN_MW]
         quick = [
             [*self._row(_APPROXIMATIONS[name], x.capacity_mw, exact=""), describe_value(x.miss_mw, ""), x.hl2_miss_mw]
             for name, x in (self.approximations or {}).items()
@@ -95,19 +102,33 @@ class CapacityValue(Result):
         return [
             Table([title, unit, "of nameplate", base, f"peak at {self.target}, MW"], rows, footer),
             Table(["Approximations", "MW", "of nameplate", "less HLI, MW", "less HLII, MW"], quick),
-            branch_table(["Branches behind the loss", "MW regained by 1 MW more", "MW lost to its outages"], branches),
+            self._limits(),
         ]
+
+    def _limits(self) -> Table:
+        rows = [
+            (x.label, x.gained_mw_per_mw, None if isinstance(x, InterfaceValue) else x.outage_loss_mw)
+            for x in in_one_ranking(self.branches, self.interfaces)
+        ]
+        rows = [row for row in rows if any(x and x.value >= _LEAST_SHOWN_MW for x in row[1:])]
+        title = f"Branches{' and interfaces' if self.interfaces else ''} behind the loss"
+        return ranking_table([title, "MW regained by 1 MW more", "MW lost to its outages"], rows)
 
     def _row(self, label: str, mw: Estimate, exact: str = " (exact)") -> list[Cell]:
         return [label, describe_value(mw, exact), share_cell(mw.scaled(1 / self.nameplate_mw))]
 
     def to_frame(self, table: str = "levels") -> "DataFrame":
-        """`table` is "levels", or where the result has them "branches" or "approximations"."""
+        """`table` is "levels", or where the result has them "branches", "interfaces" or "approximations"."""
         rows = {"hl1": self.hl1, "hl2_dc": self.hl2_dc, "hl2": self.hl2, "network_loss": self.network_loss_mw}
         levels = {name: {"capacity_mw": x} if isinstance(x, Estimate) else x for name, x in rows.items() if x}
         branches = None if self.branches is None else {branch.name: branch for branch in self.branches}
-        tables = {"levels": ("level", levels), "branches": ("branch", branches)}
-        return pick_frame(table, {**tables, "approximations": ("approximation", self.approximations)})
+        tables = {
+            "levels": ("level", levels),
+            "branches": ("branch", branches),
+            "interfaces": ("interface", self.interfaces and {x.name: x for x in self.interfaces}),
+            "approximations": ("approximation", self.approximations),
+        }
+        return pick_frame(table, tables)
 
 
 def describe_share(share: float) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from firmgrid.model.estimate import Estimate
 from firmgrid.results.base import NamedBranch
+from firmgrid.results.ranking import RankedInterface
 
 
 def _shown(label: str, default: Any = MISSING) -> Any:
@@ -78,7 +79,7 @@ class Indices:
 class EensSplit:
     """HLII EENS by cause, in MWh.
 
-    `generation` is the HLI shortage, `islanding` what the network would add with unlimited ratings, and `congestion`
+    `generation` is the HLI shortage, `islanding` what the network would add with no limits on flow, and `congestion`
     the rest of what DC flow sheds. AC flow adds `losses`, `voltage` (with reactive limits), and `mva` (ratings that
     limit MVA and not just MW).
     """
@@ -109,6 +110,13 @@ class BranchRisk(NamedBranch):
 
 
 @dataclass(frozen=True, kw_only=True)
+class InterfaceRisk(RankedInterface):
+    """The EENS that would be saved if an interface's limit were one MW higher."""
+
+    saved_mwh_per_mw: Estimate
+
+
+@dataclass(frozen=True, kw_only=True)
 class OutageSetRisk:
     """Components that are out together, and what the network sheds only because all of them are.
 
@@ -124,10 +132,11 @@ class OutageSetRisk:
 
 @dataclass(frozen=True, kw_only=True)
 class CompositeIndices(Indices):
-    """The HLII indices, with their causes. `branches` and `outage_sets` are in order of how much they matter."""
+    """The HLII indices, with their causes. Branches, interfaces and outage sets stand in order of importance."""
 
     eens_split_mwh: EensSplit
     branches: tuple[BranchRisk, ...]
+    interfaces: tuple[InterfaceRisk, ...] | None = None
     buses: Mapping[str, Indices] | None = None
     areas: Mapping[str, Indices] | None = None
     reactive_support: tuple[ReactiveSupport, ...] | None = None

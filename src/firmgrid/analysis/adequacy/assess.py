@@ -16,6 +16,7 @@ from firmgrid.analysis.preparing.inputs import (
 )
 from firmgrid.analysis.preparing.method import chronology_only_helps, with_method
 from firmgrid.analysis.preparing.operation import operated
+from firmgrid.analysis.rankings import branch_risks, interface_risks
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
@@ -38,7 +39,7 @@ from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
 from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.assessment import Assessment
-from firmgrid.results.indices import BranchRisk, CompositeIndices, EensSplit, Indices
+from firmgrid.results.indices import CompositeIndices, EensSplit, Indices
 from firmgrid.results.standard import Verdict
 
 _Indices = TypeVar("_Indices", bound=Indices)
@@ -90,7 +91,7 @@ def assess(
     -------
     Assessment
         The indices in `hl1` and `hl2`, each with its standard error. `hl2` also splits EENS by cause, and ranks the
-        branches and the outage sets.
+        branches, the interfaces and the outage sets.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -235,15 +236,12 @@ def _simulated(
         totals, places = top.indices(means)
         added_mwh = top.risk.eens_mwh(means) - levels[min(levels)].risk.eens_mwh(means)
         islanding, congestion = split.split_mwh(means, added_mwh)
+        effects = branches.ranked(means)
         hl2 = CompositeIndices(
             **vars(totals),
             eens_split_mwh=EensSplit(generation=result.hl1.eens_mwh, islanding=islanding, congestion=congestion),
-            branches=tuple(
-                BranchRisk(
-                    name=x.name, from_bus=x.from_bus, to_bus=x.to_bus, saved_mwh_per_mw=rating, outage_eens_mwh=outage
-                )
-                for x, rating, outage in branches.ranked(means)
-            ),
+            branches=branch_risks(effects),
+            interfaces=interface_risks(effects),
             outage_sets=sets.ranked(means) if sets else None,
             buses=places[0] if places else None,
             areas=places[1] or None if places else None,

@@ -12,6 +12,7 @@ from firmgrid.analysis.capacity_value.valuation import Valuation, Valued, levels
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.analysis.preparing.operation import operated
+from firmgrid.analysis.rankings import branch_values, interface_values
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.generation.risk import Metric
 from firmgrid.io.case.outage_classes import Outages
@@ -82,7 +83,8 @@ def elcc(
     Returns
     -------
     CapacityValue
-        The values in MW in `hl1` and `hl2`, their difference in `network_loss_mw`, and the branches behind that.
+        The values in MW in `hl1` and `hl2`, their difference in `network_loss_mw`, and the branches and
+        interfaces behind that.
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
@@ -100,9 +102,9 @@ def elcc(
         [plant] = valuation.plants
         valuation.simulate({"command": "elcc", **plant.asked}, composite=composite, branches=True)
         valuation.require_values()
-        hl2, branches = valuation.value(2, 0), valuation.branches()
+        hl2, effects = valuation.value(2, 0), valuation.effects()
         notes += valuation.notes()
-        if valuation.has_hl2 and branches is None:
+        if valuation.has_hl2 and effects is None:
             notes += (_NO_SLOPE,)
         if approximations and not plant.is_exact:
             notes += (_NO_APPROXIMATIONS,)
@@ -127,7 +129,8 @@ def elcc(
             hl2_dc=hl2_dc,
             hl2=hl2,
             network_loss_mw=valuation.network_loss_mw(0),
-            branches=branches,
+            branches=None if effects is None else branch_values(effects),
+            interfaces=interface_values(effects or ()),
             approximations=quick,
             notes=case_notes(system) + notes + run.notes,
             run=replace(run, seconds=clock.seconds),

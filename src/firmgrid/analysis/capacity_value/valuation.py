@@ -17,7 +17,7 @@ from firmgrid.model.estimate import Bracket, Estimate, format_number
 from firmgrid.model.system import System
 from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.base_risk import BaseRisk
-from firmgrid.montecarlo.estimators.branches import BranchEffects
+from firmgrid.montecarlo.estimators.branches import BranchEffects, Effect
 from firmgrid.montecarlo.estimators.eens_search import EensSearch, combined
 from firmgrid.montecarlo.estimators.hl1 import hl1_estimate, hl1_run
 from firmgrid.montecarlo.estimators.root_search import RootSearch
@@ -25,7 +25,7 @@ from firmgrid.montecarlo.figures import Figure, Means
 from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
 from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.run.rounds import simulate
-from firmgrid.results.capacity import BranchValue, LevelValue
+from firmgrid.results.capacity import LevelValue
 
 Valued = tuple[System, tuple[str, ...]]
 """A system, and the units in it that are to be valued."""
@@ -206,18 +206,14 @@ class Valuation:
             se = combined([(-self.plants[index].sign, search)], self._means, Figure.of(hl1)).se
         return Estimate(hl1.value - hl2.capacity_mw.value, se)
 
-    def branches(self) -> tuple[BranchValue, ...] | None:
-        """Rank the branches by their effect on the first plant's value. None if the metric has no slope."""
+    def effects(self) -> list[Effect] | None:
+        """Rank branches and interfaces by their effect on the first plant's value. None if the metric has no slope."""
         if self._branches is None or not isinstance(search := self._found[2][0], EensSearch):
-            return () if self.has_hl2 and not self._found[2] else None
+            return [] if self.has_hl2 and not self._found[2] else None
         if not search.is_found(self._means):
-            return ()
+            return []
         # A change in the gap between the two risks moves their meeting point by that change over the slope.
-        ranked = self._branches.ranked(self._means, self.plants[0].sign / search.tangent(self._means).slope)
-        return tuple(
-            BranchValue(name=x.name, from_bus=x.from_bus, to_bus=x.to_bus, gained_mw_per_mw=gain, outage_loss_mw=loss)
-            for x, gain, loss in ranked
-        )
+        return self._branches.ranked(self._means, self.plants[0].sign / search.tangent(self._means).slope)
 
     def notes(self) -> tuple[str, ...]:
         notes = list(self._notes)

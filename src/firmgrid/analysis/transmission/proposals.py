@@ -37,6 +37,8 @@ def propose(system: System, plant: Plant | None, options: Sampling, clock: Clock
     limiting: dict[Branch, bool] = {}
     for rows in zip(*(x.ranked(means) for x in rankings), strict=True):
         for branch, rating, outage in rows:
+            if not isinstance(branch, Branch):
+                continue
             if branch in limiting or (
                 len(limiting) < _BRANCHES and (rating.is_clearly_positive or outage.is_clearly_positive)
             ):

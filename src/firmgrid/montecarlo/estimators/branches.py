@@ -1,13 +1,14 @@
-"""Why the network adds risk: islanding or congestion, and which branches."""
+"""Why the network adds risk: islanding or congestion, and which branches and interfaces."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import cast
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from firmgrid.model.components import Branch
 from firmgrid.model.estimate import Estimate
+from firmgrid.model.limits import Interface
 from firmgrid.model.quantities import BoolArray, FloatArray
 from firmgrid.montecarlo.accumulator import Detail
 from firmgrid.montecarlo.estimators.base import Estimator
@@ -30,14 +31,13 @@ _NO_SHED_STRIDE = 16  # and one in this many of the states that shed nothing, wh
 
 
 class NetworkCauses(Estimator):
-    """Splits what the network adds to EENS. Islanding is what unlimited ratings would leave; congestion is the rest."""
+    """Splits what the network adds to EENS. Islanding is what would be left with no limits; congestion is the rest."""
 
     def __init__(self, excess: Excess) -> None:
         self._excess, self.needs = excess, [Need(excess)]
-        branches = excess.system.branches
         self._is_whole = excess.evaluator.is_connected
         self._can_split = not self._is_whole or excess.evaluator.branch_unavailability.any()
-        self._can_congest = any(min(x.rating_mw, x.to_from_mw) < math.inf for x in branches)
+        self._can_congest = any(map(_finite_mw, _rated(excess)))
         self._islanding = Column(like=excess.columns[0], importance=0.1)
         self._congestion = Column(like=excess.columns[0])
         self.columns = self._islanding, self._congestion
@@ -72,8 +72,21 @@ class NetworkCauses(Estimator):
         )
 
 
+class Effect(NamedTuple):
+    """The MWh saved if a branch or an interface had one more MW of rating, and if it never failed."""
+
+    of: Branch | Interface
+    per_mw: Estimate
+    of_outages: Estimate
+
+    @property
+    def weight(self) -> float:
+        """What the ranking goes by: the saving at today's price if the rating were doubled, and that of no outages."""
+        return self.per_mw.value * max([*_finite_mw(self.of), 1.0]) + self.of_outages.value
+
+
 class BranchEffects(Estimator):
-    """What each branch's rating and outages do to a system's EENS, less what they do to the weighted sum `base`.
+    """What each limit and each branch's outages do to a system's EENS, less what they do to the weighted sum `base`.
 
     A sampled state is solved again with each of its branches back in service. Simulated years cannot be, so there the
     effect of a branch's outages comes from the covariance of its state with the shed.
@@ -132,25 +145,21 @@ class BranchEffects(Estimator):
     def _by_branch(self, states: States, outcome: Outcome) -> tuple[FloatArray, FloatArray]:
         return outcome.limit_price, states.out * self._excess.added_mw(outcome)[:, None]
 
-    def ranked(self, means: Means, scale: float = 1.0) -> Iterator[tuple[Branch, Estimate, Estimate]]:
-        """Yield each branch, the MWh saved by one more MW of its rating, and the MWh saved if it never failed.
-
-        Both are multiplied by `scale`. The largest of (first * rating + second) comes first.
-        """
-        branches, hours = self._excess.system.branches, self._excess.hours
+    def ranked(self, means: Means, scale: float = 1.0) -> list[Effect]:
+        """Return the effect of each branch and each interface, multiplied by `scale`. The weightiest comes first."""
+        hours = self._excess.hours
         in_mw, in_losses = (self._base[0][1] if self._base else self._excess).dc_columns
-        rate = self._excess.evaluator.branch_unavailability
         if means.has(self, "restored"):
             by_outage = means.estimates(means.detail(self, "restored", in_mw) * (hours * scale))
         else:
             by_outage = [x.scaled(scale) for x in self._by_covariance(means, in_mw)]
-        by_rating = means.estimates(means.detail(self, "rating", in_losses) * (hours * scale))[: len(branches)]
-        rows = []
-        for branch, rating, outage, fails in zip(branches, by_rating, by_outage, rate > 0, strict=True):
-            limits_mw = [mw for mw in (branch.rating_mw, branch.to_from_mw) if mw < math.inf]
-            rating, outage = rating if limits_mw else Estimate(0.0), outage if fails else Estimate(0.0)
-            rows.append((rating.value * max([*limits_mw, 1.0]) + outage.value, branch, rating, outage))
-        return (row[1:] for row in sorted(rows, key=lambda row: -float(f"{row[0]:.9g}")))
+        of_outages = {x: by_outage[x] for x in np.flatnonzero(self._excess.evaluator.branch_unavailability).tolist()}
+        per_mw = means.estimates(means.detail(self, "rating", in_losses) * (hours * scale))
+        effects = [
+            Effect(x, per_mw[index] if _finite_mw(x) else Estimate(0.0), of_outages.get(index, Estimate(0.0)))
+            for index, x in enumerate(_rated(self._excess))
+        ]
+        return sorted(effects, key=lambda effect: -float(f"{effect.weight:.9g}"))
 
     def _by_covariance(self, means: Means, like: Column) -> list[Estimate]:
         """Estimate the EENS due to each branch's outages as (EENS while it is out - q * EENS) / (1 - q).
@@ -166,6 +175,15 @@ class BranchEffects(Estimator):
             missed = np.zeros_like(missed)
         found = means.estimates((seen - by_chance) / (1 - rate))
         return [Estimate(x.value, max(x.se, mwh)) for x, mwh in zip(found, missed.tolist(), strict=True)]
+
+
+def _rated(excess: Excess) -> list[Branch | Interface]:
+    """Return what has a limit, in the order of the solver's prices."""
+    return [*excess.system.branches, *excess.system.interfaces]
+
+
+def _finite_mw(rated: Branch | Interface) -> list[float]:
+    return [mw for mw in (rated.rating_mw, rated.to_from_mw) if mw < math.inf]
 
 
 def excess_again(excess: Excess, batch: Batch, sample: Sample, restored: BoolArray | None = None) -> FloatArray:

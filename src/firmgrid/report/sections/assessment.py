@@ -41,7 +41,7 @@ def _(result: Assessment) -> ReportSection:
     figures: dict[str, Draw] = {}
     if hl2 := result.hl2:
         hl1_mwh = "less than 0.001" if 0 < result.hl1.eens_mwh.value < 1e-3 else spoken(result.hl1.eens_mwh)
-        answer += f". Without the network's limits and outages, that would be {hl1_mwh} MWh."
+        answer += f". Without the network's limits and outages, that would be {hl1_mwh} MWh.{_main_interface(hl2)}"
         figures["causes"] = partial(_causes, hl2, per)
         if grid := side_runs.grid_of(result):
             figures["map"] = partial(_map, result, hl2, grid)
@@ -51,6 +51,14 @@ def _(result: Assessment) -> ReportSection:
         figures["timing"] = partial(_timing, top, per)
         figures["calendar"] = partial(_calendar, top, per)
     return ReportSection("Adequacy", f"{result.verdict_in_words()} {answer}".lstrip(), figures)
+
+
+def _main_interface(hl2: CompositeIndices) -> str:
+    first = hl2.interfaces[0] if hl2.interfaces else None
+    if first is None or first.rank > 1 or not first.saved_mwh_per_mw.is_clearly_positive:
+        return ""
+    saved_mwh = spoken(first.saved_mwh_per_mw)
+    return f" The limit that matters most is the interface {first.name}: one more MW would save {saved_mwh} MWh."
 
 
 def bus_risk(result: Result) -> tuple[str, dict[str, float], str]:
@@ -84,7 +92,8 @@ def _map(result: Assessment, hl2: CompositeIndices, grid: System, figure: Figure
     added_mwh = hl2.eens_mwh.value - result.hl1.eens_mwh.value
     failing = [x for x in hl2.branches if is_worth_marking(x.outage_eens_mwh, added_mwh) and x not in limiting]
     branches = {"its rating adds risk": limiting, "its outages add risk": failing}
-    ending = draw_map(figure, grid, Marks(quantity=quantity, values=values, branches=branches))
+    binding = [x.name for x in hl2.interfaces or () if x.saved_mwh_per_mw.is_clearly_positive]
+    ending = draw_map(figure, grid, Marks(quantity=quantity, values=values, branches=branches, interfaces=binding))
     return f"Where the risk falls, and the branches behind it. A circle's area follows its EENS.{ending}{source}"
 
 

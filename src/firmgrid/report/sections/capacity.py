@@ -17,8 +17,9 @@ from firmgrid.report.sections.assessment import bus_risk, is_worth_marking
 from firmgrid.report.sections.phrases import BANDS, LEVELS, at_level, at_peak, changed_load, period_of
 from firmgrid.report.sections.section import ReportSection, section_for
 from firmgrid.report.wording import amount, label, listed
-from firmgrid.results.capacity import RISK_LABELS, CapacityValue, LevelValue
+from firmgrid.results.capacity import RISK_LABELS, CapacityValue, InterfaceValue, LevelValue
 from firmgrid.results.curves import ReliabilityCurves, RiskPair
+from firmgrid.results.ranking import in_one_ranking
 from firmgrid.results.spoken import Z_95, counted, rounded, spoken
 from firmgrid.results.sweep import Sweep
 
@@ -43,13 +44,8 @@ def _(result: CapacityValue) -> ReportSection:
     ]
     plant = f"{listed(result.units, 'units')} ({amount(result.nameplate_mw)} MW)"
     answer = f"The capacity value ({result.measure.upper()}) of {plant} is {', and '.join(values)}."
-    branches = result.branches or ()
-    first = next(
-        (x for x in branches if x.gained_mw_per_mw.is_clearly_positive or x.outage_loss_mw.is_clearly_positive), None
-    )
-    if first and result.network_loss_mw and result.network_loss_mw.is_clearly_positive:
-        by_outages = "" if first.gained_mw_per_mw.is_clearly_positive else ", by its outages"
-        answer += f" The branch that limits it most is {first.label}{by_outages}."
+    if result.network_loss_mw and result.network_loss_mw.is_clearly_positive:
+        answer += _main_limit(result)
     top = result.hl2 or result.hl1
     if top and top.peak_mw:
         answer += f" The load was first scaled to a risk of {result.target}, at a peak of {amount(top.peak_mw)} MW."
@@ -62,6 +58,18 @@ def _(result: CapacityValue) -> ReportSection:
     if result.hl2 and (grid := side_runs.grid_of(result)):
         figures["map"] = partial(_map, result, grid)
     return ReportSection("Capacity value", answer, figures)
+
+
+def _main_limit(result: CapacityValue) -> str:
+    for x in in_one_ranking(result.branches, result.interfaces):
+        if isinstance(x, InterfaceValue):
+            if x.gained_mw_per_mw.is_clearly_positive:
+                return f" What limits it most is the interface {x.name}."
+        elif x.gained_mw_per_mw.is_clearly_positive:
+            return f" The branch that limits it most is {x.label}."
+        elif x.outage_loss_mw.is_clearly_positive:
+            return f" The branch that limits it most is {x.label}, by its outages."
+    return ""
 
 
 def _value_mw(mw: Estimate, nameplate_mw: float) -> str:
@@ -134,6 +142,7 @@ def _map(result: CapacityValue, grid: System, figure: Figure) -> str:
         quantity=quantity,
         values=values,
         branches={"its rating limits the value": limiting, "its outages lower it": failing},
+        interfaces=[x.name for x in result.interfaces or () if x.gained_mw_per_mw.is_clearly_positive],
         buses={"the plant": [x.bus for x in grid.resources if x.name in result.units and x.bus]},
     )
     return f"The plant, the branches that limit it, and the risk that is left.{draw_map(figure, grid, marks)}{source}"
