@@ -7,7 +7,7 @@ import numpy as np
 
 import firmgrid as fg
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
-from firmgrid.network.dc_model import dc_curtailment_model, set_state
+from firmgrid.network.dc_model import dc_curtailment_model, set_state, state_variables
 from firmgrid.network.grid import Grid, States
 from firmgrid.network.solver import NetworkSolver
 
@@ -49,7 +49,7 @@ def plain_pyomo(system: fg.System, states: States) -> tuple[float, np.ndarray]:
     for row in [0, *range(states.size)]:
         if len(sheds) == 1:  # the first solve hands the model over
             started = time.perf_counter()
-        set_state(model, grid, states, row)
+        set_state(state_variables(model), grid, states, row)
         solver.solve(model)
         sheds.append(value(model.total_shed))
     return (time.perf_counter() - started) / states.size, np.array(sheds[1:])

@@ -123,11 +123,11 @@ class Evaluator(ABC):
 
     @cached_property
     def network_is_irrelevant(self) -> bool:
-        """Whether HLII is HLI for certain: one island, with no limits, whose branches never fail."""
+        """Whether HLII is HLI for certain: one island, with no limits, whose branches and buses never fail."""
         grid = self.grid
         unlimited = np.isinf(np.minimum(grid.forward_mw, grid.reverse_mw)).all() and grid.constraints is None
         is_sound = not self.branch_unavailability.any() and (grid.susceptance_mw >= 0).all()
-        return bool(unlimited and is_sound and self.is_connected and self.ac is None)
+        return bool(unlimited and is_sound and self.is_connected and not grid.can_lose_buses and self.ac is None)
 
     @cached_property
     def average_load_mw(self) -> float:

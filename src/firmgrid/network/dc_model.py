@@ -13,7 +13,10 @@ from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
 from pyomo.core.expr import LinearExpression
 
 from firmgrid.model.quantities import FloatArray
+from firmgrid.network.dead_buses import energised
 from firmgrid.network.grid import Grid, States
+from firmgrid.network.sums import Sums
+from firmgrid.network.trade import trade_of
 
 Injections = list[tuple[Any, ArrayLike, ArrayLike]]
 """Indexed variables or expressions, each with the bus of every index and a factor for all or for each."""
@@ -24,8 +27,13 @@ def dc_curtailment_model(grid: Grid) -> ConcreteModel:
     add_generation(model, grid)
     add_load_shedding(model, grid)
     add_dc_flows(model, grid)
-    add_limits_on_sums(model, grid)
     add_power_balance(model, grid)
+    if grid.names.sums:
+        add_interfaces(model, grid)
+    if grid.reserve_mw:
+        add_operating_reserve(model)
+    if grid.bus_area is not None:
+        add_trade(model, grid)
     minimise_shed(model)
     return model
 
@@ -66,18 +74,33 @@ def add_dc_flows(model: ConcreteModel, grid: Grid) -> None:
     model.ohms_law = Constraint(list(index_of), rule=ohms_law)
 
 
-def add_limits_on_sums(model: ConcreteModel, grid: Grid) -> None:
-    """A limit of several terms bounds a variable that equals their weighted sum, as a rating bounds a branch's flow."""
-    sums, index_of = grid.sums, {name: index for index, name in enumerate(grid.names.sums)}
+def add_interfaces(model: ConcreteModel, grid: Grid) -> None:
+    """An interface's flow is the weighted sum of its terms. Its ratings bound that, as a branch's bound its own."""
+    index_of = {name: index for index, name in enumerate(grid.names.sums)}
     variables = [*(model.flow[x] for x in grid.names.branches), *model.generation.values()]
-    model.limited_sum = Var(grid.names.sums)
+    model.interface_flow = Var(grid.names.sums)
 
     def sum_of_terms(model: ConcreteModel, name: str) -> object:
-        terms = slice(*sums.first_term[index_of[name] : index_of[name] + 2])
-        added = [variables[index] for index in sums.variable[terms]]
-        return _sum([*sums.factor[terms].tolist(), -1], [*added, model.limited_sum[name]]) == 0
+        factors, terms = _terms(grid.sums, index_of[name], variables)
+        return _sum([*factors, -1], [*terms, model.interface_flow[name]]) == 0
 
     model.sum_of_terms = Constraint(grid.names.sums, rule=sum_of_terms)
+
+
+def add_operating_reserve(model: ConcreteModel) -> None:
+    """With demand D, capacity C and a reserve R, a state bounds `shed_in_all` from below by min(D, D + R − C)."""
+    model.shed_in_all = Var()
+    model.operating_reserve = Constraint(expr=quicksum(model.shed.values()) - model.shed_in_all == 0)
+
+
+def add_trade(model: ConcreteModel, grid: Grid) -> None:
+    """Measure the trade between areas, for local sharing. This limits nothing."""
+    routes, balances = trade_of(grid)
+    model.trade = Var(range(routes))
+    variables = [*(model.flow[x] for x in grid.names.branches), *model.trade.values()]
+    model.trade_balance = Constraint(
+        range(len(balances.first_term) - 1), rule=lambda _, index: _sum(*_terms(balances, index, variables)) == 0
+    )
 
 
 def add_power_balance(model: ConcreteModel, grid: Grid) -> None:
@@ -119,18 +142,23 @@ def _variables(names: Sequence[str | int], also_known: Sequence[str]) -> Var:
     )
 
 
+def _terms(sums: Sums, index: int, variables: Sequence[object]) -> tuple[list[float], list[object]]:
+    terms = slice(*sums.first_term[index : index + 2])
+    return sums.factor[terms].tolist(), [variables[variable] for variable in sums.variable[terms]]
+
+
 def _sum(factors: Sequence[float], variables: Sequence[object]) -> LinearExpression:
     """Σ factor × variable, in the form that Pyomo reads fastest."""
     return LinearExpression(linear_coefs=factors, linear_vars=variables)
 
 
 class Bounds(NamedTuple):
-    lower: FloatArray
-    upper: FloatArray
+    lower: FloatArray | float
+    upper: FloatArray | float
 
 
 def state_bounds(grid: Grid, states: States, row: int) -> dict[str, Bounds]:
-    """One state, as the bounds of the model's variables."""
+    """One state, with its dead buses already cut off, as the bounds of the model's variables."""
     supply_mw, demand_mw, out, rating_scale, _ = (table[row] for table in states)
     forward_mw, reverse_mw = grid.limits_mw(rating_scale)
     ratings, sums = slice(grid.branches), slice(grid.branches, None)
@@ -141,12 +169,22 @@ def state_bounds(grid: Grid, states: States, row: int) -> dict[str, Bounds]:
         "shed": Bounds(np.zeros_like(demand_mw), wanted_mw),
         "flow": Bounds(np.where(out, 0, -reverse_mw[ratings]), np.where(out, 0, forward_mw[ratings])),
         "slip": Bounds(-slip, slip),
-        "limited_sum": Bounds(-reverse_mw[sums], forward_mw[sums]),
+        "interface_flow": Bounds(-reverse_mw[sums], forward_mw[sums]),
+        "shed_in_all": Bounds(grid.shortage_mw(supply_mw, demand_mw), np.inf),
+        "trade": Bounds(0.0, np.inf),
     }
 
 
-def set_state(model: ConcreteModel, grid: Grid, states: States, row: int) -> None:
-    """Give the model's variables the bounds of one state."""
-    for name, (lower, upper) in state_bounds(grid, states, row).items():
-        for variable, *bounds in zip(getattr(model, name).values(), lower.tolist(), upper.tolist(), strict=False):
-            variable.bounds = bounds
+def state_variables(model: ConcreteModel) -> dict[str, list[Any]]:
+    """The variables of `state_bounds`. Ask before a user adds any, since a name that the model lacks is free to use."""
+    names = "generation", "draw", "shed", "flow", "slip", "interface_flow", "shed_in_all", "trade"
+    return {name: list(getattr(model, name, {}).values()) for name in names}
+
+
+def set_state(own: dict[str, list[Any]], grid: Grid, states: States, row: int) -> None:
+    """Give a model's `state_variables` the bounds of one state."""
+    for name, bounds in state_bounds(grid, energised(grid, states).states, row).items():
+        variables = own[name]
+        lower, upper = (x.tolist() if np.ndim(x) else [float(x)] * len(variables) for x in map(np.asarray, bounds))
+        for variable, *pair in zip(variables, lower, upper, strict=False):
+            variable.bounds = pair

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -9,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmgrid.jit import compiled
-from firmgrid.model.limits import Limit, limits_of
+from firmgrid.model.limits import limits_of
 from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
 from firmgrid.model.system import System
-from firmgrid.model.terms import Terms
+from firmgrid.network.sums import Sums, sums_of, unit_sources
 
 BusStates = NDArray[np.int8]
 OUT, PASSIVE, FORMING = -1, 0, 1
@@ -37,12 +38,15 @@ class Names(NamedTuple):
     sums: Sequence[str]
 
 
-class Sums(NamedTuple):
-    """The terms of the limits that are not a branch's own rating, one limit after another."""
+class Adjacency(NamedTuple):
+    """The branch ends at each bus, one bus after another."""
 
-    first_term: IntArray  # of each limit, and then the number of terms
-    variable: IntArray  # a branch, or the number of branches plus a source
-    factor: FloatArray
+    first: IntArray  # of each bus, and then the number of ends
+    branch: IntArray
+    far_bus: IntArray
+    from_bus: IntArray  # of each branch
+    to_bus: IntArray
+    roots: IntArray  # one bus of each island of the intact network
 
 
 ConstraintsFunction = Callable[[Any], object]
@@ -97,6 +101,7 @@ class Grid:
     can_lose_buses: bool = False  # whether a bus can fail, or an island be without a grid-forming unit
     forms_grid: BoolArray | None = None  # of each unit, if an island needs one that does
     reserve_mw: float = 0.0
+    bus_area: IntArray | None = None  # if each area serves itself first
 
     @classmethod
     def of(cls, system: System, constraints: UserConstraints | None = None) -> "Grid":
@@ -105,7 +110,7 @@ class Grid:
 
         branches, limits = system.branches, limits_of(system)
         sums, unit_bus = limits[len(branches) :], buses([unit.bus for unit in system.units])
-        unit_source = np.arange(len(unit_bus)) if constraints else _sources(system, unit_bus, sums)
+        unit_source = np.arange(len(unit_bus)) if constraints else unit_sources(system, unit_bus, sums)
         source_bus = unit_bus[np.unique(unit_source, return_index=True)[1]]
         own = {
             unit.name: unit.states for unit in system.units if unit.states and unit.states not in system.shared_models
@@ -122,7 +127,7 @@ class Grid:
             forward_mw=np.array([limit.forward_mw for limit in limits], dtype=np.float64),
             reverse_mw=np.array([limit.reverse_mw for limit in limits], dtype=np.float64),
             rescaled=np.flatnonzero([limit.profile is not None for limit in limits]),
-            sums=_sums(system, sums, unit_source),
+            sums=sums_of(system, sums, unit_source),
             source_bus=source_bus,
             units=_Units(
                 source=unit_source.astype(np.uint32),
@@ -148,6 +153,7 @@ class Grid:
             can_lose_buses=system.needs_grid_formers or any(cause.buses for cause in outage_causes(system)),
             forms_grid=np.array([x.forms_grid for x in system.units], np.bool_) if system.needs_grid_formers else None,
             reserve_mw=system.operation.reserve_mw,
+            bus_area=_areas(system) if system.operation.sharing == "local" else None,
         )
 
     def with_loads_at(self, buses: Sequence[int]) -> "Grid":
@@ -168,7 +174,7 @@ class Grid:
     @property
     def has_only_ratings(self) -> bool:
         """Whether a dispatch that overloads no branch is always feasible."""
-        return self.limits == self.branches and self.constraints is None
+        return self.limits == self.branches and self.constraints is None and not self.can_lose_buses
 
     @property
     def is_limited(self) -> BoolArray:
@@ -180,6 +186,19 @@ class Grid:
     def batch_size(self) -> int:
         """A power of two: enough states to hide the cost of a call, and few enough to stay in cache."""
         return 2 ** int(np.clip(np.log2(2**21 / (self.buses + self.branches)), 6, 11))
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        near, far = np.append(self.from_bus, self.to_bus), np.append(self.to_bus, self.from_bus)
+        order = np.argsort(near, kind="stable")
+        first = np.searchsorted(near[order], np.arange(self.buses + 1))
+        roots = np.unique(self.islands(np.ones(self.branches, dtype=np.bool_)), return_index=True)[1]
+        return Adjacency(first, order % max(self.branches, 1), far[order], self.from_bus, self.to_bus, roots)
+
+    def shortage_mw(self, supply_mw: FloatArray, demand_mw: FloatArray) -> FloatArray:
+        """What one state or several would shed with no network, the reserve being kept."""
+        short_mw = demand_mw.sum(axis=-1) - np.maximum(supply_mw.sum(axis=-1) - self.reserve_mw, 0)
+        return np.where(short_mw > NO_SHORTAGE_MW, short_mw, 0.0)
 
     def states(
         self,
@@ -236,34 +255,11 @@ class Grid:
         return forward, reverse
 
 
-def _sources(system: System, unit_bus: IntArray, sums: Sequence[Limit]) -> IntArray:
-    """Each unit's source. Units share one if they are at one bus and have the same factor in every limit."""
-    factors = [_added(limit.outputs) for limit in sums if limit.outputs]
-    keys = [unit_bus, *(np.array([factor.get(unit.name, 0.0) for unit in system.units]) for factor in factors)]
-    return np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()
-
-
-def _sums(system: System, sums: Sequence[Limit], unit_source: IntArray) -> Sums:
-    names = [*(x.name for x in system.branches), *(x.name for x in system.units)]
-    numbers = [*range(len(system.branches)), *(len(system.branches) + unit_source).tolist()]
-    variable = dict(zip(names, numbers, strict=False))
-    # The units of one source have one factor, which counts once. A component that the system lacks gives 0 MW.
-    terms = [
-        {variable[name]: factor for name, factor in _added(limit.flows + limit.outputs).items() if name in variable}
-        for limit in sums
-    ]
-    return Sums(
-        first_term=np.cumsum([0, *map(len, terms)], dtype=np.int64),
-        variable=np.array([index for limit in terms for index in limit], dtype=np.int64),
-        factor=np.array([factor for limit in terms for factor in limit.values()], dtype=np.float64),
-    )
-
-
-def _added(terms: Terms) -> dict[str, float]:
-    factors: dict[str, float] = {}
-    for name, factor in terms:
-        factors[name] = factors.get(name, 0.0) + factor
-    return factors
+def _areas(system: System) -> IntArray:
+    """Number the buses' areas. A bus with none is an area of its own."""
+    number: dict[tuple[str, str], int] = {}
+    keys = [("area", bus.area) if bus.area else ("bus", bus.name) for bus in system.buses]
+    return np.array([number.setdefault(key, len(number)) for key in keys], dtype=np.int64)
 
 
 def _relative(cost: FloatArray | None) -> FloatArray:

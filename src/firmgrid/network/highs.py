@@ -13,11 +13,10 @@ from scipy import sparse
 
 from firmgrid.model.errors import InputError, SolverError
 from firmgrid.model.quantities import FloatArray
-from firmgrid.network.dc_model import dc_curtailment_model, state_bounds
+from firmgrid.network.dc_model import dc_curtailment_model, state_bounds, state_variables
 from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, Grid, Outcome, States
 from firmgrid.network.user_constraints import add_user_constraints, name_of
 
-_BOUNDED_BY_STATE = ("generation", "draw", "shed", "flow", "slip", "limited_sum")
 _MOST_DIAGNOSED = 200
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _NO_SOLUTION = (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible)
@@ -33,9 +32,10 @@ class LinearProgram:
         self.grid = grid
         with PauseGC():  # a collection over all that pandapower has imported takes longer than the build
             model = dc_curtailment_model(grid)
+            own = state_variables(model)
             added = add_user_constraints(model, grid.constraints.add_to) if grid.constraints else []
             form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
-            index_of = self._set_columns(model)
+            index_of = self._set_columns(model, own)
         column = np.array([index_of[id(variable)] for variable in form.columns], dtype=np.int32)
         self.rhs = np.array(form.rhs, dtype=np.float64)
         slacks = self._add_slacks(form.rows, added)
@@ -47,7 +47,7 @@ class LinearProgram:
         if slacks.nnz:
             self.matrix += slacks
 
-    def _set_columns(self, model: ConcreteModel) -> dict[int, int]:
+    def _set_columns(self, model: ConcreteModel, own: dict[str, list[Any]]) -> dict[int, int]:
         """Give every variable a column, even one that no constraint uses, and return the column of each by its id.
 
         Those that a state bounds come first, under their names in `columns`. The rest keep the model's own bounds.
@@ -55,8 +55,8 @@ class LinearProgram:
         sizes = {"generation": len(self.grid.source_bus), "flow": self.grid.branches}
         self.columns: dict[str, slice] = {}
         variables: list[Any] = []
-        for name in _BOUNDED_BY_STATE:
-            group = list(getattr(model, name).values())[: sizes.get(name)]
+        for name in own:
+            group = own[name][: sizes.get(name)]
             self.columns[name] = slice(len(variables), len(variables) + len(group))
             variables += group
         index_of = {id(variable): index for index, variable in enumerate(variables)}
@@ -187,7 +187,7 @@ class WarmHighs:
         bus_price, if_shed = reduced_cost[columns["draw"]], np.minimum(reduced_cost[columns["shed"]], 0)
         outcome.load_price[row] = np.where(demand_mw >= 0, bus_price + if_shed, np.maximum(bus_price, 0))
         if len(outcome.limit_price):
-            price = np.abs(np.append(reduced_cost[columns["flow"]], reduced_cost[columns["limited_sum"]]))
+            price = np.abs(np.append(reduced_cost[columns["flow"]], reduced_cost[columns["interface_flow"]]))
             outcome.limit_price[row] = price * (price > TIE)
             outcome.source_price[row] = np.maximum(-reduced_cost[columns["generation"]], 0)
         if len(outcome.flow_mw):

@@ -4,12 +4,20 @@ import numpy as np
 
 from firmgrid.jit import compiled, inlined
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.network.dead_buses import energised
 from firmgrid.network.grid import Grid, States
 
 
 def islanded_shed_mw(grid: Grid, states: States, chosen: BoolArray) -> FloatArray:
-    """For each chosen state, the sum of its islands' shortages; 0 for the others."""
-    return _islanded_shed_mw(grid.buses, grid.from_bus, grid.to_bus, grid.source_bus, grid.load_bus, states, chosen)
+    """For each chosen state, the sum of its islands' shortages, or more if the reserve needs it; 0 for the others.
+
+    A dead island is short of all its load.
+    """
+    live = energised(grid, states).states
+    shed_mw = _islanded_shed_mw(grid.buses, grid.from_bus, grid.to_bus, grid.source_bus, grid.load_bus, live, chosen)
+    if grid.reserve_mw:
+        return np.maximum(shed_mw, chosen * grid.shortage_mw(live.supply_mw, live.demand_mw))
+    return shed_mw
 
 
 @compiled

@@ -2,6 +2,9 @@
 
 Its columns are injections: each source, then each load's shed, then each link, then one for each AC branch
 that is out. The last two kinds inject at one end what they take at the other.
+
+A layout for sharing may have more: after the links a column for each trade, which injects nothing, and after the
+grid's limits the balances of trade and then the total shed. They bind nothing until the least shed is known.
 """
 
 from typing import NamedTuple
@@ -9,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
-from firmgrid.network.grid import Grid, Sums
+from firmgrid.network.grid import Grid
 from firmgrid.network.power_flow import Factors, factorise
 from firmgrid.network.simplex import Simplex
+from firmgrid.network.sums import Sums
+from firmgrid.network.trade import trade_of
 
 MOST_ROWS = 600
 """Islands, outages and overloads in one state. A state that needs more goes to the Pyomo model."""
@@ -34,7 +39,8 @@ class Layout(NamedTuple):
     reverse_mw: FloatArray
     rescaled: IntArray
     sums: Sums  # a term's variable is an AC branch, or the number of branches plus the column of a source or a link
-    shed_cost: FloatArray
+    trade_balances: IntArray  # which limits those are
+    preferences: FloatArray  # a row of each column's cost, for each stage of sharing
 
 
 def lay_out(grid: Grid) -> Layout | None:
@@ -52,7 +58,6 @@ def lay_out(grid: Grid) -> Layout | None:
         return None
     variable = np.arange(grid.branches + len(grid.source_bus))
     variable[link] = grid.branches + len(into_bus) - len(link) + np.arange(len(link))
-    golden_ratio = (5**0.5 - 1) / 2  # spreads the kinks evenly, so that no two columns tie
     return Layout(
         factors=factors,
         sources=len(grid.source_bus),
@@ -61,14 +66,46 @@ def lay_out(grid: Grid) -> Layout | None:
         is_link=grid.is_link,
         into_bus=into_bus.astype(np.uint32),
         out_of_bus=out_of_bus.astype(np.uint32),
-        kink=_KINK * (1 + 0.25 * (np.arange(len(into_bus) + MOST_ROWS) * golden_ratio % 1)),
+        kink=_kinks(len(into_bus)),
         balance=(into == live) * 1.0 - (out_of == live),
         forward_mw=grid.forward_mw,
         reverse_mw=grid.reverse_mw,
         rescaled=grid.rescaled,
         sums=grid.sums._replace(variable=variable[grid.sums.variable]),
-        shed_cost=grid.shed_cost,
+        trade_balances=np.zeros(0, dtype=np.int64),
+        preferences=np.zeros((0, len(into_bus))),
     )
+
+
+def for_sharing(grid: Grid, layout: Layout) -> Layout:
+    """The layout with what the rules of sharing need."""
+    trade, fixed = trade_of(grid), len(layout.into_bus)
+    variable = np.arange(grid.branches + trade.routes)
+    variable[grid.branches :] += fixed
+    variable[layout.link] = grid.branches + layout.sources + layout.loads + np.arange(len(layout.link))
+    more = trade.balances._replace(variable=variable[trade.balances.variable])
+    sheds = layout.sources + np.arange(layout.loads)
+    if grid.reserve_mw:
+        more = more.followed_by(Sums.of([dict.fromkeys((grid.branches + sheds).tolist(), 1.0)]))
+    preferences = np.zeros((2, fixed + trade.routes))
+    preferences[0, fixed:], preferences[1, sheds] = 1.0, grid.shed_cost if len(grid.shed_cost) else 0.0
+    nowhere, unlimited = np.full(trade.routes, grid.buses, dtype=np.uint32), np.full(len(more.first_term) - 1, np.inf)
+    return layout._replace(
+        into_bus=np.append(layout.into_bus, nowhere),
+        out_of_bus=np.append(layout.out_of_bus, nowhere),
+        kink=_kinks(fixed + trade.routes),
+        balance=np.pad(layout.balance, ((0, 0), (0, trade.routes))),
+        forward_mw=np.append(layout.forward_mw, unlimited),
+        reverse_mw=np.append(layout.reverse_mw, unlimited),
+        sums=layout.sums.followed_by(more),
+        trade_balances=grid.limits + np.arange(len(trade.balances.first_term) - 1),
+        preferences=preferences[preferences.any(axis=1)],
+    )
+
+
+def _kinks(columns: int) -> FloatArray:
+    golden_ratio = (5**0.5 - 1) / 2  # spreads the kinks evenly, so that no two columns tie
+    return _KINK * (1 + 0.25 * (np.arange(columns + MOST_ROWS) * golden_ratio % 1))
 
 
 class Work(NamedTuple):
@@ -117,7 +154,7 @@ def allocate(layout: Layout) -> tuple[Work, Simplex]:
         by_bus=np.empty(buses + 1),
         by_column=np.empty(columns),
         flow_mw=np.empty(limits),
-        ptdf=np.empty((kept, buses + 1)),
+        ptdf=np.zeros((kept, buses + 1)),
         ptdf_branch=np.full(kept, -1),
     )
     return work, Simplex.allocate(columns, rows)

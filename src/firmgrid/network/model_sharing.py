@@ -14,13 +14,12 @@ def share_by_model(solved: WarmHighs, demand_mw: FloatArray, outcome: Outcome, r
     """Fill in the shares and flows of the state whose least shed `solved` has just found."""
     program, shed = solved.program, solved.program.columns["shed"]
     x, lower, upper = _optimal_face(solved)
-    if len(program.grid.shed_cost):
-        cheapest, cost = WarmHighs(program), np.zeros(program.width)
-        cost[shed] = program.grid.shed_cost
+    for cost in _preferences(program):
+        cheapest = WarmHighs(program)
         cheapest.set_cost(cost)
         cheapest.set_bounds(lower, upper)
         if not cheapest.run():
-            raise SolverError("HiGHS lost a state's least-shed solution while looking for the cheapest.")
+            raise SolverError("HiGHS lost a state's least-shed solution while sharing it among the loads.")
         x, lower, upper = _optimal_face(cheapest)
     if np.count_nonzero(lower[shed] < upper[shed]) > 1:
         curvature = np.zeros(program.width)
@@ -29,6 +28,15 @@ def share_by_model(solved: WarmHighs, demand_mw: FloatArray, outcome: Outcome, r
     outcome.load_shed_mw[row] = np.maximum(x[shed], 0)
     if len(outcome.flow_mw):
         outcome.flow_mw[row] = x[program.columns["flow"]]
+
+
+def _preferences(program: LinearProgram) -> list[FloatArray]:
+    """The costs to minimise in turn: trade between areas, and then the value of the load that is lost."""
+    costs = np.zeros((2, program.width))
+    costs[0, program.columns["trade"]] = 1.0
+    if len(program.grid.shed_cost):
+        costs[1, program.columns["shed"]] = program.grid.shed_cost
+    return [cost for cost in costs if cost.any()]
 
 
 def _optimal_face(solved: WarmHighs) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -113,6 +113,10 @@ def _set_branch_columns(layout: Layout, work: Work, lp: Simplex, out: BoolArray)
         lower, upper = (0.0, 0.0) if out[branch] else (-work.reverse_mw[branch], work.forward_mw[branch])
         set_column(lp, column, lower, 0.0, upper, 0.0, layout.kink[column])
         column += 1
+    while column < len(layout.into_bus):  # trade
+        work.cost[column] = 0.0
+        set_column(lp, column, 0.0, 0.0, 0.0, 0.0, 0.0)
+        column += 1
     outages = 0
     for branch in range(len(out)):
         if out[branch] and not layout.is_link[branch]:

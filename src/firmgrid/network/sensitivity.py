@@ -9,8 +9,7 @@ from scipy.sparse.linalg import splu
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.network.grid import Grid
-
-_BRIDGE = 1e-7  # a branch that leaves less than this share of a transfer between its ends to other paths
+from firmgrid.network.sums import BRIDGE
 
 
 class FlowModel:
@@ -45,4 +44,4 @@ class FlowModel:
         own = out, np.arange(len(out))
         elsewhere = 1 - transfer[own]
         transfer[own] -= 1
-        return intact_mw[:, None] + transfer * intact_mw[out] / np.where(abs(elsewhere) < _BRIDGE, np.nan, elsewhere)
+        return intact_mw[:, None] + transfer * intact_mw[out] / np.where(abs(elsewhere) < BRIDGE, np.nan, elsewhere)

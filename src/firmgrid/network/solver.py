@@ -2,25 +2,18 @@
 
 import threading
 from copy import copy
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from firmgrid.deadline import check_time, in_time
 from firmgrid.model.errors import SolverError
-from firmgrid.model.quantities import LOSS_THRESHOLD_MW, IntArray
-from firmgrid.network.grid import (
-    BY_MODEL,
-    NO_SHORTAGE_MW,
-    PRO_RATA,
-    REDISPATCHED,
-    UNDECIDED,
-    Grid,
-    Outcome,
-    States,
-)
+from firmgrid.model.quantities import LOSS_THRESHOLD_MW, FloatArray, IntArray
+from firmgrid.network.dead_buses import energised, restore_outcome
+from firmgrid.network.grid import BY_MODEL, PRO_RATA, REDISPATCHED, UNDECIDED, Grid, Outcome, States
 from firmgrid.network.highs import LinearProgram, WarmHighs
-from firmgrid.network.layout import Work, allocate, lay_out
+from firmgrid.network.layout import Layout, Work, allocate, for_sharing, lay_out
 from firmgrid.network.least_squares import Squares
 from firmgrid.network.model_sharing import share_by_model
 from firmgrid.network.proof import PROOF_MW
@@ -78,20 +71,40 @@ class NetworkSolver:
         `prices`, `flows` and `shares` ask for the outcome's optional tables. A state in which a user's constraints
         leave no solution is an `InputError`, unless it `is_hypothetical`: only tried, and not known to occur.
         """
-        outcome = Outcome.blank(self.grid, states, prices=prices, flows=flows, shares=shares)
-        if self._layout is not None:
-            work, lp = workspace or allocate(self._layout)
-            if shares:
-                redispatch_and_share(self._layout, work, lp, Squares.allocate(lp), states, self._pivots, outcome)
-            else:
-                redispatch(self._layout, work, lp, states, 0, states.size, self._pivots, outcome)
+        grid, live = self.grid, energised(self.grid, states)
+        # Shedding more for a reserve is always feasible if shedding everything is. A phase shifter may prevent that.
+        needs_dispatch = grid.reserve_mw > 0 and (flows or bool(grid.shift_rad.any()))
+        outcome = Outcome.blank(grid, states, prices=prices, flows=flows, shares=shares or needs_dispatch)
+        self._solve_by_kernel(live.states, outcome, workspace)
         undecided = np.flatnonzero(outcome.status == UNDECIDED)
         if len(undecided):
-            self._solve_by_model(states, undecided, outcome, is_hypothetical=is_hypothetical)
+            self._solve_by_model(live.states, undecided, outcome, is_hypothetical=is_hypothetical)
+        if live.states is not states:
+            restore_outcome(grid, states, live, outcome)
         if prices:
-            outcome.limit_price[:, self.grid.rescaled] *= states.rating_scale
-            np.copyto(outcome.limit_price[:, : self.grid.branches], 0.0, where=states.out)
-        return outcome
+            outcome.limit_price[:, grid.rescaled] *= states.rating_scale
+            np.copyto(outcome.limit_price[:, : grid.branches], 0.0, where=live.states.out)
+        return outcome if shares or not needs_dispatch else outcome._replace(load_shed_mw=outcome.load_shed_mw[:0])
+
+    @cached_property
+    def _sharing_layout(self) -> Layout:
+        assert self._layout is not None
+        return for_sharing(self.grid, self._layout)
+
+    def _solve_by_kernel(self, states: States, outcome: Outcome, workspace: Workspace | None) -> None:
+        if self._layout is None:
+            return
+        has_reserve = self.grid.reserve_mw > 0
+        floor_mw = self.grid.shortage_mw(states.supply_mw, states.demand_mw) if has_reserve else np.zeros(states.size)
+        if len(outcome.load_shed_mw):
+            layout = self._sharing_layout
+            work, lp = allocate(layout)
+            redispatch_and_share(layout, work, lp, Squares.allocate(lp), states, floor_mw, self._pivots, outcome)
+        else:
+            work, lp = workspace or allocate(self._layout)
+            redispatch(self._layout, work, lp, states, 0, states.size, self._pivots, outcome)
+        if has_reserve:
+            _raise_to_shortage(outcome, np.arange(states.size), floor_mw)
 
     def model(self) -> WarmHighs:
         """A fresh solver for the Pyomo model, which is built when it is first needed."""
@@ -110,7 +123,7 @@ class NetworkSolver:
         turn = np.concatenate([np.arange(len(rows)) for rows in drawn])
         rows = np.concatenate(drawn)[np.argsort(turn, kind="stable")][:count]
         if len(rows):
-            chosen = states.take(rows)
+            chosen = energised(self.grid, states.take(rows)).states
             check = Outcome.blank(self.grid, chosen)
             self._solve_by_model(chosen, np.arange(len(rows)), check)
             for ours, theirs in zip(outcome.shed_mw[rows], check.shed_mw, strict=True):
@@ -127,14 +140,21 @@ class NetworkSolver:
         check_time()
         model = self.model()
         for row in in_time(rows.tolist()):
-            shortage_mw = states.demand_mw[row].sum() - states.supply_mw[row].sum()
-            outcome.shortage_mw[row] = shortage_mw = shortage_mw if shortage_mw > NO_SHORTAGE_MW else 0.0
+            outcome.shortage_mw[row] = self.grid.shortage_mw(states.supply_mw[row], states.demand_mw[row])
             model.solve(states, row, outcome, is_hypothetical=is_hypothetical)
             if outcome.status[row] != BY_MODEL:
                 continue
-            if outcome.shed_mw[row] <= shortage_mw + PROOF_MW:  # the network adds nothing, and has no price
-                outcome.shed_mw[row], outcome.load_price[row] = shortage_mw, shortage_mw > 0
-                outcome.limit_price[row : row + 1] = outcome.source_price[row : row + 1] = 0
+            _raise_to_shortage(outcome, np.array([row]), outcome.shortage_mw[[row]])
             outcome.load_shed_mw[row : row + 1] = 0
             if len(outcome.load_shed_mw) and outcome.shed_mw[row] > 0:
                 share_by_model(model, states.demand_mw[row], outcome, row)
+
+
+def _raise_to_shortage(outcome: Outcome, rows: IntArray, shortage_mw: FloatArray) -> None:
+    """Record these rows' shortages. Where the network adds nothing, that is the shed, and no limit has a price."""
+    outcome.shortage_mw[rows] = shortage_mw
+    rows = rows[outcome.shed_mw[rows] <= shortage_mw + PROOF_MW]
+    outcome.shed_mw[rows] = outcome.shortage_mw[rows]
+    outcome.load_price[rows] = outcome.shortage_mw[rows, None] > 0
+    if len(outcome.limit_price):
+        outcome.limit_price[rows] = outcome.source_price[rows] = 0

@@ -9,7 +9,7 @@ from pyomo.repn import generate_standard_repn
 from firmgrid.model.errors import InputError, nearest_names
 
 _ALLOWED = (Block, Constraint, Expression, Param, RangeSet, Set, SetOf, Suffix, Var)
-_NAMED = {"flow": "branch", "generation": "unit", "shed": "load"}
+_NAMED = {"flow": "branch", "generation": "unit", "shed": "load", "interface_flow": "interface"}
 _ROUNDING_MW = 1e-9
 
 

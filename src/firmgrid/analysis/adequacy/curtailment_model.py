@@ -5,7 +5,7 @@ from pyomo.core import ConcreteModel
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
 from firmgrid.analysis.preparing.inputs import Case, Names, prepared, require_network
 from firmgrid.montecarlo.run.options import Sampling
-from firmgrid.network.dc_model import dc_curtailment_model, set_state
+from firmgrid.network.dc_model import dc_curtailment_model, set_state, state_variables
 from firmgrid.network.grid import ConstraintsFunction, Grid, UserConstraints
 from firmgrid.network.user_constraints import add_user_constraints
 
@@ -48,8 +48,9 @@ def curtailment_model(
     states = ChosenStates.of(system, [("`step`", step, out)], "`out`").on(system, grid)
     model = dc_curtailment_model(grid)
     model.name = system.name
+    own = state_variables(model)
     add_user_constraints(model, add_to)
-    set_state(model, grid, states, 0)
+    set_state(own, grid, states, 0)
     return model
 
 
