@@ -84,6 +84,7 @@ class Branch:
     outage_profile: str | None = field(default=None, repr=False)
     repair_profile: str | None = field(default=None, repr=False)
     initial_outage_rate: float | None = field(default=None, repr=False)
+    hurdle_h: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, BRANCHES)

@@ -32,6 +32,14 @@ class Store:
     repair_profile: str | None = field(default=None, repr=False)
     initial_outage_rate: float | None = field(default=None, repr=False)
     forms_grid: bool = field(default=True, repr=False)
+    carryover_per_h: float = field(default=1.0, repr=False)
+    charge_until_h: float | None = field(default=None, repr=False)
+    energy_profile: str | None = field(default=None, repr=False)
+    charge_profile: str | None = field(default=None, repr=False)
+    discharge_profile: str | None = field(default=None, repr=False)
+    charge_efficiency_profile: str | None = field(default=None, repr=False)
+    discharge_efficiency_profile: str | None = field(default=None, repr=False)
+    carryover_profile: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, STORAGE)
@@ -47,6 +55,9 @@ class Reservoir:
     It starts full unless `initial_mwh` is given. With `refill` it is full again at the start of each such period,
     which makes `energy_mwh` a budget. What flows in can be used in the same step, and what does not fit is spilled.
     Where `unit_profiles` is "schedule", a unit's profile applies only in runs without chronology.
+
+    The limits and losses of charging and discharging fall on what it keeps, and not on inflow that is used at once. A
+    `hybrid` plant's inflow serves load and other stores like any generation, and is lost while its units are out.
     """
 
     name: str
@@ -59,12 +70,35 @@ class Reservoir:
     pump_efficiency: float = 1.0
     unit_profiles: str = "limit"
     in_service: tuple[tuple[str, str | None], ...] = ()  # units on a schedule, each with its maintenance as a profile
+    hybrid: bool = field(default=False, repr=False)
+    charge_mw: float | None = field(default=None, repr=False)
+    discharge_mw: float | None = field(default=None, repr=False)
+    charge_efficiency: float = field(default=1.0, repr=False)
+    discharge_efficiency: float = field(default=1.0, repr=False)
+    carryover_per_h: float = field(default=1.0, repr=False)
+    charge_until_h: float | None = field(default=None, repr=False)
+    energy_profile: str | None = field(default=None, repr=False)
+    charge_profile: str | None = field(default=None, repr=False)
+    discharge_profile: str | None = field(default=None, repr=False)
+    charge_efficiency_profile: str | None = field(default=None, repr=False)
+    discharge_efficiency_profile: str | None = field(default=None, repr=False)
+    carryover_profile: str | None = field(default=None, repr=False)
+    pump_profile: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         require_allowed(self, RESERVOIRS)
         require(
             0 <= (self.initial_mwh or 0) <= self.energy_mwh, self.name, "initial_mwh must lie between 0 and energy_mwh"
         )
+
+    @property
+    def keeps_all_inflow(self) -> bool:
+        """Whether it keeps whatever fits in `energy_mwh`, and can give all of that back at any later time."""
+        limits = self.charge_mw, self.discharge_mw, self.charge_until_h
+        shares = self.charge_efficiency, self.discharge_efficiency, self.carryover_per_h
+        profiles = self.charge_efficiency_profile, self.discharge_efficiency_profile, self.carryover_profile
+        is_lossless = min(shares) == 1 and not any(profiles)
+        return is_lossless and limits == (None, None, None) and not (self.hybrid or self.energy_profile)
 
     def machine(self, unit: Unit) -> Unit:
         """One of its units, with the limit that holds for it in a chronological run."""
@@ -78,7 +112,8 @@ class DemandResponse:
 
     Each MWh put off is drawn later as `payback` MWh, at up to `payback_mw`. What is still owed `payback_h` after the
     debt began, or at the year's end if that is sooner, counts as unserved. With a `payback` of 0 nothing is drawn
-    later, and only `refill` restores the energy.
+    later, and only `refill` restores the energy. A debt grows by `interest_per_h`, and any part of it that no longer
+    fits in `energy_mwh` is unserved at once.
     """
 
     kind: ClassVar[str] = "demand-response"
@@ -97,9 +132,24 @@ class DemandResponse:
     outage_profile: str | None = field(default=None, repr=False)
     repair_profile: str | None = field(default=None, repr=False)
     initial_outage_rate: float | None = field(default=None, repr=False)
+    interest_per_h: float = field(default=0.0, repr=False)
+    borrow_efficiency: float = field(default=1.0, repr=False)
+    within_load: bool = field(default=True, repr=False)
+    energy_profile: str | None = field(default=None, repr=False)
+    payback_profile: str | None = field(default=None, repr=False)
+    payback_mw_profile: str | None = field(default=None, repr=False)
+    payback_h_profile: str | None = field(default=None, repr=False)
+    interest_profile: str | None = field(default=None, repr=False)
+    borrow_efficiency_profile: str | None = field(default=None, repr=False)
+
+    @property
+    def can_go_unpaid(self) -> bool:
+        """Whether some of a debt can come to count as unserved."""
+        return bool(self.payback_h is not None or self.interest_per_h or (self.payback and self.energy_profile))
 
     def __post_init__(self) -> None:
         require_allowed(self, RESPONSES)
+        require(bool(self.payback) or not self.interest_per_h, self.name, "interest_per_h needs a payback above 0")
         require(not (self.payback and self.refill), self.name, "refill is for a payback of 0")
         require(bool(self.payback) or self.payback_h is None, self.name, "payback_h needs a payback above 0")
         require_two_states(self.name, self.outage_rate, self.repair_h)

@@ -111,6 +111,7 @@ BRANCHES = Table(
     Column("length_km", Type.NUMBER, "Route length", "km", range=NOT_NEGATIVE, used=False, is_field=False),
     _EMERGENCY_RATING,
     *_VARYING_OUTAGES,
+    Column("hurdle_h", Type.NUMBER, "Between areas: a store beyond it ranks this much lower", "h", range=NOT_NEGATIVE),
 )
 
 INTERFACES = Table(
@@ -222,7 +223,27 @@ CORRELATIONS = Table(
     ),
 )
 
+
+def _profile_of(name: str, scaled: str) -> Column:
+    return Column(name, Type.TEXT, f"The profile that scales {scaled}", refers_to="profile")
+
+
 _EFFICIENCY = Range(0, 1, open_below=True)
+_EFFICIENCIES = (
+    Column("charge_efficiency", Type.NUMBER, "Energy stored over energy drawn", "share", 1.0, _EFFICIENCY),
+    Column("discharge_efficiency", Type.NUMBER, "Energy given over energy spent", "share", 1.0, _EFFICIENCY),
+)
+_ENERGY_PROFILE = _profile_of("energy_profile", "`energy_mwh`")
+_HOLDING = (
+    Column("carryover_per_h", Type.NUMBER, "Share of its energy that is left an hour later", "share", 1.0, SHARE),
+    Column("charge_until_h", Type.NUMBER, "It does not charge once it would last this long", "h", range=NOT_NEGATIVE),
+    _ENERGY_PROFILE,
+    _profile_of("charge_profile", "the largest charge"),
+    _profile_of("discharge_profile", "the largest discharge"),
+    _profile_of("charge_efficiency_profile", "`charge_efficiency`"),
+    _profile_of("discharge_efficiency_profile", "`discharge_efficiency`"),
+    _profile_of("carryover_profile", "`carryover_per_h`"),
+)
 _MEAN_TIMES = (
     Column("mttf_h", Type.NUMBER, "Mean time to failure", "h", range=ABOVE_ZERO, is_field=False),
     Column("mttr_h", Type.NUMBER, "Mean time to repair", "h", range=NOT_NEGATIVE, is_field=False),
@@ -233,14 +254,14 @@ STORAGE = Table(
     Column("power_mw", Type.NUMBER, "Largest discharge", "MW", range=NOT_NEGATIVE, required=True),
     Column("energy_mwh", Type.NUMBER, "Largest store of energy", "MWh", range=NOT_NEGATIVE, required=True),
     _BUS,
-    Column("charge_efficiency", Type.NUMBER, "Energy stored over energy drawn", "share", 1.0, _EFFICIENCY),
-    Column("discharge_efficiency", Type.NUMBER, "Energy given over energy spent", "share", 1.0, _EFFICIENCY),
+    *_EFFICIENCIES,
     Column("initial_mwh", Type.NUMBER, "Energy held at the first step", "MWh", 0.0, NOT_NEGATIVE),
     *_MEAN_TIMES,
     Column("charge_mw", Type.NUMBER, "Largest charge. Empty: `power_mw`", "MW", range=NOT_NEGATIVE),
     Column("profile", Type.TEXT, "The profile that scales both limits", refers_to="profile"),
     *_VARYING_OUTAGES,
     _FORMS_GRID,
+    *_HOLDING,
 )
 
 RESERVOIRS = Table(
@@ -256,6 +277,12 @@ RESERVOIRS = Table(
     Column("pump_mw", Type.NUMBER, "Largest draw from the grid to fill it", "MW", 0.0, NOT_NEGATIVE),
     Column("pump_efficiency", Type.NUMBER, "Energy held over energy drawn: the round trip", "share", 1.0, _EFFICIENCY),
     Column("unit_profiles", Type.CHOICE, "What its units' profiles are", default="limit", words=UNIT_PROFILES),
+    Column("hybrid", Type.FLAG, "Whether the inflow is generation, as of solar beside a battery", default=False),
+    Column("charge_mw", Type.NUMBER, "Largest charge, of inflow and pumping. Empty: any", "MW", range=NOT_NEGATIVE),
+    Column("discharge_mw", Type.NUMBER, "Largest output beyond the inflow. Empty: any", "MW", range=NOT_NEGATIVE),
+    *_EFFICIENCIES,
+    *_HOLDING,
+    _profile_of("pump_profile", "`pump_mw`"),
 )
 
 RESPONSES = Table(
@@ -271,6 +298,15 @@ RESPONSES = Table(
     Column("profile", Type.TEXT, "The profile that scales `power_mw`", refers_to="profile"),
     *_MEAN_TIMES,
     *_VARYING_OUTAGES,
+    Column("interest_per_h", Type.NUMBER, "Growth of a debt in an hour", "share", 0.0, Range(-1)),
+    Column("borrow_efficiency", Type.NUMBER, "Debt over energy put off", "share", 1.0, _EFFICIENCY),
+    Column("within_load", Type.FLAG, "Whether it can put off only what its load draws", default=True),
+    _ENERGY_PROFILE,
+    _profile_of("payback_profile", "`payback`"),
+    _profile_of("payback_mw_profile", "`payback_mw`"),
+    _profile_of("payback_h_profile", "`payback_h`, for a debt that is new in that step"),
+    _profile_of("interest_profile", "`interest_per_h`"),
+    _profile_of("borrow_efficiency_profile", "`borrow_efficiency`"),
 )
 
 COORDINATIONS = Table(

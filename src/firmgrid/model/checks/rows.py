@@ -99,6 +99,17 @@ def _one_way_back(response: Row) -> Iterator[str]:
         yield "refill is for load that is never paid back. Set payback to 0, or leave refill empty."
     if not response["payback"] and response["payback_h"] is not None:
         yield "payback_h is given, but with a payback of 0 nothing falls due. Leave it empty, or raise payback."
+    if not response["payback"] and response["interest_per_h"]:
+        yield "interest_per_h is given, but with a payback of 0 nothing is owed. Leave it empty, or raise payback."
+
+
+def _has_value_to_scale(**profiles: str) -> Rule:
+    def rule(row: Row) -> Iterator[str]:
+        for column, profile in profiles.items():
+            if row[profile] and not row[column]:
+                yield f"{profile} has no {column} to scale."
+
+    return rule
 
 
 def _odd_payback(response: Row) -> Iterator[str]:
@@ -169,7 +180,7 @@ def _odd_link(branch: Row) -> Iterator[str]:
 
 def _odd_ratings(branch: Row) -> Iterator[str]:
     forward, reverse = branch["rating_mw"], branch["reverse_rating_mw"]
-    if forward is None and reverse is not None:
+    if forward is None and reverse is not None and "from_bus" in branch.values:
         yield "only reverse_rating_mw is given, so the flow from from_bus to to_bus is unlimited."
     if forward is None and reverse is None and branch["rating_profile"]:
         yield "rating_profile has no rating to scale."
@@ -280,8 +291,18 @@ _RULES: dict[Table, tuple[list[Rule], list[Rule]]] = {
     ),
     LOADS: ([], [_sum_row, _nearly_an_exchange]),
     STORAGE: ([_both_times, _start_within_capacity, _start_needs_rates], [_sum_row, _odd_rate_profiles]),
-    RESERVOIRS: ([_start_within_capacity, _sized_inflow], []),
-    RESPONSES: ([_both_times, _one_way_back, _start_needs_rates], [_odd_payback, _odd_rate_profiles]),
+    RESERVOIRS: (
+        [_start_within_capacity, _sized_inflow],
+        [_has_value_to_scale(charge_mw="charge_profile", discharge_mw="discharge_profile", pump_mw="pump_profile")],
+    ),
+    RESPONSES: (
+        [_both_times, _one_way_back, _start_needs_rates],
+        [
+            _odd_payback,
+            _odd_rate_profiles,
+            _has_value_to_scale(payback_h="payback_h_profile", interest_per_h="interest_profile"),
+        ],
+    ),
     COORDINATIONS: ([_two_plants, _readable_hours], []),
     COMMON_MODES: ([], [_odd_branch_outages, _odd_rate_profiles]),
 }

@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING, Any
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.quantities import MOST_MW
+from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
 from firmgrid.model.weather_years import weight_fault
 
 if TYPE_CHECKING:
     from firmgrid.model.system import System
+
+_SHARES = {
+    "charge_efficiency_profile": "charge_efficiency",
+    "discharge_efficiency_profile": "discharge_efficiency",
+    "borrow_efficiency_profile": "borrow_efficiency",
+    "carryover_profile": "carryover_per_h",
+}
 
 
 def require_consistent(system: System) -> None:
@@ -82,12 +90,12 @@ def _check_energy_limited(system: System) -> None:
     _check_known("load", [(x.name, x.load) for x in system.responses], (x.name for x in system.loads))
     pairs = [(x.name, unit) for x in system.coordinations for unit in (x.wind, x.hydro)]
     _check_known("unit", pairs, (x.name for x in system.units))
-    profiles = [(x.name, x.profile) for x in system.stores] + [(x.name, x.profile) for x in system.responses]
-    profiles += [(x.name, x.inflow_profile) for x in system.reservoirs]
-    _check_known("profile", profiles, system.profiles.names)
-    for owner, name in profiles:
-        if system.profiles.factors[:, system.profiles.columns([name])].min() < 0:
-            raise InputError(f"Profile {name} scales {owner}, so it cannot be negative.")
+    for table, rows in ((STORAGE, system.stores), (RESERVOIRS, system.reservoirs), (RESPONSES, system.responses)):
+        for column in (x.name for x in table.columns if x.refers_to == "profile"):
+            used: list[Any] = [x for x in rows if getattr(x, column)]
+            _check_known("profile", [(x.name, getattr(x, column)) for x in used], system.profiles.names)
+            for row in used:
+                _check_scaled(system, row, column)
     for pair in system.coordinations:
         if any(unit.name == pair.hydro and unit.reservoir for unit in system.units):
             raise InputError(f"{pair.name}: {pair.hydro} is on a reservoir, whose water is kept for need already.")
@@ -95,6 +103,19 @@ def _check_energy_limited(system: System) -> None:
     for unit in system.units:
         if unit.reservoir and system.has_network and bus_of.setdefault(unit.reservoir, unit.bus) != unit.bus:
             raise InputError(f"The units on reservoir {unit.reservoir} must all stand at one bus.")
+
+
+def _check_scaled(system: System, row: Any, column: str) -> None:
+    """Check that a profile keeps what it scales within its range."""
+    name = getattr(row, column)
+    values = system.profiles.factors[:, system.profiles.columns([name])[0]]
+    if column == "interest_profile":
+        if (row.interest_per_h * values).min() < -1 - 1e-12:
+            raise InputError(f"{row.name}: profile {name} takes interest_per_h below -1, which cancels a debt already.")
+    elif values.min() < 0:
+        raise InputError(f"Profile {name} scales {row.name}, so it cannot be negative.")
+    elif column in _SHARES and (most := getattr(row, _SHARES[column]) * values.max()) > 1 + 1e-12:
+        raise InputError(f"{row.name}: profile {name} takes {_SHARES[column]} to {most:g}, but it can be at most 1.")
 
 
 def _check_scaling_profiles(system: System) -> None:
