@@ -1,31 +1,23 @@
 """The probability distribution of available capacity in every step, and the shortfall against any demand."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Literal, NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from firmgrid.deadline import check_time, in_time
+from firmgrid.generation.common_modes import tied_to, unit_modes
 from firmgrid.generation.convolution import NO_UNITS, Distribution, convolve
+from firmgrid.generation.fleet import Fleet, certain_steady_varying
 from firmgrid.jit import compiled
 from firmgrid.model.components import Unit
-from firmgrid.model.multistate import month_hour_kinds
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
 
-SELDOM_H = 84.0  # a profile that changes no more often than this, on average, changes seldom
 _LOOKUPS_AT_ONCE = 2**22  # between two checks of the time limit
-
-COMPLEX_STEP_H = 2.0**-100
-"""Lets one convolution give both probabilities and frequencies (the complex step of Squire and Trapp 1998).
-
-A probability p is carried as p + i × COMPLEX_STEP_H × g, where g is that total's contribution, per hour, to the
-frequency of falling below any higher total. When a unit is added, frequencies follow the product rule,
-g = g₁p₂ + p₁g₂. So do the imaginary parts, and the real parts change by far less than rounding.
-"""
 
 
 class CapacityTable(NamedTuple):
@@ -51,6 +43,83 @@ class CapacityTable(NamedTuple):
     varying_mw: FloatArray
     varying_probability: FloatArray
     rounded: bool  # whether any table had to pool nearby totals
+
+
+Shortfall = tuple[FloatArray, FloatArray]
+"""The probability of a loss of load, and the expected MW short."""
+Side = Literal["least", "best", "most"]
+"""Which expected shortfall is wanted where it is rounded: a lower bound, the best estimate, or an upper bound."""
+
+
+class Capacity(Protocol):
+    """The distribution of a system's available capacity in every step."""
+
+    @property
+    def is_rounded(self) -> bool: ...
+
+    @property
+    def range_mw(self) -> tuple[FloatArray, FloatArray]:
+        """A lower and an upper bound on the capacity in each step."""
+
+    @property
+    def kinds(self) -> FloatArray:
+        """A row for each step. Steps with the same row have the same distribution."""
+
+    @property
+    def lookups(self) -> IntArray:
+        """The work of one shortfall in each step, in table look-ups."""
+
+    def shortfall(
+        self,
+        steps: IntArray,
+        demand_mw: FloatArray,
+        weights: FloatArray,
+        side: Side = "best",
+        beside: Shortfall | None = None,
+    ) -> Shortfall:
+        """Return the shortfall for each pair of a step and a demand.
+
+        A pair may be left out if it adds nothing to the sum by `weights`, or to that of the shortfall `beside` it.
+        """
+
+
+class TabledCapacity:
+    """A `Capacity` that is read from a `CapacityTable`."""
+
+    def __init__(self, system: System, table: CapacityTable | None = None) -> None:
+        self._system, self._table = system, table or capacity_table(system)
+        self.is_rounded = self._table.rounded
+
+    @cached_property
+    def _spread_table(self) -> CapacityTable:
+        return capacity_table(self._system, spread=True) if self.is_rounded else self._table
+
+    def table(self, side: Side) -> CapacityTable:
+        return self._spread_table if side == "most" else self._table
+
+    @property
+    def range_mw(self) -> tuple[FloatArray, FloatArray]:
+        table = self._table
+        most_mw = table.steady_mw[np.isfinite(table.steady_mw)].max() + table.varying_mw.max()
+        return table.certain_mw + table.steady_mw.min(), table.certain_mw + most_mw
+
+    @property
+    def kinds(self) -> FloatArray:
+        return np.column_stack([self._table.stage, self._table.group, self._table.certain_mw])
+
+    @property
+    def lookups(self) -> IntArray:
+        return np.diff(self._table.first_in_group)[self._table.group]
+
+    def shortfall(
+        self,
+        steps: IntArray,
+        demand_mw: FloatArray,
+        weights: FloatArray,
+        side: Side = "best",
+        beside: Shortfall | None = None,
+    ) -> Shortfall:
+        return shortfall(self.table(side), steps, demand_mw)
 
 
 class _Tables(NamedTuple):
@@ -81,35 +150,30 @@ def capacity_table(system: System, *, spread: bool = False, with_frequency: bool
     check_time()
     profiles = system.profiles
     certain_mw = np.zeros(profiles.steps)
-    steady: list[Unit] = []
-    varying: list[Unit] = []
-    for unit, column in zip(system.units, profiles.columns(x.profile for x in system.units), strict=True):
-        if unit.capacity_mw == 0:
-            continue
-        factor = profiles.factors[:, column]
-        changes = np.count_nonzero(np.diff(factor)) if unit.profile else 0
-        if unit.outage_rate == 0 and unit.states is None:
-            certain_mw += unit.capacity_mw * factor
-        elif changes * SELDOM_H <= profiles.period_h and not (unit.states and _month_hour_kinds(system, [unit]).any()):
-            steady.append(unit)
-        else:
-            varying.append(unit)
+    certain, steady, varying = certain_steady_varying(system)
+    for unit, column in zip(certain, profiles.columns(x.profile for x in certain), strict=True):
+        certain_mw += unit.capacity_mw * profiles.factors[:, column]
 
     stages, groups = _steady_tables(system, steady, spread, with_frequency), None
-    if seldom := [unit for unit in steady if unit.profile]:
+    if moved := tied_to([unit.name for unit in steady if unit.profile], unit_modes(system, steady)):
         # If the steady tables had to be rounded, moving the units with profiles to the varying ones may avoid it.
         if exact := stages.if_exact():
             stages = exact
         else:
+            seldom = [unit for unit in steady if unit.name in moved]
             groups = _varying_tables(system, varying + seldom, spread, with_frequency).if_exact()
-            stages = _steady_tables(system, [x for x in steady if not (groups and x.profile)], spread, with_frequency)
+            steady = [unit for unit in steady if not (groups and unit.name in moved)]
+            stages = _steady_tables(system, steady, spread, with_frequency)
     return _joined(certain_mw, stages, groups or _kept_varying_tables(system, varying, spread, with_frequency))
 
 
 def _steady_tables(system: System, units: Sequence[Unit], spread: bool, with_frequency: bool) -> _Tables:
     units = sorted(units, key=lambda unit: unit.capacity_mw)  # small units first keep the list short for longest
-    stage, typical_steps = _alike_steps(system, units)
-    level_mw, chance, first = unit_levels(system, units, typical_steps, with_frequency=with_frequency)
+    fleet = Fleet(system, units)
+    stage, typical_steps = fleet.alike_steps()
+    level_mw, chance, first, mode_down, tree = in_stages = fleet.in_steps(typical_steps, with_frequency=with_frequency)
+    is_in_mode = ~np.isin(np.arange(len(units)), tree.units)
+    in_modes = in_stages._replace(tree=tree._replace(units=tree.units[:0]))
     owner, stages = np.repeat(np.arange(len(units)), np.diff(first)), len(typical_steps)
     # The first bound holds down time, and the second memory.
     limit = int(np.clip(2**25 // max(len(units), 1), 2**16, 2**19))
@@ -118,14 +182,18 @@ def _steady_tables(system: System, units: Sequence[Unit], spread: bool, with_fre
     def tables(onto: Distribution, is_left: BoolArray, start: int, stop: int) -> Iterator[Distribution]:
         """Add the units that are the same in all these stages, once. Then split the stages in two, and repeat."""
         differs = np.zeros_like(is_left)
-        differs[owner[(level_mw[start:stop] != level_mw[start]).any(axis=0)]] = True
-        is_added = is_left & ~differs
+        for values in (level_mw, chance):
+            differs[owner[(values[start:stop] != values[start]).any(axis=0)]] = True
+        differs[is_in_mode] = differs[is_in_mode].any() or (mode_down[start:stop] != mode_down[start]).any()
+        is_added = is_left & ~differs & ~is_in_mode
         levels, begins = is_added[owner], np.concatenate([[0], np.cumsum(np.diff(first)[is_added])])
         added = level_mw[start, levels], chance[start, levels], begins
         if onto is NO_UNITS:
             table = fleet_table(*(tuple(values.tolist()) for values in added), limit, spread)
         else:
             table = convolve(onto, *added, limit, spread)
+        if (is_left & ~differs & is_in_mode).any():
+            table = in_modes.convolved(table, start, limit, spread)
         if stop - start == 1:
             yield table
         else:
@@ -146,45 +214,27 @@ def fleet_table(
 
 
 def _varying_tables(system: System, units: Sequence[Unit], spread: bool, with_frequency: bool) -> _Tables:
-    group, typical_steps = _alike_steps(system, units)
+    fleet = Fleet(system, units)
+    group, typical_steps = fleet.alike_steps()
     # The first bound holds down memory, and the second the time of one pass over the steps.
     limit = int(np.clip(min(2**22 // len(typical_steps), 2**24 // system.profiles.steps), 64, 2**18))
 
     def tables() -> Iterator[Distribution]:
         for steps in np.array_split(typical_steps, len(typical_steps) // 1024 + 1):
-            level_mw, chance, first = unit_levels(system, units, steps, with_frequency=with_frequency)
-            yield from (convolve(NO_UNITS, *row, first, limit, spread) for row in zip(level_mw, chance, strict=True))
+            levels = fleet.in_steps(steps, with_frequency=with_frequency)
+            yield from (levels.convolved(NO_UNITS, row, limit, spread) for row in range(len(steps)))
 
     return _Tables(group, tables())
 
 
 def _kept_varying_tables(system: System, units: Sequence[Unit], spread: bool, with_frequency: bool) -> _Tables:
     """Cache the last varying tables, since adding or removing a plant of steady units leaves them the same."""
-    key = tuple(units), system.state_models, with_frequency
+    key = tuple(units), unit_modes(system, units), system.state_models, with_frequency
     kept = _KEPT.setdefault(system.profiles, {})
     if (found := kept.get(spread)) is None or found[0] != key:
         of_step, each = _varying_tables(system, units, spread, with_frequency)
         found = kept[spread] = key, _Tables(of_step, list(each))
     return found[1]
-
-
-def _alike_steps(system: System, units: Sequence[Unit]) -> tuple[IntArray, IntArray]:
-    """Group the steps in which each of these units has the same output distribution.
-
-    Return the group of each step, and the first step of each group. Groups are numbered in order of time.
-    """
-    profiles = system.profiles
-    kind = _month_hour_kinds(system, units)[profiles.month_hour]
-    values = profiles.values[:, np.unique(profiles.columns(unit.profile for unit in units if unit.profile))]
-    is_new = np.concatenate([[True], (kind[1:] != kind[:-1]) | (values[1:] != values[:-1]).any(axis=1)])
-    kind = kind[is_new]
-    for column in in_time(values[is_new].T):
-        if len(np.unique(kind)) == len(kind):  # each is already a kind of its own
-            break
-        kind = np.unique(kind * profiles.steps + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
-    _, first_run, kind = np.unique(kind, return_index=True, return_inverse=True)
-    first_run, kind = np.unique(first_run[kind], return_inverse=True)
-    return kind[np.cumsum(is_new) - 1], np.flatnonzero(is_new)[first_run]
 
 
 def _joined(certain_mw: FloatArray, stages: _Tables, groups: _Tables) -> CapacityTable:
@@ -216,54 +266,6 @@ def _joined(certain_mw: FloatArray, stages: _Tables, groups: _Tables) -> Capacit
 def _running_sums(tables: Iterable[FloatArray]) -> FloatArray:
     """Return each table's running sum from 0. One sum through all the tables would lose their small first terms."""
     return np.concatenate([part for terms in tables for part in ([0.0], np.cumsum(terms))])
-
-
-def _month_hour_kinds(system: System, units: Sequence[Unit]) -> IntArray:
-    return month_hour_kinds(system.state_model(name) for name in dict.fromkeys(x.states for x in units) if name)
-
-
-def unit_levels(
-    system: System, units: Sequence[Unit], steps: IntArray, *, with_frequency: bool = False
-) -> tuple[FloatArray, FloatArray, IntArray]:
-    """Return the units' output levels in MW, their probabilities, and the column at which each unit's begin.
-
-    The first two have a row for each of `steps`. Each unit's first output level is its outage.
-    """
-    profiles = system.profiles
-    month_hour = profiles.month_hour[steps]
-    factors = profiles.factors[steps][:, profiles.columns(unit.profile for unit in units)]
-    ones = np.ones((len(steps), 1))
-    level_mw, chance, first = [ones[:, :0]], [ones[:, :0]], [0]
-    for unit, factor in zip(units, factors.T, strict=True):
-        levels = probabilities = ones
-        if unit.states is not None:
-            model = system.state_model(unit.states)
-            levels, probabilities = model.levels[month_hour], model.probabilities[month_hour]
-        level_mw += [0 * ones, unit.capacity_mw * factor[:, None] * levels]
-        chance += [unit.outage_rate * ones, (1 - unit.outage_rate) * probabilities]
-        first.append(first[-1] + 1 + levels.shape[1])
-    chances = np.ascontiguousarray(np.hstack(chance))
-    if with_frequency and units:
-        chances = chances + 1j * COMPLEX_STEP_H * np.array(
-            [part for unit in units for part in _falls_per_h(system, unit)]
-        )
-    return np.ascontiguousarray(np.hstack(level_mw)), chances, np.array(first)
-
-
-def _falls_per_h(system: System, unit: Unit) -> list[float]:
-    """Return a frequency term for a unit's outage, and one for each of its output levels.
-
-    The sum of the terms up to an output level is how often, per hour, the unit falls to that output or below.
-    """
-    failures = unit.outage_rate / unit.repair_h if unit.repair_h and unit.outage_rate < 1 else 0.0
-    if unit.states is None:
-        return [failures, -failures]
-    model = system.state_model(unit.states)
-    terms = -failures * model.probabilities[0]
-    if model.rates_per_h is not None:
-        falls = np.tril(model.rates_per_h, -1) * model.probabilities[0, :, None] * (1 - unit.outage_rate)
-        terms += falls.sum(axis=0) - falls.sum(axis=1)
-    return [failures, *terms]
 
 
 def shortfall(table: CapacityTable, steps: IntArray, demand_mw: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -1,17 +1,18 @@
 """The conditions that HLI risk is averaged over: each is a step, with a state of every shared multistate model.
 
-In one condition the remaining units are independent, so their convolution is exact. The conditions are listed in full
-where that is possible, and are otherwise sampled by `sampled_conditions`.
+In one condition the remaining units are independent but for their common modes, so their convolution is exact. The
+conditions are listed in full where that is possible, and are otherwise sampled by `sampled_conditions`.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import networkx as nx
 import numpy as np
 
+from firmgrid.generation.fleet import chance_out
 from firmgrid.generation.joint import JointModels, Ranks
 from firmgrid.model.components import Unit
 from firmgrid.model.copula import both_below
@@ -26,8 +27,9 @@ _MOST_LISTED = 2**20
 class Conditions:
     """A list of conditions, with an entry for each in every array.
 
-    `hours` is the hours a year that a condition stands for, and `days` the daily peaks a year. Sampled conditions come
-    in `replicates` parts of equal size, each an unbiased sample by itself. For listed conditions, `replicates` is 0.
+    `hours` is the hours a year that a condition stands for, and `days` the daily peaks a year. Both count the weight
+    of its weather year. Sampled conditions come in `replicates` parts of equal size, each an unbiased sample by itself.
+    For listed conditions, `replicates` is 0.
     """
 
     step: IntArray
@@ -45,8 +47,8 @@ class Conditions:
         peak_mw = np.maximum.reduceat(system.demand_mw, starts).repeat(np.diff(starts, append=profiles.steps))
         at_peak = np.flatnonzero(system.demand_mw == peak_mw)
         days[at_peak[np.searchsorted(at_peak, starts)]] = max(profiles.step_h / 24, 1)
-        hours = np.full(profiles.steps, profiles.step_h / profiles.years)
-        return cls(np.arange(profiles.steps), hours, days / profiles.years)
+        hours = system.step_weights * (profiles.step_h / profiles.years)
+        return cls(np.arange(profiles.steps), hours, system.step_weights * days / profiles.years)
 
     @classmethod
     def of_step_kinds(cls, system: System) -> "Conditions":
@@ -86,9 +88,9 @@ class Conditions:
         """Return the ratio of the actual demand to its forecast in each condition."""
         return system.state_model(FORECAST).levels[0, self.rank[FORECAST]] if FORECAST in self.rank else 1.0
 
-    def shared_supply_mw(self, system: System) -> FloatArray:
-        """Return the output of the units on shared models in each condition."""
-        units = (x for x in system.units if x.states in self.rank)
+    def shared_supply_mw(self, system: System, out: Container[str] = ()) -> FloatArray:
+        """Return the output of the units on shared models in each condition, if common modes have these `out`."""
+        units = (x for x in system.units if x.states in self.rank and x.name not in out)
         parts = [((x.profile, x.states, x.name if x.name in self.is_up else None), x.capacity_mw) for x in units]
         return self._total_mw(system, parts)
 
@@ -155,4 +157,5 @@ def _outcome_chances(
         cells = np.diff(np.diff(below, axis=1, prepend=0), axis=2, prepend=0)
         yield (cells * (chances[0][:, :, None] * chances[1][:, None, :] > 0))[month_hour]
     for unit in units:
-        yield np.tile([unit.outage_rate, 1 - unit.outage_rate], (len(steps), 1))
+        out = chance_out(system, unit)[steps]
+        yield np.column_stack([out, 1 - out])

@@ -5,7 +5,7 @@ Nearby totals are then pooled, in one of two ways that both keep the mean. Movin
 lower the expected shortfall, and spreading them to their two extremes can only raise it (Jensen's inequality). So the
 two lists bracket the exact value.
 
-Probabilities may be complex: see `capacity.COMPLEX_STEP_H`. Only their real parts decide what is left out or pooled.
+Probabilities may be complex: see `fleet.COMPLEX_STEP_H`. Only their real parts decide what is left out or pooled.
 """
 
 import numpy as np
@@ -36,6 +36,16 @@ def convolve(
     for start in in_time(range(0, max(units, 1), at_once)):
         onto, limit = _add_units(onto, level_mw, chance, first, limit, spread, start, min(start + at_once, units))
     return onto
+
+
+def mixed(first: Distribution, second: Distribution, chance: float, limit: int, spread: bool) -> Distribution:
+    """Return the distribution that is `first` with this chance, and otherwise `second`."""
+    weighted = first[1] * chance
+    mw, probability = _merge(first[0], weighted, second[0], second[1].astype(weighted.dtype), 0.0, 1 - chance)
+    both = mw, probability, first[2] or second[2]
+    if len(mw) <= limit:
+        return both
+    return convolve(both, np.zeros(1), np.ones(1, probability.dtype), np.arange(2), limit, spread)  # which pools it
 
 
 @compiled

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.deadline import check_time
-from firmgrid.generation.capacity import SELDOM_H
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.convolution import NO_UNITS, Distribution, convolve
+from firmgrid.generation.fleet import SELDOM_H
 from firmgrid.generation.merit_order import OutputDistribution, Tier, net_demand_mw, output_distribution
 from firmgrid.model.components import Unit
 from firmgrid.model.multistate import month_hour_kinds

@@ -1,7 +1,7 @@
 """How often load is lost at HLI, in continuous time: the frequency and duration method (Samadi 2013, section 5.2.3).
 
-A loss can begin within a step, when a unit fails or a multistate model changes state. It can also begin at the start of
-a step, when the loads and the profiles change. The last step is taken to lead into the first.
+A loss can begin within a step, when a unit or a common mode fails or a multistate model changes state. It can also
+begin at the start of a step, when the loads and the profiles change. The last step is taken to lead into the first.
 """
 
 import math
@@ -13,17 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.deadline import check_time
-from firmgrid.generation.capacity import COMPLEX_STEP_H, CapacityTable, capacity_table, shortfall, unit_levels
-from firmgrid.generation.conditions import Conditions, failing_shared_units
+from firmgrid.generation.capacity import CapacityTable, capacity_table, shortfall
+from firmgrid.generation.common_modes import unit_modes
+from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.convolution import NO_UNITS, convolve
+from firmgrid.generation.fleet import COMPLEX_STEP_H, Fleet, output_varies, unit_levels
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.forecast import FORECAST
-from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
 
 _MOST_LOOKUPS = 2**23
 _MOST_TOTALS = 2**16  # of the units whose profiles move alike
 _NEGLIGIBLE = 1e-15
+_NO_NEED_MW = -1e12
 
 
 class NoFrequencyError(Exception):
@@ -31,11 +34,13 @@ class NoFrequencyError(Exception):
 
 
 def require_rates(system: System) -> None:
-    """Raise `NoFrequencyError` unless each unit that can fail has a repair time, and each model has its rates."""
+    """Raise `NoFrequencyError` unless outages have repair times and constant rates, and each model has its rates."""
     units = [unit for unit in system.units if unit.capacity_mw and unit.outage_rate < 1]
     users: list[Unit | Load] = [*units, *system.loads]
     if lacking := [unit.name for unit in units if unit.outage_rate and not unit.repair_h]:
         raise NoFrequencyError(f"there is no repair time (mttr_h) for {_first_of(lacking)}")
+    if varying := [cause.name for cause in Fleet(system, units).varying_causes]:
+        raise NoFrequencyError(f"the outage rates of {_first_of(varying)} vary by step, which needs simulated years")
     if unrated := [x.states for x in users if x.states and system.state_model(x.states).rates_per_h is None]:
         raise NoFrequencyError(f"there are no rates (transitions.csv) for the multistate model {_first_of(unrated)}")
 
@@ -80,13 +85,19 @@ class LossFrequency:
 
     def __init__(self, system: System) -> None:
         require_rates(system)
-        if failing := [unit.name for unit in failing_shared_units(system)]:
+        self._in_modes = in_modes = {name for mode in unit_modes(system) for name in mode.units}
+        failing = [
+            x.name for x in system.units if x.states in system.shared_models and (x.outage_rate or x.name in in_modes)
+        ]
+        if failing:
             raise NoFrequencyError(f"{_first_of(failing)} can fail, and is on a shared multistate model too")
         self._system, profiles = system, system.profiles
         own = system.without({unit.name for unit in system.units if unit.states in system.shared_models})
         self._frequencies = _FrequencyTable.of(capacity_table(own, with_frequency=True))
         self.table, self._steps = self._frequencies.plain, np.arange(profiles.steps)
-        self._random = [unit for unit in own.units if unit.capacity_mw and (unit.outage_rate or unit.states)]
+        if self.table.rounded and any(x.name in in_modes and output_varies(system, x) for x in own.units):
+            raise NoFrequencyError("the units of common modes follow profiles, and can fail in too many ways to list")
+        self._random = [x for x in own.units if x.capacity_mw and (x.outage_rate or x.states or x.name in in_modes)]
         self._on_profile: dict[int, list[Unit]] = {}
         for unit, column in zip(self._random, profiles.columns(x.profile for x in self._random).tolist(), strict=True):
             if unit.profile:
@@ -97,24 +108,30 @@ class LossFrequency:
             self._require_few(math.prod(self._counts) * profiles.steps, "its shared models stand")
         self._totals: dict[tuple[int, ...], tuple[FloatArray, FloatArray]] = {}
 
-    def per_year(self, margin_mw: float = 0.0) -> float:
-        """Return how often in a year the margin of supply over demand falls below `margin_mw`."""
+    def per_year(self, margin_mw: float | None = None) -> float:
+        """Return how often in a year load is lost, or the margin over demand and reserve falls below `margin_mw`."""
         profiles, ranks = self._system.profiles, list(product(*map(range, self._counts)))
-        need_mw = np.array([self._need_mw(rank) for rank in ranks]) + margin_mw
+        need_mw = np.array([self._need_mw(rank, margin_mw) for rank in ranks])
+        weights = self._system.step_weights
         chance = np.array(
             [math.prod(x.probabilities[0, r] for x, r in zip(self._models, rank, strict=True)) for rank in ranks]
         )
         loss = np.array([shortfall(self.table, self._steps, mw)[0] for mw in need_mw])
-        by_units_per_h = chance @ [self._frequencies.entries_per_h(self._steps, mw).sum() for mw in need_mw]
-        within = (by_units_per_h + self._by_chains_per_h(chance, loss)) * profiles.step_h
-        return max(float(within + chance @ self._at_starts(need_mw, loss).sum(axis=1)) / profiles.years, 0.0)
+        by_units_per_h = chance @ [(weights * self._frequencies.entries_per_h(self._steps, mw)).sum() for mw in need_mw]
+        within = (by_units_per_h + self._by_chains_per_h(chance, weights * loss)) * profiles.step_h
+        at_starts = chance @ (weights * self._at_starts(need_mw, loss)).sum(axis=1)
+        return max(float(within + at_starts) / profiles.years, 0.0)
 
-    def _need_mw(self, rank: tuple[int, ...]) -> FloatArray:
+    def _need_mw(self, rank: tuple[int, ...], margin_mw: float | None) -> FloatArray:
         """Return the MW that the table's units must supply in each step, with the shared models in these states."""
         system, ones = self._system, np.ones(len(self._steps))
         held = {name: (r * ones).astype(np.uint16) for name, r in zip(system.shared_models, rank, strict=True)}
         rows = Conditions(self._steps, ones, ones, held)
-        return rows.demand_mw(system) + rows.demand_mw(system, exchange=True) - rows.shared_supply_mw(system)
+        net_mw, reserve_mw = rows.demand_mw(system) + rows.demand_mw(system, exchange=True), system.operation.reserve_mw
+        need_mw = net_mw - rows.shared_supply_mw(system) + reserve_mw
+        if margin_mw is not None:
+            return need_mw + margin_mw
+        return np.where(net_mw > LOSS_THRESHOLD_MW, need_mw, _NO_NEED_MW) if reserve_mw else need_mw
 
     def _by_chains_per_h(self, chance: FloatArray, loss: FloatArray) -> float:
         """Return how often a shared model's change of state begins a loss. The forecast's error never changes."""
@@ -204,6 +221,10 @@ class LossFrequency:
             check_time()
             if columns not in self._totals:
                 units = [replace(unit, profile=None) for column in columns for unit in self._on_profile[column]]
+                if tied := [unit.name for unit in units if unit.name in self._in_modes]:
+                    raise NoFrequencyError(
+                        f"{_first_of(tied)} is in a common mode, and its profile moves with the load"
+                    )
                 level_mw, chance, first = unit_levels(self._system, units, self._steps[:1])
                 mw, probability, is_pooled = convolve(NO_UNITS, level_mw[0], chance[0], first, _MOST_TOTALS, False)
                 if is_pooled:

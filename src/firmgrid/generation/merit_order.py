@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.generation.capacity import unit_levels
 from firmgrid.generation.conditions import Conditions
+from firmgrid.generation.fleet import unit_levels
 from firmgrid.model.components import Unit
 from firmgrid.model.costs import RunningCost, rising
 from firmgrid.model.quantities import FloatArray, IntArray

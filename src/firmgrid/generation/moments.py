@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from firmgrid.generation.capacity import unit_levels
 from firmgrid.generation.conditions import Conditions
+from firmgrid.generation.fleet import unit_levels
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 

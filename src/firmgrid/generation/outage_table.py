@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.generation.capacity import COMPLEX_STEP_H, unit_levels
-from firmgrid.generation.convolution import NO_UNITS, convolve
+from firmgrid.generation.convolution import NO_UNITS
+from firmgrid.generation.fleet import COMPLEX_STEP_H, Fleet
 from firmgrid.model.components import Unit
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
@@ -40,8 +40,8 @@ def outage_table(system: System, units: Sequence[Unit], step: int) -> OutageTabl
     the rounding error at every row.
     """
     units = sorted(units, key=lambda unit: unit.capacity_mw)
-    level_mw, chance, first = unit_levels(system, units, np.array([step]), with_frequency=True)
-    mw, probability, is_pooled = convolve(NO_UNITS, level_mw[0], chance[0], first, _MOST_ROWS, False)
+    levels = Fleet(system, units).in_steps(np.array([step]), with_frequency=True)
+    mw, probability, is_pooled = levels.convolved(NO_UNITS, 0, _MOST_ROWS, False)
     installed_mw, cumulative = math.fsum(unit.capacity_mw for unit in units), probability.cumsum()[::-1]
     per_h = np.maximum(cumulative.imag / COMPLEX_STEP_H, 0)
     per_h[0] = 0.0  # the outage is always at least the smallest, so that state is never entered

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from firmgrid.deadline import in_time
 from firmgrid.generation.conditions import Conditions, failing_shared_units
+from firmgrid.generation.fleet import chance_out
 from firmgrid.generation.joint import JointModels, Ranks
 from firmgrid.generation.risk import GenerationRisk
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -38,7 +39,8 @@ class ConditionSampler:
         chances = np.sum(
             [share * x / x.sum() for share, x in [*parts, (_UNTILTED_SHARE, self._kinds.hours)] if x.any()], 0
         )
-        self._order = np.argsort(-(step_risk / self._kinds.hours).round(15), kind="stable")
+        risk_per_h = step_risk / np.where(self._kinds.hours > 0, self._kinds.hours, 1.0)
+        self._order = np.argsort(-risk_per_h.round(15), kind="stable")
         self._chances = chances[self._order] / chances.sum()
 
     @property
@@ -52,12 +54,14 @@ class ConditionSampler:
         units, rng = failing_shared_units(self._system), np.random.default_rng([self._seed, 0x411])
         axes = 1 + len(self._rotation) + len(units)
         net = (qmc.Sobol(axes, bits=_BITS, seed=rng).random(rows // REPLICATES) * 2**_BITS).astype(np.int64)
-        rate = np.array([unit.outage_rate for unit in units])
-        raised = np.maximum(rate, min(0.1, 0.5 / max(len(units), 1)))
+        rates = np.array([chance_out(self._system, unit)[self._kinds.step] for unit in units])
+        rates = rates.reshape(len(units), len(self._order)).T[self._order]
         runs = []
         for shift in in_time(rng.integers(2**_BITS, size=(REPLICATES, axes))):
             draws = ((net ^ shift) + 0.5) / 2**_BITS
             place = np.searchsorted(self._chances.cumsum()[:-1], draws[:, 0])
+            rate = rates[place]
+            raised = np.maximum(rate, min(0.1, 0.5 / max(len(units), 1)))
             normals, is_up = ndtri(draws[:, 1 : 1 + len(self._rotation)]), draws[:, 1 + len(self._rotation) :] >= raised
             along = self._shift + _WIDTH * normals[:, 0]
             weight = _WIDTH * np.exp((normals[:, 0] ** 2 - along**2) / 2) / self._chances[place] / rows
@@ -85,7 +89,7 @@ class ConditionSampler:
         hours = self._kinds.hours[kind] * np.exp(-(stress**2) / 2)
         rank = dict(zip(self._system.shared_models, ranks.T, strict=True))
         risk = GenerationRisk(system, Conditions(self._kinds.step[kind], hours, hours, rank))
-        risk_shares = hours * risk.by_row("eens", risk.demand_mw)
+        risk_shares = hours * risk.by_row("eens", risk.demand_mw, hours)
         return risk_shares.reshape(-1, len(_STRESSES)) / (risk_shares.sum() or 1.0)
 
 

@@ -213,7 +213,7 @@ def _margin_rows(system: System, risk: GenerationRisk, increment_mw: float) -> l
     below: dict[float, Bounded] = {}
     for multiple in range(math.floor(max(most, 0)) + 1, math.floor(min(least, 0)) - 2, -1):
         mw = round(multiple * increment_mw, 8)
-        below[mw] = risk.bounded("lole", risk.demand_mw + mw).scaled(1 / system.profiles.hours_per_year)
+        below[mw] = risk.below_margin(mw).scaled(1 / system.profiles.hours_per_year)
         if multiple < 0 and below[mw].value < _LEAST_MARGIN_PROBABILITY:
             break
     return [
