@@ -11,7 +11,9 @@ from scipy.optimize import brentq, linprog
 from scipy.sparse import block_diag, coo_array
 
 from firmgrid.model.components import Branch, Bus, Load, Unit
+from firmgrid.model.limits import Interface
 from firmgrid.model.multistate import StateModel
+from firmgrid.model.operation import Operation
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 from firmgrid.network.grid import Grid
@@ -62,6 +64,42 @@ def awkward_system(seed, *, shifts=True, voll=False):
     profiles = Profiles(("a", "b"), [[1, 1], [0.5, 1], [0.8, 0.5], [1, 0]])
     buses = tuple(Bus(str(i), area="AB"[i % 2]) for i in range(count))
     return System(f"awkward-{seed}", tuple(units), tuple(loads), buses, tuple(branches), profiles)
+
+
+def intricate_system(seed, *, shifts=True):
+    """An awkward system with some of: interfaces, flowgates, bus faults, forms_grid, a reserve and local sharing."""
+    system, rng = awkward_system(seed, shifts=shifts, voll=seed % 3 == 0), np.random.default_rng([seed, 1])
+    faults = float(rng.random() < 0.5)
+    buses = tuple(
+        Bus(x.name, area=[None, *"AABBC"][rng.integers(6)], failures_per_year=faults, repair_h=10) for x in system.buses
+    )
+    forming = rng.choice([0.6, 1])
+    units = tuple(replace(x, forms_grid=bool(rng.random() < forming)) for x in system.units)
+
+    def interface(name):
+        terms = [(x.name, float(rng.choice([1, -1, 0.5]))) for x in (*system.branches, *units) if rng.random() < 0.35]
+        return Interface(
+            name,
+            **({"terms": tuple(terms)} if terms and rng.random() < 0.7 else {"from_area": "A", "to_area": "B"}),
+            rating_mw=float(rng.choice([5, 20, 60, math.inf])),
+            reverse_rating_mw=[None, 0.0, 30.0][rng.integers(3)],
+            rating_profile="b" if rng.random() < 0.3 else None,
+            after_outage=f"L{rng.integers(len(system.branches))}" if system.branches and rng.random() < 0.5 else None,
+        )
+
+    interfaces = tuple(interface(f"I{i}") for i in range(rng.integers(4)))
+    operation = Operation(float(rng.choice([0, 0, 25, 90])), sharing="local" if rng.random() < 0.6 else "pro-rata")
+    return replace(system, buses=buses, units=units, interfaces=interfaces, operation=operation)
+
+
+def random_states_with_buses(system, count, seed=0, constraints=None):
+    """As `random_states`, and with each state the names of the buses that are out."""
+    rng = np.random.default_rng([seed, 2])
+    steps, offered, out = map(np.array, zip(*random_states(system, count, seed)[1], strict=True))
+    buses_out = rng.random((count, len(system.buses))) < [0.12 * x.failures_per_year for x in system.buses]
+    grid, names = Grid.of(system, constraints), np.array([x.name for x in system.buses])
+    states = grid.states(system.profiles.factors[steps], np.empty((count, 0)), offered == 0, out, buses_out)
+    return grid, states, [(*state, set(names[x])) for *state, x in zip(steps, offered, out, buses_out, strict=True)]
 
 
 def random_states(system, count, seed=0, unit_out=0.25, branch_out=0.15):

@@ -78,6 +78,10 @@ class LinearProgram:
         self.upper = np.append(self.upper, np.where(sense > 0, np.inf, 0))
         return sparse.csr_array((np.ones(len(chosen)), (chosen, columns)), (len(rows), columns.stop))
 
+    def on_limits(self, by_column: FloatArray) -> FloatArray:
+        """Return the entries of the branches' flows, and then those of the interfaces'."""
+        return np.append(by_column[self.columns["flow"]], by_column[self.columns["interface_flow"]])
+
     def digest(self) -> str:
         """Return a hash of every number in the program."""
         arrays = self.matrix.data, self.matrix.indices, self.matrix.indptr, self.rhs, self.lower, self.upper
@@ -187,11 +191,11 @@ class WarmHighs:
         bus_price, if_shed = reduced_cost[columns["draw"]], np.minimum(reduced_cost[columns["shed"]], 0)
         outcome.load_price[row] = np.where(demand_mw >= 0, bus_price + if_shed, np.maximum(bus_price, 0))
         if len(outcome.limit_price):
-            price = np.abs(np.append(reduced_cost[columns["flow"]], reduced_cost[columns["interface_flow"]]))
+            price = np.abs(self.program.on_limits(reduced_cost))
             outcome.limit_price[row] = price * (price > TIE)
             outcome.source_price[row] = np.maximum(-reduced_cost[columns["generation"]], 0)
         if len(outcome.flow_mw):
-            outcome.flow_mw[row] = x[columns["flow"]]
+            outcome.flow_mw[row] = self.program.on_limits(x)[: outcome.flow_mw.shape[1]]
 
 
 def _listed(names: list[str]) -> str:

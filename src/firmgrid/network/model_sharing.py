@@ -27,7 +27,7 @@ def share_by_model(solved: WarmHighs, demand_mw: FloatArray, outcome: Outcome, r
         x = _least_squares(program, curvature, lower, upper)
     outcome.load_shed_mw[row] = np.maximum(x[shed], 0)
     if len(outcome.flow_mw):
-        outcome.flow_mw[row] = x[program.columns["flow"]]
+        outcome.flow_mw[row] = program.on_limits(x)[: outcome.flow_mw.shape[1]]
 
 
 def _preferences(program: LinearProgram) -> list[FloatArray]:

@@ -62,19 +62,23 @@ class NetworkSolver:
         *,
         prices: bool = False,
         flows: bool = False,
+        interface_flows: bool = False,
         shares: bool = False,
         is_hypothetical: bool = False,
         workspace: Workspace | None = None,
     ) -> Outcome:
         """Return the least shed of each state.
 
-        `prices`, `flows` and `shares` ask for the outcome's optional tables. A state in which a user's constraints
-        leave no solution is an `InputError`, unless it `is_hypothetical`: only tried, and not known to occur.
+        `prices`, `flows` and `shares` ask for the outcome's optional tables. With `interface_flows`, `flow_mw` has a
+        column for every limit. A state in which a user's constraints leave no solution is an `InputError`, unless it
+        `is_hypothetical`: only tried, and not known to occur.
         """
         grid, live = self.grid, energised(self.grid, states)
         # Shedding more for a reserve is always feasible if shedding everything is. A phase shifter may prevent that.
-        needs_dispatch = grid.reserve_mw > 0 and (flows or bool(grid.shift_rad.any()))
+        needs_dispatch = grid.reserve_mw > 0 and (flows or interface_flows or bool(grid.shift_rad.any()))
         outcome = Outcome.blank(grid, states, prices=prices, flows=flows, shares=shares or needs_dispatch)
+        if interface_flows:
+            outcome = outcome._replace(flow_mw=np.zeros((states.size, grid.limits)))
         self._solve_by_kernel(live.states, outcome, workspace)
         undecided = np.flatnonzero(outcome.status == UNDECIDED)
         if len(undecided):

@@ -9,12 +9,24 @@ from firmgrid.results.base import NamedBranch, Result, Table, frame, pick_frame
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_DEAD_BUSES_SHOWN = 20
+
 
 @dataclass(frozen=True, kw_only=True)
 class BindingBranch(NamedBranch):
     """A branch at its rating. `saved_per_mw` is the MW of shed that one more MW of rating would save."""
 
     flow_mw: float
+    saved_per_mw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BindingInterface:
+    """An interface at `limit_mw`, which is its limit in this step and in the direction of its flow."""
+
+    name: str
+    flow_mw: float
+    limit_mw: float
     saved_per_mw: float
 
 
@@ -47,6 +59,8 @@ class Curtailment(Result):
     dc_shed_mw: float | None = None  # this and the next two are given under AC flow only
     flows_mva: Mapping[str, float] | None = None
     operating_point: Mapping[str, BusPoint] | None = None
+    binding_interfaces: tuple[BindingInterface, ...] | None = None
+    dead_buses: tuple[str, ...] | None = None  # out, or in an island with nothing to form its grid
 
     def tables(self) -> list[Table]:
         totals = {"demand": self.demand_mw, "shed": self.shed_mw, "shed with no network": self.shortage_mw}
@@ -59,21 +73,34 @@ class Curtailment(Result):
         voltages = [(bus, round(x.voltage_pu, 4), round(x.saved_per_mvar, 3)) for bus, x in held]
         title = f"{self.case}, step {self.step}, {' '.join(self.out) or 'nothing'} out"
         binding = [(x.label, round(x.flow_mw, 3), round(x.saved_per_mw, 3)) for x in self.binding_branches]
+        interfaces = [
+            (x.name, round(x.flow_mw, 3), round(x.limit_mw, 3), round(x.saved_per_mw, 3))
+            for x in self.binding_interfaces or ()
+        ]
+        dead = [(bus, round(self.buses.get(bus, 0.0), 3)) for bus in self.dead_buses or ()]
         return [
             Table([title, "MW"], [(label, round(mw, 3)) for label, mw in totals.items()]),
             Table(["Shed at bus", "MW"], [(bus, round(mw, 3)) for bus, mw in self.buses.items() if round(mw, 3)]),
             Table(["Binding branch", "flow, MW", "MW saved by 1 MW more"], binding),
+            Table(["Binding interface", "flow, MW", "limit, MW", "MW saved by 1 MW more"], interfaces),
+            Table.of_some(["Dead bus", "MW shed"], dead, dead[:_DEAD_BUSES_SHOWN]),
             Table(["Bus at a voltage limit", "pu", "MW saved by 1 Mvar supplied"], voltages),
         ]
 
     def to_frame(self, table: str = "buses") -> "DataFrame":
-        """`table` is "buses", "binding_branches" or "flows", or under AC flow "operating_point"."""
+        """`table` is "buses", "binding_branches" or "flows", or where there is one "binding_interfaces" or, under AC
+        flow, "operating_point".
+        """
         flows = {name: {"flow_mw": mw} for name, mw in self.flows_mw.items()}
         for name, mva in (self.flows_mva or {}).items():
             flows.setdefault(name, {})["flow_mva"] = mva
         tables = {
             "buses": ("bus", {bus: {"shed_mw": mw} for bus, mw in self.buses.items()}),
             "binding_branches": ("branch", {x.name: x for x in self.binding_branches}),
+            "binding_interfaces": (
+                "interface",
+                self.binding_interfaces and {x.name: x for x in self.binding_interfaces},
+            ),
             "flows": ("branch", flows),
             "operating_point": ("bus", self.operating_point),
         }

@@ -46,7 +46,10 @@ def test_a_file_of_states(builtin, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("step,out\n0,L1\n1,L1 L111\n", r"s.csv, row 3: there is no unit or branch L111. Nearest: L11"),
+        (
+            "step,out\n0,L1\n1,L1 L111\n",
+            r"s.csv, row 3: there is no unit, branch, bus or common mode L111. Nearest: L11",
+        ),
         ("step,out\n8736,L1\n", r"row 2: there is no step 8736. The steps run from 0 to 8735"),
         ("step,out\nnoon,L1\n", r"row 2: step is noon"),
         ("hour,names\n1,L1\n", r"header step,out"),

@@ -1,4 +1,4 @@
-"""What is shed in this state, where, and which branches bind?"""
+"""What is shed in this state, where, and which branches and interfaces bind?"""
 
 from dataclasses import replace
 from itertools import compress
@@ -25,15 +25,17 @@ from firmgrid.io.case.outage_classes import Outages
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings
 from firmgrid.model.operation import Ratings, Sharing
-from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.quantities import BASE_MVA, FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Flow, Sampling
 from firmgrid.montecarlo.run.workers import in_order
+from firmgrid.network.ac.solver import AcOutcome, AcSolver
+from firmgrid.network.dead_buses import energised
 from firmgrid.network.flow_check import checked_flow_gap_mw
-from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, UNDECIDED, ConstraintsFunction, Grid, Outcome
+from firmgrid.network.grid import BY_MODEL, INFEASIBLE, TIE, UNDECIDED, ConstraintsFunction, Grid, Outcome, States
 from firmgrid.network.solver import NetworkSolver, SolverName
-from firmgrid.results.curtailment import BindingBranch, Curtailment, Curtailments
+from firmgrid.results.curtailment import BindingBranch, BindingInterface, Curtailment, Curtailments
 from firmgrid.results.run import Run
 
 _AUDITED_STATES = 3
@@ -59,14 +61,15 @@ def curtail(
     seed: int = 1,
     jobs: int | None = None,
 ) -> Curtailment | Curtailments:
-    """Find the least load that must be shed in one state, or in each of a list, and the branches that bind.
+    """Find the least load that must be shed in one state, or in each of a list, and the limits that bind.
 
     A multistate unit stands at its mean output.
 
     Parameters
     ----------
     out : str or list of str, optional
-        The units and branches that are out of service. By default nothing is.
+        The units, branches, buses and common modes that are out of service. By default nothing is. Write "bus 7" where
+        a unit or a branch is also called 7.
     step : int, optional
         The step of the profiles, counted from 0. The default is the step of peak demand.
     states : path, pandas.DataFrame or list of (step, out), optional
@@ -78,8 +81,8 @@ def curtail(
     Returns
     -------
     Curtailment or Curtailments
-        For one state, the shed in MW in all and at each bus, the flows, and the binding branches. For `states`, the
-        shed in each.
+        For one state, the shed in MW in all and at each bus, the flows, the binding branches and interfaces, and the
+        dead buses. For `states`, the shed in each.
     """
     options = Sampling(seed=seed, jobs=jobs, flow=flow, solver=solver, constraints=constraints)
     system, findings = prepared(case, peak, annualized, maintenance, load_uncertainty, outages), Findings()
@@ -101,23 +104,24 @@ def curtail(
 
 def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curtailment:
     with Clock().running() as clock:
-        solver = NetworkSolver(Grid.of(system, options.checked_constraints), options.solver)
+        solver = NetworkSolver(chosen.grid(system, options.checked_constraints), options.solver)
         states = chosen.on(system, solver.grid)
-        outcome = solver.solve(states, prices=True, flows=True, shares=True)
+        outcome = solver.solve(states, prices=True, interface_flows=True, shares=True)
         audited = solver.audit(states, outcome, 1, np.random.default_rng(options.seed))
         run = _run(system, options, clock, outcome.status, audited)
         in_ac: dict[str, Any] = {}
         if options.flow == "ac":
             ac, solved, ac_run = solve_in_ac(system, chosen, options)
             in_ac, notes = ac_fields(system, ac, solved[0])
-            in_ac["dc_shed_mw"], outcome = round(float(outcome.shed_mw[0]), 9), solved[0].outcome
+            in_ac["dc_shed_mw"], outcome = round(float(outcome.shed_mw[0]), 9), _with_interface_flows(ac, solved[0])
             system, run = replace(system, notes=system.notes + notes), replace(run, seconds=clock.seconds, ac=ac_run)
-    feasible, flows_mw = outcome.status[0] != INFEASIBLE, outcome.flow_mw[0].round(9) + 0.0
+    feasible, flows_mw = outcome.status[0] != INFEASIBLE, outcome.flow_mw[0, : len(system.branches)].round(9) + 0.0
+    is_dead = energised(solver.grid, states).is_dead[0]
     by_bus = np.bincount(solver.grid.load_bus, outcome.load_shed_mw[0], len(system.buses)).round(6)
     return Curtailment(
         case=system.name,
         step=int(chosen.step[0]),
-        out=tuple(compress(system.component_names, chosen.is_out[0])),
+        out=chosen.names_out(system, 0),
         demand_mw=float(states.demand_mw.sum()),
         shed_mw=round(float(outcome.shed_mw[0]), 9),
         shortage_mw=round(float(outcome.shortage_mw[0]), 9),
@@ -125,18 +129,24 @@ def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curta
         buses={system.buses[bus].name: float(by_bus[bus]) for bus in np.unique(solver.grid.load_bus)},
         binding_branches=_binding_branches(system, outcome),
         flows_mw={x.name: float(mw) for x, mw in zip(system.branches, flows_mw, strict=True) if feasible or in_ac},
+        binding_interfaces=_binding_interfaces(system, solver.grid, states, outcome) or None,
+        dead_buses=tuple(bus.name for bus in compress(system.buses, is_dead)) or None,
         notes=system.notes + voll_notes(system) + run.notes,
         run=run,
         **in_ac,
     )
 
 
+def _with_interface_flows(solver: AcSolver, solved: AcOutcome) -> Outcome:
+    flow_mw, output_mw = solved.outcome.flow_mw, BASE_MVA * solved.solution.x[:, solver.columns["generation"]]
+    interface_mw = solver.ac.grid.sums.values(np.hstack([flow_mw, output_mw]))
+    return solved.outcome._replace(flow_mw=np.hstack([flow_mw, interface_mw]))
+
+
 def _many_states(system: System, chosen: ChosenStates, options: Sampling, notes: tuple[str, ...]) -> Curtailments:
     with Clock().running() as clock:
-        solver, rng = (
-            NetworkSolver(Grid.of(system, options.checked_constraints), options.solver),
-            np.random.default_rng(options.seed),
-        )
+        solver = NetworkSolver(chosen.grid(system, options.checked_constraints), options.solver)
+        rng = np.random.default_rng(options.seed)
         size = solver.grid.batch_size
         audited_batch = rng.integers(len(chosen.step)) // size
 
@@ -177,7 +187,7 @@ def _many_ac_states(system: System, chosen: ChosenStates, options: Sampling, not
 
 
 def _binding_branches(system: System, outcome: Outcome) -> tuple[BindingBranch, ...]:
-    prices, flows_mw = outcome.limit_price[0].round(9), outcome.flow_mw[0].round(6) + 0.0
+    prices, flows_mw = outcome.limit_price[0, : len(system.branches)].round(9), outcome.flow_mw[0].round(6) + 0.0
     return tuple(
         BindingBranch(
             name=system.branches[index].name,
@@ -186,8 +196,29 @@ def _binding_branches(system: System, outcome: Outcome) -> tuple[BindingBranch, 
             flow_mw=float(flows_mw[index]),
             saved_per_mw=float(prices[index]),
         )
-        for index in np.argsort(-prices, kind="stable")[: np.count_nonzero(prices > TIE)]
+        for index in _by_price(prices)
     )
+
+
+def _binding_interfaces(system: System, grid: Grid, states: States, outcome: Outcome) -> tuple[BindingInterface, ...]:
+    """An interface that has a price stands at one of its limits: the one that its flow is nearer to."""
+    prices = outcome.limit_price[0, grid.branches :].round(9)
+    forward_mw, reverse_mw = (mw[grid.branches :] for mw in grid.limits_mw(states.rating_scale[0]))
+    flows_mw = outcome.flow_mw[0, grid.branches :]
+    limits_mw = np.where(forward_mw - flows_mw <= flows_mw + reverse_mw, forward_mw, reverse_mw)
+    return tuple(
+        BindingInterface(
+            name=system.interfaces[index].name,
+            flow_mw=round(float(flows_mw[index]), 6) + 0.0,
+            limit_mw=float(limits_mw[index]),
+            saved_per_mw=float(prices[index]),
+        )
+        for index in _by_price(prices)
+    )
+
+
+def _by_price(prices: FloatArray) -> IntArray:
+    return np.argsort(-prices, kind="stable")[: np.count_nonzero(prices > TIE)]
 
 
 def _run(system: System, options: Sampling, clock: Clock, status: IntArray, audited: int) -> Run:

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from firmgrid.model.components import Branch
+from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import format_number
 from firmgrid.model.limits import Interface, at_emergency_rating
 from firmgrid.model.operation import Operation, Ratings, Sharing
 from firmgrid.model.system import System
 from firmgrid.results.base import first_few
+
+_MOST_BUSES_ALONE = 200  # each takes a row or more of the compiled solver
 
 
 def operated(
@@ -25,9 +28,24 @@ def operated(
     return replace(system, branches=branches, interfaces=tuple(at_emergency_rating(x) for x in system.interfaces))
 
 
+def _sharing_note(system: System) -> str:
+    alone = [bus.name for bus in system.buses if not bus.area]
+    if len(alone) > _MOST_BUSES_ALONE:
+        raise InputError(
+            f"`sharing='local'` lets each area serve itself first, but {len(alone):,} buses have no area. Give them "
+            "one in buses.csv."
+        )
+    if len(alone) + len({bus.area for bus in system.buses if bus.area}) < 2:
+        return "Sharing is local, but the case has only one area, so that changes nothing."
+    note = "Sharing is local: each area serves itself first, and then its nearest neighbours."
+    return f"{note} A bus with no area is an area of its own: {first_few(alone, 3)}." if alone else note
+
+
 def _notes(system: System, operation: Operation) -> Iterator[str]:
     if operation.reserve_mw:
         yield f"Load is shed sooner than let spare capacity fall below {format_number(operation.reserve_mw)} MW."
+    if operation.sharing == "local":
+        yield _sharing_note(system)
     if operation.ratings == "emergency":
         rated: list[Branch | Interface] = [*system.branches, *system.interfaces]
         if not (raised := [x for x in rated if x.emergency_rating_mw is not None]):
