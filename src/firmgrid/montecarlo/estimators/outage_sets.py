@@ -55,7 +55,9 @@ class OutageSetRanking(Estimator):
         # What a set always sheds is known, and so is its probability. Only the rest has to be sampled.
         known_mw = is_out * always_mw * sample.flow_weights[:, :1]
         values = -known_mw * ~counts
-        is_intact = counts[:, 0] & ~found.states.out.any(axis=1)  # the first set is the empty one
+        is_intact = counts[:, 0] & ~(sample.draws.happened & self._space.is_branch).any(
+            axis=1
+        )  # the first set is empty
         values[:, 0], counts[is_intact, 0] = over_flows(sample, before * is_intact), False
         flow = (sample.flow_weights[:, 1] > 0) * (found.ac is not None)
         by_flow = np.array([counts[flow == x].sum(axis=0) for x in (0, 1)])
@@ -90,7 +92,7 @@ class OutageSetRanking(Estimator):
             return None
         saved = means.sums(self, "listed sets") / means.accumulator.samples
         listed, always_mw = saved[:, :-1].round().astype(np.int64), saved[:, -1]
-        probability, hours = np.append(self._space.probability, 1.0)[listed].prod(axis=1), self._excess.hours
+        probability, hours = self._space.probability_of_all(listed), self._excess.hours
         eens_mwh = (means.detail(self, "outage sets", self._excess.columns[0]) + probability * always_mw) * hours
         whole_mwh = self._risk.eens_mwh(means)
         if float(whole_mwh) <= 0:
@@ -115,6 +117,6 @@ class OutageSetRanking(Estimator):
         return tuple(sorted(rows, key=lambda row: -float(f"{row.eens_mwh.value:.9g}")))
 
     def _names(self, events: IntArray) -> tuple[str, ...]:
-        """Return the names of these events' components: branches and common modes first, then units."""
+        """Return the names of these events' components: branches, buses and common modes first, then units."""
         named = [(not self._space.is_branch[x], self._space.events[x].component) for x in events if x >= 0]
         return tuple(name for _, name in sorted(named, key=lambda x: (x[0], natural_order(x[1]))))

@@ -91,6 +91,7 @@ class DistributionFitter:
         space, mass = self._space, membership * hits.mass[:, None] + 1e-100
         counts = distribution.counts(hits.draws, mass)
         band, seen, forced, mean = (table / counts.share[:, None] for table in counts[1:])
+        seen = distribution.at_mean_chances(seen, hits.draws, mass)
         states = (counts.share**2 / (mass**2).sum(axis=0))[:, None]
         trust = states / (states + 4)
 

@@ -16,6 +16,7 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.method import Evaluation, Evaluator, LossByGrowth, Tabulate
 from firmgrid.montecarlo.nonsequential.events import MOST_DERATINGS, derating_edges
+from firmgrid.montecarlo.nonsequential.forming import service_profiles
 from firmgrid.montecarlo.nonsequential.space import Sample, StateSpace
 from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.run.options import Sampling
@@ -120,6 +121,8 @@ class StateEvaluator(Evaluator):
         self.space = space
         self._unit_failures = _failures(space.events_taking_out(system, "units"))
         self._branch_failures = _failures(space.events_taking_out(system, "branches"))
+        self._bus_failures = _failures(space.events_taking_out(system, "buses"))
+        self._service_profiles = service_profiles(system) if system.needs_grid_formers else None
         self._levels = _levels(system, space)
         self._shared = [space.shared_models.index(name) for name in system.shared_models]
         self._is_forecast = np.array([not load.is_exchange for load in system.loads])
@@ -173,8 +176,10 @@ class StateEvaluator(Evaluator):
 
     def loss_by_growth(self, batch: Batch, growth: Growth, growths_mw: FloatArray) -> LossByGrowth:
         states = self.states(batch.sample)
-        margin_mw = states.supply_mw.sum(axis=1) - states.demand_mw.sum(axis=1)
-        short = is_loss(np.outer(growth.by_load(states).sum(axis=1), growths_mw) - margin_mw[:, None])
+        demand_mw = states.demand_mw.sum(axis=1)[:, None]
+        added_mw = np.outer(growth.by_load(states).sum(axis=1), growths_mw)
+        spare_mw = np.maximum(states.supply_mw.sum(axis=1) - self.grid.reserve_mw, 0)[:, None]
+        short = is_loss(added_mw - (spare_mw - demand_mw))
 
         def dc_shed_mw(rows: IntArray, growth_mw: FloatArray) -> FloatArray:
             return batch.solve(self, growth.grown(states.take(rows), growth_mw)).shed_mw
@@ -208,31 +213,34 @@ class StateEvaluator(Evaluator):
         return rows, np.where(may_help[rows], 1, stride)
 
     def states(self, sample: Sample) -> States:
-        return self._states(*self._draws(sample))
+        return self._states(*self._draws(sample), sample.draws.happened)
 
     def branches_out(self, happened: BoolArray) -> BoolArray:
         return _failed(self._branch_failures, self.grid.branches, happened)
 
     def ac_states(self, sample: Sample) -> AcStates:
         assert self.ac is not None
-        factors, level, units_out, out = self._draws(sample)
-        return self.ac.ac.states(self._states(factors, level, units_out, out), factors, units_out)
+        factors, level, units_out = self._draws(sample)
+        return self.ac.ac.states(self._states(factors, level, units_out, sample.draws.happened), factors, units_out)
 
-    def _states(self, factors: FloatArray, level: FloatArray, units_out: BoolArray, out: BoolArray) -> States:
-        states = self.grid.states(factors, level, units_out, out)
+    def _states(self, factors: FloatArray, level: FloatArray, units_out: BoolArray, happened: BoolArray) -> States:
+        buses_out = _failed(self._bus_failures, self.grid.buses, happened) if self.grid.can_lose_buses else None
+        if self._service_profiles is not None:
+            units_out = units_out | (factors[:, self._service_profiles] == 0)
+        states = self.grid.states(factors, level, units_out, self.branches_out(happened), buses_out)
         if self.system.load_uncertainty:
             factor = level[:, self.grid.level_models.index(FORECAST), None]
             np.multiply(states.demand_mw, factor, out=states.demand_mw, where=self._is_forecast)
         return states
 
-    def _draws(self, sample: Sample) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray]:
+    def _draws(self, sample: Sample) -> tuple[FloatArray, FloatArray, BoolArray]:
         profiles, (step, happened, _) = self.system.profiles, sample.draws
         level = _drawn_levels(self._levels, profiles.month_hour[step], happened, self.space.depth_keys, sample.number)
         if self._shared:
             level = np.ascontiguousarray(np.hstack([level, sample.shared_level[:, self._shared]]))
         units_out = _failed(self._unit_failures, len(self.system.units), happened)
         units_out[:, self._never_up] = True
-        return profiles.factors[step], level, units_out, self.branches_out(happened)
+        return profiles.factors[step], level, units_out
 
 
 def _excess_values(growth: Growth | None, before_growth: States, outcome: Outcome) -> FloatArray:

@@ -12,17 +12,19 @@ import numpy as np
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.outages import OutageCause, outage_causes, units_never_up
 from firmgrid.model.system import System
+from firmgrid.montecarlo.nonsequential.chances import ALWAYS
 
 MOST_DERATINGS = 6
 
 
 class Event(NamedTuple):
     name: str
-    component: str  # the unit, branch or common mode
-    probability: float
+    component: str  # the unit, branch, common mode or bus
+    probability: float  # over all the steps
     size_mw: float = 0.0  # the generation that it takes away on average
     loss: float = 0.0  # the output lost, from that of a unit with no outage or derating, over the unit's mean output
     repair_h: float = 0.0
+    cause: OutageCause | None = None  # a derating has none
 
 
 def events_of(system: System, flow: str) -> Iterator[Event]:
@@ -35,7 +37,8 @@ def events_of(system: System, flow: str) -> Iterator[Event]:
     for unit, factor in zip(system.units, highest.tolist(), strict=True):
         name, top_mw, mean, usual = unit.name, factor * unit.capacity_mw, 1.0, 1.0
         has_mvar = flow == "ac" and bool(unit.q_min_mvar or unit.q_max_mvar)
-        if not (top_mw or has_mvar) or name in never_up:
+        forms = system.needs_grid_formers and unit.forms_grid
+        if not (top_mw or has_mvar or forms) or name in never_up:
             continue
         if unit.states is not None:
             mean = float(system.state_model(unit.states).mean_levels.mean())
@@ -44,10 +47,11 @@ def events_of(system: System, flow: str) -> Iterator[Event]:
                 size_mw, loss = top_mw * max(mean - level, 0.01), max(usual - level / (mean or 1.0), 0.0)
                 yield Event(f"lull/{rank}/{name}", name, probability, size_mw, loss)
         if name in own:
-            yield Event(event_name(own[name]), name, own[name].outage_rate, top_mw * mean, usual)
+            yield Event(event_name(own[name]), name, own[name].outage_rate, top_mw * mean, usual, cause=own[name])
     for cause in causes:
         if cause.kind not in ("unit", "store"):  # a store's own failure matters only with chronology
-            yield Event(event_name(cause), cause.name, min(cause.outage_rate, 1 - 1e-12), repair_h=cause.mean_repair_h)
+            shown, rate = f"bus {cause.name}" if cause.kind == "bus" else cause.name, min(cause.outage_rate, ALWAYS)
+            yield Event(event_name(cause), shown, rate, repair_h=cause.mean_repair_h, cause=cause)
 
 
 def event_name(cause: OutageCause) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from firmgrid.model.quantities import IntArray
+from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.method import MonteCarloMethod, RunRules, Sampler
 from firmgrid.montecarlo.nonsequential.distribution import Contingencies, Modes, SamplingDistribution
@@ -26,14 +26,15 @@ _FEWEST_STATES = 16
 
 
 class Enumeration:
-    """The sampler for systems in which nothing is random but the step. It lists each distinct step once."""
+    """The sampler for systems in which nothing is random but the step. It lists each distinct step that counts."""
 
     failures = None
 
-    def __init__(self, step_kind: IntArray) -> None:
-        _, self._steps, repeats = np.unique(step_kind, return_index=True, return_counts=True)
-        self._weight = repeats * len(repeats) / len(step_kind)
-        self.size = len(repeats)
+    def __init__(self, step_kind: IntArray, step_weights: FloatArray) -> None:
+        _, steps, kind = np.unique(step_kind, return_index=True, return_inverse=True)
+        weight = np.bincount(kind.ravel(), step_weights)
+        self._steps, self.size = steps[weight > 0], int(np.count_nonzero(weight))
+        self._weight = weight[weight > 0] * self.size / len(step_kind)
 
     def draw(self, first: int, count: int) -> Sample:
         rows = slice(first, first + count)
@@ -57,7 +58,7 @@ class NonSequential(MonteCarloMethod):
         self.rules = RunRules(first_states, _STATES_FOR_FEW_EVENTS, _FEWEST_STATES, may_shrink_batches=False)
         self._enumeration = None
         if not (self.space.index or self.space.shared_models):
-            self._enumeration = Enumeration(systems[0].step_kinds())
+            self._enumeration = Enumeration(systems[0].step_kinds(), self.space.step_weights)
             size = self._enumeration.size
             self.rules = self.rules._replace(first_samples=size, fixed_samples=size, is_exact=True)
 

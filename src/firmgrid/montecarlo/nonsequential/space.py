@@ -5,18 +5,20 @@ compared share one space, so that the same draw means the same thing in each.
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from firmgrid.deadline import in_time
 from firmgrid.generation.joint import JointModels
+from firmgrid.model.errors import InputError
 from firmgrid.model.limits import limits_of
 from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
-from firmgrid.montecarlo.nonsequential.events import Event, event_name, events_of
+from firmgrid.montecarlo.nonsequential.chances import NEVER, Chances
+from firmgrid.montecarlo.nonsequential.events import Event
+from firmgrid.montecarlo.nonsequential.nesting import NestedEvents
+from firmgrid.montecarlo.nonsequential.regimes import Regimes, regime_of_steps
 from firmgrid.montecarlo.nonsequential.tilting import UnitLosses
 from firmgrid.montecarlo.rows import stacked, take_rows
 from firmgrid.montecarlo.streams import stream_keys
@@ -59,11 +61,14 @@ class Sample(NamedTuple):
 class StateSpace:
     """The events of some systems, in order of name, and the steps in bands of stress.
 
-    The first system orders the steps, and has every shared model that the others have.
+    The first system orders the steps, and has every shared model that the others have. The events that are `varying`
+    have `chances` by step, and their `probability` is the mean of those. There are no `regimes` if no chance varies and
+    all steps weigh the same.
     """
 
     def __init__(self, systems: Sequence[System], seed: int, flow: str = "dc") -> None:
-        events, self._nested = _nested_events(systems, flow)
+        self._nested = NestedEvents(systems, flow)
+        system, events = systems[0], self._nested.events
         names = sorted(events)
         self.seed = seed
         self.index = {name: position for position, name in enumerate(names)}
@@ -71,13 +76,19 @@ class StateSpace:
         self.size_mw = np.array([events[name].size_mw for name in names], dtype=np.float64)
         self.is_branch = np.array([name.startswith("branch/") for name in names], dtype=np.bool_)
         self.is_derating = np.array([name.startswith("lull/0/") for name in names], dtype=np.bool_)
-        self.events = [events[name] for name in names]
+        self.step_weights = _common_weights(systems)
+        self.varying = np.flatnonzero([name in self._nested.parts for name in names])
+        self.chances = Chances([self._nested.parts[names[x]] for x in self.varying], system.profiles.steps)
+        self.regimes: Regimes | None = None
+        margin_mw, hazards = mean_capacity_mw(system) - system.demand_mw - system.mean_exchange_mw, []
+        if len(self.varying) or np.ptp(self.step_weights):
+            more_lost_mw, branches_out = self._follow_chances()
+            margin_mw, hazards = margin_mw - more_lost_mw, [x for x in (more_lost_mw, branches_out) if np.ptp(x)]
+        self.events = [events[x]._replace(probability=p) for x, p in zip(names, self.probability.tolist(), strict=True)]
         self.keys = stream_keys(seed, [*names, "mode", "band", "step", "contingency"])
         self.depth_keys = stream_keys(seed, (f"depth/{name}" for name in names))
 
-        system = systems[0]
-        margin_mw = mean_capacity_mw(system) - system.demand_mw - system.mean_exchange_mw
-        self.least_margin_mw = float(margin_mw.min())
+        self.least_margin_mw = float(margin_mw.min()) - system.operation.reserve_mw
         self.middling_and_worst_step = np.argsort(-margin_mw, kind="stable")[[2 * len(margin_mw) // 3, -1]]
         self.shared_models, self._joint = system.shared_models, JointModels.of(system)
         self._month_hour = system.profiles.month_hour
@@ -86,11 +97,48 @@ class StateSpace:
         self.stress, self.demand_stress = (
             self._joint.stress(system, self.middling_and_worst_step[1], of_supply=both) for both in (True, False)
         )
-        self.step_band = _stress_bands(system, margin_mw)
-        self.steps_by_band = np.argsort(self.step_band, kind="stable")
-        self.band_start = np.concatenate([[0], np.cumsum(np.bincount(self.step_band))])
-        self.band_share = np.diff(self.band_start) / system.profiles.steps
+        self._sort_steps(_stress_bands(system, margin_mw, hazards))
         self.unit_index, self.unit_losses = _unit_losses(self.events, self.is_branch)
+
+    def _follow_chances(self) -> FloatArray:
+        """Set `regimes`, and the mean probability of each event that varies.
+
+        Return two rows by step: the MW out beyond what the usual rates give, and how many varying branches are out.
+        """
+        weights, chances = np.maximum(self.step_weights, NEVER) / len(self.step_weights), self.chances
+        regime = regime_of_steps(chances.parts, self.step_weights)
+        steps, share = np.bincount(regime), np.bincount(regime, weights)
+        by_regime, hazards = np.repeat(np.append(self.probability, 1.0)[:, None], len(steps), 1), np.zeros((2, 1))
+        for part, chance in enumerate(chances.fill()):
+            events = self.varying[chances.part_of == part]
+            hazards = hazards + np.outer([self.size_mw[events].sum(), self.is_branch[events].sum()], chance)
+            hazards[0] -= (self.size_mw[events] * self.probability[events]).sum()
+            by_regime[events] = np.bincount(regime, weights * chance) / share
+            self.probability[events] = np.average(chance, weights=weights)
+        self.regimes = Regimes(regime, steps, share / steps, by_regime)
+        return hazards
+
+    def _sort_steps(self, band: IntArray) -> None:
+        """List by band the steps that have any weight, with a running total of that."""
+        counted = np.flatnonzero(self.step_weights > 0)
+        self.step_band = np.zeros(len(band), dtype=np.int64)
+        self.step_band[counted] = np.unique(band[counted], return_inverse=True)[1]
+        self.steps_by_band = counted[np.argsort(self.step_band[counted], kind="stable")]
+        self.band_start = np.concatenate([[0], np.cumsum(np.bincount(self.step_band[counted]))])
+        self.band_share = np.bincount(self.step_band, self.step_weights) / len(band)
+        by_band = np.split(self.step_weights[self.steps_by_band], self.band_start[1:-1])
+        self.weight_so_far = np.concatenate([weights.cumsum() for weights in by_band])
+
+    def probability_of_all(self, members: IntArray) -> FloatArray:
+        """Return the exact probability that all the events of a row happen together. Rows are padded with -1."""
+        steady = np.append(self.probability, 1.0)
+        steady[self.varying] = 1.0
+        probability = steady[members].prod(axis=1)
+        for row in np.flatnonzero(np.isin(members, self.varying).any(axis=1)):
+            parts = self.chances.part_of[np.isin(self.varying, members[row])]
+            together = np.prod([self.chances.parts[x].series() for x in parts], axis=0)
+            probability[row] *= np.average(together, weights=self.step_weights)
+        return probability
 
     def sample(self, number: IntArray, draws: Draws, weight: FloatArray) -> Sample:
         return Sample(number, draws, self._joint.levels(self._month_hour[draws.step], draws.normals), weight)
@@ -100,34 +148,20 @@ class StateSpace:
         nothing = np.zeros((1, len(self.index)), dtype=np.bool_), np.zeros((1, len(self.shared_models)))
         return self.sample(np.zeros(1, dtype=np.int64), Draws(self.middling_and_worst_step[:1], *nothing), np.ones(1))
 
-    def events_taking_out(self, system: System, table: Literal["units", "branches"]) -> list[list[int]]:
-        """List, for each unit or each branch of a system, the events of which any one takes it out."""
+    def events_taking_out(self, system: System, table: Literal["units", "branches", "buses"]) -> list[list[int]]:
+        """List, for each unit, branch or bus of a system, the events of which any one takes it out."""
         events: dict[str, list[int]] = {component.name: [] for component in getattr(system, table)}
         for cause in outage_causes(system):
             for name in getattr(cause, table):
-                parts = self._nested.get(event_name(cause), ())
-                events[name] += [self.index[part] for up_to, part in parts if up_to <= cause.outage_rate]
+                events[name] += [self.index[part] for part in self._nested.of_cause(cause, system.profiles)]
         return list(events.values())
 
 
-def _nested_events(systems: Sequence[System], flow: str) -> tuple[dict[str, Event], dict[str, list[tuple[float, str]]]]:
-    """Return all the systems' events, and for each name its parts, each with the cumulative probability up to it.
-
-    Where systems give an outage the probabilities p1 < p2, it is split into independent events of probability p1 and
-    (p2 - p1) / (1 - p1). An outage in one system is then also an outage in every system where it is likelier.
-    """
-    versions: dict[str, dict[float, Event]] = {}
-    for system in in_time(systems):
-        for event in events_of(system, flow):
-            versions.setdefault(event.name, {}).setdefault(event.probability, event)
-    events: dict[str, Event] = {}
-    nested: dict[str, list[tuple[float, str]]] = {}
-    for name, by_probability in versions.items():
-        for rank, (below, up_to) in enumerate(pairwise([0.0, *sorted(by_probability)])):
-            part = f"{name}\0{rank}" if rank else name
-            events[part] = by_probability[up_to]._replace(probability=(up_to - below) / (1 - below))
-            nested.setdefault(name, []).append((up_to, part))
-    return events, nested
+def _common_weights(systems: Sequence[System]) -> FloatArray:
+    weights = systems[0].step_weights
+    if any(x.weather_years != systems[0].weather_years and not np.allclose(x.step_weights, weights) for x in systems):
+        raise InputError("The systems that are compared weight their weather years differently. Give them the same.")
+    return weights
 
 
 def _unit_losses(events: Sequence[Event], is_branch: BoolArray) -> tuple[dict[str, int], UnitLosses]:
@@ -142,7 +176,7 @@ def _unit_losses(events: Sequence[Event], is_branch: BoolArray) -> tuple[dict[st
 
 
 def mean_capacity_mw(system: System) -> FloatArray:
-    """Return the expected available capacity in each step."""
+    """Return the expected available capacity in each step, at the units' usual outage rates."""
     profiles, total = system.profiles, np.zeros(system.profiles.steps)
     alike: dict[tuple[str | None, str | None], float] = {}
     for unit in system.units:
@@ -154,16 +188,17 @@ def mean_capacity_mw(system: System) -> FloatArray:
     return total
 
 
-def _stress_bands(system: System, margin_mw: FloatArray) -> IntArray:
+def _stress_bands(system: System, margin_mw: FloatArray, hazards: Sequence[FloatArray]) -> IntArray:
     """Sort the steps into bands that narrow towards the most stressed, which is band 0.
 
-    A step is stressed if the system's margin is low, or if any one profile is at its worst.
+    A step is stressed if the system's margin is low, or if any one profile or of the `hazards` is at its worst.
     """
     profiles = system.profiles
     supplies = {unit.profile for unit in system.units} | {x.profile for x in limits_of(system)}
     demands = {load.profile for load in system.loads}
     local = [profiles.values[:, column] for column in profiles.columns(supplies - {None})]
     local += [-profiles.values[:, column] for column in profiles.columns(demands - {None})]
+    local += [-hazard.round(9) for hazard in hazards]
     rank = _rank(margin_mw.round(6))
     for series in local:
         rank = np.minimum(rank, len(local) * _rank(series))

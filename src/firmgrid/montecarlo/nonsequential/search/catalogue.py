@@ -112,4 +112,4 @@ def _shortage_limit_state(x: Injections) -> LimitStates:
     load, unit, nothing = np.ones((1, len(x.load_mw))), np.ones((1, len(x.unit_mw))), np.zeros((1, 0))
     by_series = x.by_series(np.concatenate([x.load_mw, -x.unit_mw * x.usual, np.zeros(len(x.rating_series))])[None])
     prices = Prices(np.zeros(1), np.zeros(1), load, unit, nothing, nothing)
-    return LimitStates(x.added_mw.sum()[None], by_series, prices, np.zeros(1))
+    return LimitStates(x.added_mw.sum()[None] + x.grid.reserve_mw, by_series, prices, np.zeros(1))

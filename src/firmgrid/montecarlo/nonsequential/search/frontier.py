@@ -76,12 +76,13 @@ class BranchEvents:
         first = np.searchsorted(self._event[order], np.arange(len(space.index) + 1))
         self._first, self._last = np.append(first[:-1], 0), np.append(first[1:], 0)  # the last serves for -1
         self._probability, self._keys = np.append(space.probability, 1.0), np.append(space.keys[:-4], np.uint64(0))
+        self._regimes = space.regimes if space.is_branch[space.varying].any() else None
         self._branch_keys = np.zeros(len(by_branch), dtype=np.uint64)
         self._branch_keys[self.can_fail] = self._keys[self._event[self._start[:-1][self.can_fail]]] * np.uint64(3)
 
     def probability(self, members: IntArray) -> FloatArray:
         """Return the probability that all the events of each row happen."""
-        return self._probability[members].prod(axis=1)
+        return self._probability[members].prod(axis=1) if self._regimes is None else self._regimes.probability(members)
 
     def branches(self, members: IntArray) -> IntArray:
         """Return, for each row of events, a row of the branches that are out, padded with -1."""

@@ -7,6 +7,7 @@ import numpy as np
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.failure_modes import FailureModes, band_edges
 from firmgrid.montecarlo.nonsequential.search.frontier import MOST_MEMBERS
+from firmgrid.montecarlo.nonsequential.search.regime_risks import ByLevel
 from firmgrid.montecarlo.nonsequential.search.risks import Found, Risk
 from firmgrid.montecarlo.nonsequential.search.system_search import SystemSearch
 from firmgrid.montecarlo.nonsequential.space import StateSpace
@@ -14,6 +15,7 @@ from firmgrid.montecarlo.nonsequential.tilting import Weights
 from firmgrid.montecarlo.rows import stacked, take_rows
 
 _MOST_MODES = 2**14
+_LEAST_LEVEL = 1e-4  # of a mode's risk, for a level of it to be sampled
 _EARLIER = 0.25  # the weight of a search that was later redone
 _WORSE = 1.5  # a variation's mode is its own if it has this many times the risk that it has in the reference
 _LISTED, _NEEDED = 20, 0.8  # the most sets to report, and the probability at which a unit's outage is part of one
@@ -29,10 +31,12 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
             _own_modes(search, [x[-1] for x in searches]),
             Risk._make(map(max, search.risk, search.modes.risk)),
         )
+        modes = modes if space.regimes is None else _one_for_each_level(modes, risk)
         rows = [rankings.setdefault(band.tobytes(), len(rankings)) for band in search.modes.model.step_band]
         found.append(modes._replace(ranking=np.array(rows, dtype=np.int64)[modes.ranking]))
         importance.append(weight * (0.7 * modes.edns_mw / risk.edns_mw + 0.3 * modes.lolp / risk.lolp))
-        band_mw.append(modes.shed_mw + 0.3 * modes.chance * risk.edns_mw / risk.lolp)
+        time_in_band = band_share if space.regimes is None else modes.by_level.share[:, 0]
+        band_mw.append((modes.shed_mw + 0.3 * modes.chance * risk.edns_mw / risk.lolp) * time_in_band)
     if not sum(map(len, importance)):
         return _untilted_mode(space, band_share, steps)
 
@@ -40,7 +44,7 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
     kept = np.argsort(-share.astype(np.float32), kind="stable")[:_MOST_MODES]
     modes = stacked(found)
     kept = kept[np.argsort(modes.members[kept, 0], kind="stable")]
-    modes, by_band = take_rows(modes, kept), np.concatenate(band_mw)[kept] * band_share
+    modes, by_band = take_rows(modes, kept), np.concatenate(band_mw)[kept]
     used, ranking = np.unique(modes.ranking, return_inverse=True)
     bands = list(rankings)
     listed, listed_mw = _sets_to_report(searches[0][-1], space, band_share)
@@ -55,7 +59,28 @@ def merged_modes(searches: Sequence[Sequence[SystemSearch]], space: StateSpace, 
         step_band=np.array([np.frombuffer(bands[row], dtype=np.uint8) for row in used]),
         listed=listed,
         listed_mw=listed_mw,
+        regime_odds=modes.by_level.odds,
         weights=modes.weights,
+    )
+
+
+def _one_for_each_level(modes: Found, risk: Risk) -> Found:
+    """Make a mode of each level that carries any risk to speak of. It has odds only in that level's regimes."""
+    levels = modes.by_level
+    lolp, edns_mw = (modes.probability[:, None] * (x * levels.share).sum(axis=2) for x in levels[3:5])
+    share = risk.share(edns_mw, lolp)
+    row, level = np.nonzero(share > _LEAST_LEVEL * share.sum(axis=1, keepdims=True))
+    odds = levels.odds[row] * (levels.level[row] == level[:, None])
+    own = ByLevel(odds, levels.level[row], *(table[row, level, None] for table in levels[2:]))
+    chance, shed_mw, tilt, log_scale = (table[:, 0] for table in own[3:])
+    return take_rows(modes._replace(by_level=ByLevel.none(len(lolp))), row)._replace(
+        chance=chance,
+        shed_mw=shed_mw,
+        tilt=tilt,
+        log_scale=log_scale,
+        lolp=lolp[row, level],
+        edns_mw=edns_mw[row, level],
+        by_level=own,
     )
 
 
@@ -96,8 +121,12 @@ def _untilted_mode(space: StateSpace, band_share: FloatArray, steps: int) -> Fai
     step_band = np.repeat(np.arange(len(band_share), dtype=np.uint8), np.diff(band_edges(steps)))[None]
     members, untilted = np.full((1, MOST_MEMBERS), -1), np.zeros((1, len(band_share)))
     by_normal, weights = np.zeros((1, len(space.shared_models))), Weights.of(np.zeros((1, 0)), np.zeros(1))
+    odds = np.zeros((1, 0), dtype=np.float32)
+    if space.regimes is not None:
+        odds = (space.regimes.step_share * steps).astype(np.float32)[None]
+        band_share = np.bincount(step_band[0], space.regimes.step_share[space.regimes.of_step]).astype(np.float64)
     tables = band_share[None], untilted, untilted, by_normal, step_band
-    return FailureModes(members, np.ones(1), np.zeros(1, np.int64), *tables, members, np.zeros(1), weights)
+    return FailureModes(members, np.ones(1), np.zeros(1, np.int64), *tables, members, np.zeros(1), odds, weights)
 
 
 def _sets_to_report(search: SystemSearch, space: StateSpace, band_share: FloatArray) -> tuple[IntArray, FloatArray]:

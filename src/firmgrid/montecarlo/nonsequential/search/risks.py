@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.failure_modes import band_edges
+from firmgrid.montecarlo.nonsequential.regimes import Regimes
 from firmgrid.montecarlo.nonsequential.search.injections import Injections
+from firmgrid.montecarlo.nonsequential.search.regime_risks import ByLevel, RegimeRisks, in_bands
 from firmgrid.montecarlo.nonsequential.search.stress_tests import LimitStates
 from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, shortfalls
 
@@ -35,6 +37,7 @@ class Found(NamedTuple):
     lolp: FloatArray
     edns_mw: FloatArray
     weights: Weights  # the rise in the shed for the loss of each unit
+    by_level: ByLevel
 
 
 class Risk(NamedTuple):
@@ -51,7 +54,7 @@ class Risk(NamedTuple):
 class RiskModel:
     """Turns limit states into failure modes, by ranking the steps and convolving the units' losses."""
 
-    def __init__(self, injections: Injections, units: UnitLosses) -> None:
+    def __init__(self, injections: Injections, units: UnitLosses, regimes: Regimes | None) -> None:
         self._injections, self._units = injections, units
         steps = injections.series.steps
         edges = band_edges(steps)
@@ -59,6 +62,7 @@ class RiskModel:
         self._band_of_rank = np.repeat(np.arange(len(edges) - 1, dtype=np.uint8), np.diff(edges))
         self._ends = np.minimum(edges, steps - 1)  # a band is judged by its first step and by the next band's
         self._is_single = np.diff(edges) == 1
+        self._by_regime = None if regimes is None else RegimeRisks(regimes, units, self._is_single)
         self._spread = injections.series.highest - injections.series.lowest
         self._known: dict[bytes, int] = {}
         self._directions: list[FloatArray] = []
@@ -76,11 +80,17 @@ class RiskModel:
         by_normal = x.by_normal(prices.load * x.demand_mw(worst), unit_mw)
         unit_mw += prices.reactive_mw if prices.reactive_mw.size else 0.0
         weights = Weights.of(x.by_random_unit(unit_mw), np.sqrt(np.einsum("ij,ij->i", by_normal, by_normal)))
-        *at_ends, tilt, log_scale = shortfalls(self._units, weights, deficit_mw, most_mw, LOSS_THRESHOLD_MW)
-        chance, shed_mw = (np.where(self._is_single, y[:, :-1], (y[:, :-1] + y[:, 1:]) / 2) for y in at_ends)
-        lolp, edns_mw = (probability * np.einsum("ij,j", y, self.band_share) for y in (chance, shed_mw))
-        tables = chance, shed_mw, tilt[:, :-1], log_scale[:, :-1], by_normal
-        return Found(members, probability, ranking, steps[:, 0], *tables, lolp, edns_mw, weights)
+        if self._by_regime is None:
+            *at_ends, tilt, log_scale = shortfalls(self._units, weights, deficit_mw, most_mw, LOSS_THRESHOLD_MW)
+            chance, shed_mw = (in_bands(y, self._is_single) for y in at_ends)
+            lolp, edns_mw = (probability * np.einsum("ij,j", y, self.band_share) for y in (chance, shed_mw))
+            levels, tilt, log_scale = ByLevel.none(len(members)), tilt[:, :-1], log_scale[:, :-1]
+        else:
+            levels = self._by_regime.by_level(members, ranking, weights, deficit_mw, most_mw)
+            chance, shed_mw, tilt, log_scale = map(levels.overall, levels[3:])
+            lolp, edns_mw = (probability * (y * levels.share).sum(axis=(1, 2)) for y in (levels.chance, levels.shed_mw))
+        tables = chance, shed_mw, tilt, log_scale, by_normal
+        return Found(members, probability, ranking, steps[:, 0], *tables, lolp, edns_mw, weights, levels)
 
     def _rankings(self, by_series: FloatArray) -> IntArray:
         """Return each limit state's ranking of the steps. Those with nearly proportional `by_series` share one."""
@@ -105,6 +115,8 @@ class RiskModel:
         band = np.empty(len(series), dtype=np.uint8)
         band[order] = self._band_of_rank
         self.step_band.append(band)
+        if self._by_regime is not None:
+            self._by_regime.add_ranking(band)
         self._directions.append(direction)
         self._end_steps.append(order[self._ends])
         return len(self.step_band) - 1

@@ -72,7 +72,7 @@ class SystemSearch:
         self._events = BranchEvents(evaluator.system, space)
         self._tester = SetTester(stress_tester, self._events)
         self.modes = Catalogue(
-            injections, RiskModel(injections, space.unit_losses), self._events, chance_of_meeting(space)
+            injections, RiskModel(injections, space.unit_losses, space.regimes), self._events, chance_of_meeting(space)
         )
         size = evaluator.grid.buses + evaluator.grid.branches
         self._batch = int(np.clip(2**19 // size, 32, 512)) // (_AC_COST if ac else 1)
