@@ -117,6 +117,6 @@ def test_a_run_resumes_from_its_checkpoint(tmp_path):
     options = {"jobs": 1, "precision": 0.02, "checkpoint": tmp_path / "run.npz"}
     first = fg.assess(stormy(), **options)
     assert fg.assess(stormy(), **options).hl2 == first.hl2
-    finer = fg.assess(stormy(), **options | {"precision": first.run.error / 2})
+    finer = fg.assess(stormy(), **options | {"precision": first.hl2.eens_mwh.se / first.hl2.eens_mwh.value / 2})
     assert finer.run.samples > first.run.samples
     assert abs(finer.hl2.eens_mwh.value - first.hl2.eens_mwh.value) < 3.5 * first.hl2.eens_mwh.se

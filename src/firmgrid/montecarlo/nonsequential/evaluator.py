@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from firmgrid.jit import compiled
 from firmgrid.model.forecast import FORECAST
+from firmgrid.model.in_service import on_maintenance
 from firmgrid.model.multistate import MONTH_HOURS
 from firmgrid.model.outages import units_never_up
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray, is_loss
@@ -16,8 +17,7 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.method import Evaluation, Evaluator, LossByGrowth, Tabulate
 from firmgrid.montecarlo.nonsequential.events import MOST_DERATINGS, derating_edges
-from firmgrid.montecarlo.nonsequential.forming import service_profiles
-from firmgrid.montecarlo.nonsequential.space import Sample, StateSpace
+from firmgrid.montecarlo.nonsequential.space import Draws, Sample, StateSpace
 from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.streams import Keys, uniform
@@ -122,7 +122,6 @@ class StateEvaluator(Evaluator):
         self._unit_failures = _failures(space.events_taking_out(system, "units"))
         self._branch_failures = _failures(space.events_taking_out(system, "branches"))
         self._bus_failures = _failures(space.events_taking_out(system, "buses"))
-        self._service_profiles = service_profiles(system) if system.needs_grid_formers else None
         self._levels = _levels(system, space)
         self._shared = [space.shared_models.index(name) for name in system.shared_models]
         self._is_forecast = np.array([not load.is_exchange for load in system.loads])
@@ -213,7 +212,7 @@ class StateEvaluator(Evaluator):
         return rows, np.where(may_help[rows], 1, stride)
 
     def states(self, sample: Sample) -> States:
-        return self._states(*self._draws(sample), sample.draws.happened)
+        return self._states(*self._draws(sample), sample.draws)
 
     def branches_out(self, happened: BoolArray) -> BoolArray:
         return _failed(self._branch_failures, self.grid.branches, happened)
@@ -221,12 +220,13 @@ class StateEvaluator(Evaluator):
     def ac_states(self, sample: Sample) -> AcStates:
         assert self.ac is not None
         factors, level, units_out = self._draws(sample)
-        return self.ac.ac.states(self._states(factors, level, units_out, sample.draws.happened), factors, units_out)
+        return self.ac.ac.states(self._states(factors, level, units_out, sample.draws), factors, units_out)
 
-    def _states(self, factors: FloatArray, level: FloatArray, units_out: BoolArray, happened: BoolArray) -> States:
+    def _states(self, factors: FloatArray, level: FloatArray, units_out: BoolArray, draws: Draws) -> States:
+        step, happened, _ = draws
         buses_out = _failed(self._bus_failures, self.grid.buses, happened) if self.grid.can_lose_buses else None
-        if self._service_profiles is not None:
-            units_out = units_out | (factors[:, self._service_profiles] == 0)
+        if self.grid.forms_grid is not None:
+            units_out = units_out | on_maintenance(self.system.profiles, self.system.units, step)
         states = self.grid.states(factors, level, units_out, self.branches_out(happened), buses_out)
         if self.system.load_uncertainty:
             factor = level[:, self.grid.level_models.index(FORECAST), None]
