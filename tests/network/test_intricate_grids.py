@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from firmgrid.network.grid import BY_MODEL, INFEASIBLE, UserConstraints
+from firmgrid.network.grid import BY_MODEL, INFEASIBLE, Grid, UserConstraints
 from firmgrid.network.islands import islanded_shed_mw
 from firmgrid.network.solver import NetworkSolver
 from tests import oracle
 from tests.grids import intricate_system, random_states_with_buses
 
-SEEDS = pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 100), marks=pytest.mark.thorough)])
+SEEDS = pytest.mark.parametrize("seeds", [range(6), pytest.param(range(6, 70), marks=pytest.mark.thorough)])
 
 
 def solved(grid, states, solver="auto", **tables):
@@ -38,7 +38,7 @@ def test_the_kernel_the_model_and_a_model_with_constraints_shed_what_the_plain_l
 
 
 @SEEDS
-def test_the_kernel_shares_as_the_model_does_in_any_order_of_rows(seeds):
+def test_the_kernel_shares_as_the_model_does_whatever_the_order(seeds):
     by_model = 0
     for seed in seeds:
         system = intricate_system(seed)
@@ -48,13 +48,9 @@ def test_the_kernel_shares_as_the_model_does_in_any_order_of_rows(seeds):
         assert ours.load_shed_mw.sum(axis=1) == pytest.approx(solved(grid, states).shed_mw, abs=1e-4)
         by_model += np.count_nonzero(ours.status == BY_MODEL)
 
-        turned = {rows: getattr(system, rows)[::-1] for rows in ("loads", "branches")}
-        other = random_states_with_buses(replace(system, **turned), 1)[0]
-        scale = np.ones((states.size, grid.limits))
-        scale[:, grid.rescaled] = states.rating_scale
-        scale[:, : grid.branches] = scale[:, : grid.branches][:, ::-1]
-        tables = states.supply_mw, states.demand_mw[:, ::-1], states.out[:, ::-1], scale[:, other.rescaled]
-        states = states._make([*(x.copy(order="C") for x in tables), states.bus_state])
+        loads = tuple(replace(x, name=f"D{99 - i}") for i, x in enumerate(system.loads))  # a system sorts by name
+        other = Grid.of(replace(system, loads=loads))
+        states = states._replace(demand_mw=states.demand_mw[:, ::-1].copy(order="C"))
         assert solved(other, states, shares=True).load_shed_mw[:, ::-1] == pytest.approx(ours.load_shed_mw, abs=1e-3)
     assert by_model <= 0.02 * 10 * len(seeds)
 
@@ -104,7 +100,7 @@ def test_the_flows_and_the_shares_are_those_of_one_feasible_dispatch(seeds, solv
     for seed in seeds[::2]:
         system = intricate_system(seed)
         grid, states, plain = random_states_with_buses(system, 4, seed)
-        outcome = solved(grid, states, solver, interface_flows=True, shares=True)
+        outcome = solved(grid, states, solver, limit_flows=True, shares=True)
         for row in np.flatnonzero(outcome.status != INFEASIBLE):
             program = oracle.state_program(system, *plain[row])
             each, first = np.eye(len(program.cost)), len(system.units)

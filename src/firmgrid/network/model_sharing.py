@@ -21,7 +21,7 @@ def share_by_model(solved: WarmHighs, demand_mw: FloatArray, outcome: Outcome, r
         if not cheapest.run():
             raise SolverError("HiGHS lost a state's least-shed solution while sharing it among the loads.")
         x, lower, upper = _optimal_face(cheapest)
-    if np.count_nonzero(lower[shed] < upper[shed]) > 1:
+    if outcome.shed_mw[row] > 0 and np.count_nonzero(lower[shed] < upper[shed]) > 1:
         curvature = np.zeros(program.width)
         curvature[shed] = demand_mw.max() / np.where(demand_mw > 0, demand_mw, np.inf)
         x = _least_squares(program, curvature, lower, upper)

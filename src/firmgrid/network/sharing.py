@@ -30,13 +30,17 @@ def redispatch_and_share(
     pivots: int,
     outcome: Outcome,
 ) -> None:
-    """`redispatch`, and then each load's share of the shed. That is raised to what each state sheds for its reserve."""
+    """`redispatch`, and then each load's share of the shed. That is raised to what each state sheds for its reserve.
+
+    Where flows are asked for and sharing is local, they are those of least trade, even if nothing is shed.
+    """
+    shows_trade = len(outcome.flow_mw) > 0 and len(layout.trade_balances) > 0
     for state in range(len(states.out)):
         redispatch(layout, work, lp, states, state, state + 1, pivots, outcome)
         is_raised = for_reserve_mw[state] > outcome.shed_mw[state] + PROOF_MW
         if is_raised:
             outcome.shed_mw[state] = for_reserve_mw[state]
-        if outcome.status[state] == UNDECIDED or outcome.shed_mw[state] == 0:
+        if outcome.status[state] == UNDECIDED or (outcome.shed_mw[state] == 0 and not shows_trade):
             continue
         is_shared = outcome.status[state] == PRO_RATA and len(layout.preferences) == 0 and not is_raised
         if not is_shared and pivots > 0:
@@ -44,7 +48,7 @@ def redispatch_and_share(
                 _hold_total_shed(layout, work, states.demand_mw[state], outcome.shed_mw[state])
             else:
                 _keep_least_shed(layout, work, lp, outcome.shed_mw[state] == outcome.shortage_mw[state])
-            is_shared = _share(layout, work, lp, qp, states.demand_mw[state], is_raised)
+            is_shared = _share(layout, work, lp, qp, states.demand_mw[state], is_raised, is_raised or shows_trade)
             _unpin_limits(layout, work)
         total_mw, shares_mw = 0.0, outcome.load_shed_mw[state]
         for load in range(layout.loads):
@@ -81,10 +85,12 @@ def _count_trade(layout: Layout, work: Work, lp: Simplex) -> None:
 
 
 @inlined
-def _share(layout: Layout, work: Work, lp: Simplex, qp: Squares, demand_mw: FloatArray, is_raised: bool) -> bool:
-    """A shed that has been raised needs a new dispatch, even where no preference calls for one."""
+def _share(
+    layout: Layout, work: Work, lp: Simplex, qp: Squares, demand_mw: FloatArray, is_raised: bool, needs_dispatch: bool
+) -> bool:
+    """A stage is skipped once the shares are settled, but not the first if the state `needs_dispatch`."""
     for stage in range(max(len(layout.preferences), int(is_raised))):
-        if _free_sheds(layout, lp, demand_mw) > 1 or (is_raised and stage == 0):
+        if _free_sheds(layout, lp, demand_mw) > 1 or (needs_dispatch and stage == 0):
             if stage == 0:
                 _count_trade(layout, work, lp)
             if not _least_cost(layout, work, lp, demand_mw, stage, is_raised):

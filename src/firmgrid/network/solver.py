@@ -62,22 +62,22 @@ class NetworkSolver:
         *,
         prices: bool = False,
         flows: bool = False,
-        interface_flows: bool = False,
+        limit_flows: bool = False,
         shares: bool = False,
         is_hypothetical: bool = False,
         workspace: Workspace | None = None,
     ) -> Outcome:
         """Return the least shed of each state.
 
-        `prices`, `flows` and `shares` ask for the outcome's optional tables. With `interface_flows`, `flow_mw` has a
+        `prices`, `flows` and `shares` ask for the outcome's optional tables. With `limit_flows`, `flow_mw` has a
         column for every limit. A state in which a user's constraints leave no solution is an `InputError`, unless it
         `is_hypothetical`: only tried, and not known to occur.
         """
         grid, live = self.grid, energised(self.grid, states)
         # Shedding more for a reserve is always feasible if shedding everything is. A phase shifter may prevent that.
-        needs_dispatch = grid.reserve_mw > 0 and (flows or interface_flows or bool(grid.shift_rad.any()))
+        needs_dispatch = grid.reserve_mw > 0 and (flows or limit_flows or bool(grid.shift_rad.any()))
         outcome = Outcome.blank(grid, states, prices=prices, flows=flows, shares=shares or needs_dispatch)
-        if interface_flows:
+        if limit_flows:
             outcome = outcome._replace(flow_mw=np.zeros((states.size, grid.limits)))
         self._solve_by_kernel(live.states, outcome, workspace)
         undecided = np.flatnonzero(outcome.status == UNDECIDED)
@@ -142,7 +142,7 @@ class NetworkSolver:
         self, states: States, rows: IntArray, outcome: Outcome, *, is_hypothetical: bool = False
     ) -> None:
         check_time()
-        model = self.model()
+        model, shows_trade = self.model(), len(outcome.flow_mw) > 0 and self.grid.bus_area is not None
         for row in in_time(rows.tolist()):
             outcome.shortage_mw[row] = self.grid.shortage_mw(states.supply_mw[row], states.demand_mw[row])
             model.solve(states, row, outcome, is_hypothetical=is_hypothetical)
@@ -150,7 +150,7 @@ class NetworkSolver:
                 continue
             _raise_to_shortage(outcome, np.array([row]), outcome.shortage_mw[[row]])
             outcome.load_shed_mw[row : row + 1] = 0
-            if len(outcome.load_shed_mw) and outcome.shed_mw[row] > 0:
+            if len(outcome.load_shed_mw) and (outcome.shed_mw[row] > 0 or shows_trade):
                 share_by_model(model, states.demand_mw[row], outcome, row)
 
 

@@ -106,7 +106,7 @@ def _one_state(system: System, chosen: ChosenStates, options: Sampling) -> Curta
     with Clock().running() as clock:
         solver = NetworkSolver(chosen.grid(system, options.checked_constraints), options.solver)
         states = chosen.on(system, solver.grid)
-        outcome = solver.solve(states, prices=True, interface_flows=True, shares=True)
+        outcome = solver.solve(states, prices=True, limit_flows=True, shares=True)
         audited = solver.audit(states, outcome, 1, np.random.default_rng(options.seed))
         run = _run(system, options, clock, outcome.status, audited)
         in_ac: dict[str, Any] = {}
