@@ -45,6 +45,36 @@ def frames():
     }
 
 
+def frames_with_limits_and_risks():
+    """The same, with interfaces, failing buses, rates that vary, and a weight for its one year."""
+    case = frames()
+    case["profiles"]["cold"], case["profiles"]["crews"] = 1 + 9 * WAVE, 1 - WAVE / 2
+    case["buses"] = case["buses"].assign(
+        failures_per_year=[None, 0.1, 0.2, None], repair_h=[None, 8, 4, None], outage_profile=[None, "cold", None, None]
+    )
+    case["branches"] = case["branches"].assign(
+        emergency_rating_mw=[130, None, None, 480, 70],
+        outage_profile=["cold", None, None, "cold", None],
+        repair_profile=[None, "crews", None, None, "crews"],
+    )
+    case["units"] = case["units"].assign(
+        outage_profile=["cold", *[None] * 5], forms_grid=[None, True, "yes", 1, False, "no"]
+    )
+    case["storage"] = case["storage"].assign(repair_profile="crews", initial_outage_rate=0.5, forms_grid=False)
+    case["common_mode"] = rows("""name,branches,units,buses,failures_per_year,repair_h,outage_profile
+        tower,L1 L2,,,0.5,20,
+        pipeline,,G1 G2,,0.2,48,cold
+        yard,DC,,1 2,0.01,24,""")
+    case["interfaces"] = rows(
+        """name,terms,from_area,to_area,rating_mw,reverse_rating_mw,rating_profile,after_outage,emergency_rating_mw
+        sum,-L1 + L2 0.5*G2,,,90,40,crews,,110
+        export,,west,east,170,,,,
+        gate,L1,,,120,,,L2,"""
+    )
+    case["weather_years"] = rows("year,weight\n2020,3")
+    return case
+
+
 def contents(system):
     """All that a result can depend on, in a form that compares exactly."""
     profiles = system.profiles
@@ -58,6 +88,7 @@ def contents(system):
             (x.name, x.levels.tobytes(), x.probabilities.tobytes(), repr(x.rates_per_h)) for x in system.state_models
         ],
         "correlations": system.correlations,
+        "weather_years": system.weather_years,
         "weather": system.weather and system.weather.to_dict(),
     }
 

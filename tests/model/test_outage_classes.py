@@ -143,7 +143,7 @@ def test_failures_by_length_need_a_length(branch, way_out):
 def test_what_is_not_used_or_is_assumed_gets_a_note():
     classes = "applies_to,outage_rate,failures_per_year,repair_h\nunit,0.5,1,5\nunit,0.1,,\nbus,,1,5"
     notes = "\n".join(system_with(classes, "W,low,Wind,100,,").notes)
-    for part in ("outage_rate differs", "nothing takes this", "buses do not fail", "(W): it is wind", "load_profile"):
+    for part in ("outage_rate differs", "nothing takes this", "(W): it is wind", "load_profile"):
         assert part in notes
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from firmgrid.model.checks.common_modes import check_common_modes
 from firmgrid.model.checks.correlations import checked_correlations
 from firmgrid.model.checks.groups import follow_removals
-from firmgrid.model.checks.interfaces import check_interfaces
+from firmgrid.model.checks.interfaces import check_interfaces, spell_names
 from firmgrid.model.checks.multistate import build_state_models, note_persistence, with_chains
 from firmgrid.model.checks.profiles import checked_profiles, checked_weather, checked_weights
 from firmgrid.model.checks.references import check_references, check_reservoirs
@@ -30,6 +30,7 @@ from firmgrid.model.schema import (
     COMMON_MODES,
     COORDINATIONS,
     CORRELATIONS,
+    INTERFACES,
     PROFILES,
     RESPONSES,
     STATES,
@@ -82,6 +83,8 @@ def checked_parts(name: str, tables: Tables, findings: Findings) -> dict[str, An
     """The fields of the system that some tables make, once they have passed every check. The tables do not change."""
     findings.notes[:0] = tables.notes
     earlier = len(findings.notes)
+    if tables.rows(INTERFACES):
+        spell_names(tables := tables.copy())
     check_classes(tables, findings)
     filled, taken = with_class_data(tables, findings)
     check_rows(filled, findings)

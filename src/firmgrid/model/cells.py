@@ -119,6 +119,11 @@ def bus_name(text: str) -> str:
     return whole[1] if whole else text
 
 
+def known_as(name: str, known: Container[str]) -> str:
+    """A name as the case spells it. 7.0 is 7 if only that is known, as a column of numbers may be saved either way."""
+    return name if name in known or bus_name(name) not in known else bus_name(name)
+
+
 def parted_names(text: str, known: Container[str]) -> list[str]:
     """Split at commas, semicolons and spaces, but keep together the longest run of words that is a known name."""
     words = list(re.finditer(r"[^\s,;]+", text))
@@ -128,7 +133,7 @@ def parted_names(text: str, known: Container[str]) -> list[str]:
             name = text[words[start].start() : words[stop - 1].end()]
             if name in known:
                 break
-        names.append(name)
+        names.append(known_as(name, known))
         start = stop
     return names
 

@@ -20,11 +20,12 @@ EQUIVALENT_PREFIX = "EQ"
 OHM_PER_KM = 0.4
 """The series reactance of an overhead line, which changes little with its voltage."""
 
-CLASSED_TABLES = (UNITS, STORAGE, BRANCHES)
+CLASSED_TABLES = (UNITS, STORAGE, BRANCHES, BUSES)
 _OWN_DATA = {
     UNITS: ("outage_rate", "mttf_h", "mttr_h", "states"),  # a multistate model may hold the outages already
     STORAGE: ("mttf_h", "mttr_h"),
     BRANCHES: ("failures_per_year", "repair_h"),
+    BUSES: ("failures_per_year", "repair_h"),
 }
 _SIZE = {UNITS: "capacity_mw", STORAGE: "power_mw", BRANCHES: "rating_mw"}
 _PER_KM = "failures_per_100km_year"
@@ -33,7 +34,13 @@ _WEATHER_KINDS = ("wind", "solar", "pv")
 _WINDING = re.compile(r"(.+)_(?:w?\d|hv|mv|lv)_*")  # as the readers name those of a transformer with a star bus
 
 Taken = Mapping[str, Row | None]
-"""For each component with no outage data of its own, the row of the class that it took, or None."""
+"""For each component with no outage data of its own, the row of the class that it took, or None. A bus is
+under its `bus_key`, and only in a case that has a class for buses."""
+
+
+def bus_key(name: str) -> str:
+    """A bus may share its name with a unit or a branch."""
+    return f"bus {name}"
 
 
 class _Traits(NamedTuple):
@@ -58,15 +65,18 @@ def with_class_data(tables: Tables, findings: Findings) -> tuple[Tables, Taken]:
 
 
 def classed_rows(table: Table, rows: list[Row], tables: Tables, findings: Findings) -> tuple[list[Row], Taken]:
-    """These rows of units, stores or branches, with outage data from the classes in `tables`; and the classes taken."""
-    classes = [(x, _kind_key(x["kind"])) for x in tables.classes if x.is_sound and not any(_faults(x))]
+    """These rows of one table, with outage data from the classes in `tables`; and the classes taken."""
+    if table is BUSES and not any(x["applies_to"] == "bus" for x in tables.classes):
+        return rows, {}
+    classes = [(x, kind_key(x["kind"])) for x in tables.classes if x.is_sound and not any(_faults(x))]
     has_stand_ins = table is BRANCHES and _has_stand_in_lengths(tables)
     filled, taken, estimated_km, unmeasured, doubtful = [], {}, {}, [], []
     covered = _covered_windings(rows, tables) if table is BRANCHES else set()
     for row in rows:
         if row.is_sound and not _has_own_data(table, row) and row["name"] not in covered:
             traits = _traits(table, row, tables)
-            taken[row["name"]] = found = next((x for x, kind in classes if _matches(x, kind, traits)), None)
+            found = next((x for x, kind in classes if _matches(x, kind, traits)), None)
+            taken[bus_key(row["name"]) if table is BUSES else row["name"]] = found
             km = _km(row)
             if km == STAND_IN_KM and traits.sort == "line":
                 if has_stand_ins:
@@ -122,7 +132,12 @@ def _km(row: Row) -> float:
 
 
 def _has_own_data(table: Table, row: Row) -> bool:
-    """A stated 0 is data. So is being a branch of an equivalent, which is no circuit and cannot fail."""
+    """A stated 0 is data. So is being a branch of an equivalent, which is no circuit and cannot fail.
+
+    Nor can the star point of a three-winding transformer, which is no busbar.
+    """
+    if table is BUSES and row["name"].rstrip("_").endswith("_star"):
+        return True
     if table is BRANCHES and row["name"].startswith(f"{EQUIVALENT_PREFIX}-") and row["rating_mw"] is None:
         return True
     return any(row[column] is not None for column in _OWN_DATA[table])
@@ -149,14 +164,17 @@ def _covered_windings(rows: list[Row], tables: Tables) -> set[str]:
 
 def _traits(table: Table, row: Row, tables: Tables) -> _Traits:
     """A branch is at the higher voltage of its two ends. An unlimited rating says nothing of its size."""
+    if table is BUSES:
+        return _Traits("bus", None, None, row["kv"])
     buses = tables.components[BUSES.name]
     ends = (row[column.name] for column in table.columns if column.refers_to == "bus")
     kv = max(filter(None, (buses[end]["kv"] for end in ends if end in buses)), default=None)
     sort = row["kind"] if table is BRANCHES else "unit" if table is UNITS else "store"
-    return _Traits(sort, _kind_key(row.values.get("kind", "storage")), row[_SIZE[table]], kv)
+    return _Traits(sort, kind_key(row.values.get("kind", "storage")), row[_SIZE[table]], kv)
 
 
-def _kind_key(kind: str | None) -> str | None:
+def kind_key(kind: str | None) -> str | None:
+    """A unit's kind, without its letter case, and with spaces for _ and -."""
     return kind and " ".join(kind.casefold().replace("_", " ").replace("-", " ").split())
 
 
@@ -215,7 +233,7 @@ def _cells(table: Table, row: Row, km: float) -> dict[str, float | None]:
         return {"outage_rate": rate, "mttr_h": repair_h}
     else:
         failures = HOURS_PER_YEAR * rate / (1 - rate) / repair_h if rate else 0.0
-    if table is BRANCHES:
+    if table in (BRANCHES, BUSES):
         return {"failures_per_year": failures, "repair_h": repair_h or 0.0}
     return {"mttf_h": HOURS_PER_YEAR / failures, "mttr_h": repair_h} if failures else {}
 
@@ -266,14 +284,11 @@ def note_on_classes(tables: Tables, taken: Taken, findings: Findings) -> None:
     used = {id(row) for row in taken.values()}
     unused = [row for row in tables.classes if id(row) not in used and row.place.file != TYPICAL]
     findings.note_all(
-        [row.place for row in unused if row["applies_to"] == "bus"], "buses do not fail, so this class is not used."
-    )
-    findings.note_all(
-        [row.place for row in unused if row["applies_to"] != "bus"],
+        [row.place for row in unused],
         "nothing takes this class. It matches nothing, or only what has its own data or matches an earlier row.",
     )
     findings.note_all(
-        [x.place for x in tables.rows(UNITS) if _kind_key(x["kind"]) in _WEATHER_KINDS and _is_constant(x)],
+        [x.place for x in tables.rows(UNITS) if kind_key(x["kind"]) in _WEATHER_KINDS and _is_constant(x)],
         "it is wind or solar with no profile, so it counts at its full capacity in every step. That understates the "
         "risk. Give it a profile or a multistate model.",
     )

@@ -129,6 +129,7 @@ class Tables:
     joined_buses: dict[str, str] = field(default_factory=dict)  # each bus that was merged away, and into which
     bus_numbers: dict[str, str] = field(default_factory=dict)  # the name of each MATPOWER bus that has one
     circuits: dict[str, list[str]] = field(default_factory=dict)  # an element's parallel circuits, or hv winding
+    joining_branches: set[str] = field(default_factory=set)  # merged away for their zero reactance, yet carrying flow
     read_from: dict[tuple[str, str], Place] = field(default_factory=dict)  # of a row that a table has completed
     left_out: set[tuple[str, str]] = field(default_factory=set)  # table and name of what is out of service or removed
 
@@ -176,6 +177,7 @@ class Tables:
         self.joined_buses |= other.joined_buses
         self.bus_numbers |= other.bus_numbers
         self.circuits |= other.circuits
+        self.joining_branches = self.joining_branches | other.joining_branches
         self.read_from |= other.read_from
         self.left_out |= other.left_out
 

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Container
 
-from firmgrid.model.cells import CellError
+from firmgrid.model.cells import CellError, known_as
 from firmgrid.model.findings import clipped
 
 Terms = tuple[tuple[str, float], ...]
 """Names of branches or of units, each with the factor on its MW."""
+
+FORMULA_ADVICE = "A spreadsheet takes -L1 for a formula, so type an apostrophe before it."
 
 _GAP = re.compile(r"[\s,;]*")
 _WORD = re.compile(r"[^\s,;+]+")
@@ -22,19 +24,19 @@ def parted_terms(text: str, known: Container[str]) -> Terms:
 
     A word that is no known name is returned as a name, for the caller to report.
     """
-    terms, at = [], _past_gap(text, 0)
+    terms, at = [], _past_gap(text, int(text.startswith("=") and not _known_name(text, 0, known)))
     while at < len(text):
         factor = 1.0
         if not _known_name(text, at, known) and (sign := _SIGN.match(text, at)):
             factor, at = (1.0 if sign[1] == "+" else -1.0), sign.end()
-        if not _known_name(text, at, known) and (number := _FACTOR.match(text, at)):
+        if number := _factor_at(text, at, known):
             factor, at = factor * float(number[1].replace(",", ".")), number.end()
         if not (word := _WORD.match(text, at)):
             raise CellError("but a sign or a factor has no name after it. Write the terms as in L1 -L2 0.5*G7.")
         name = _known_name(text, at, known) or word[0]
         if abs(factor) > _LARGEST_FACTOR:
             raise CellError(f"but the factor of {clipped(name)} is over {_LARGEST_FACTOR:g}. Check it.")
-        terms.append((name, factor))
+        terms.append((known_as(name, known), factor))
         at = _past_gap(text, at + len(name))
     return tuple(terms)
 
@@ -43,6 +45,19 @@ def terms_text(terms: Terms) -> str:
     """The text that reads back as these terms."""
     factors = ("" if x == 1 else "-" if x == -1 else f"{float(x)!r}".removesuffix(".0") + "*" for _, x in terms)
     return ", ".join(factor + name for factor, (name, _) in zip(factors, terms, strict=True))
+
+
+def _factor_at(text: str, at: int, known: Container[str]) -> re.Match[str] | None:
+    """The factor that begins at this place, unless it is the start of a name. Branches may be named by numbers."""
+    number, name = _FACTOR.match(text, at), _known_name(text, at, known) or ""
+    if not number or len(name) > len(number[1]):
+        return None
+    if name and number[1].startswith(f"{name},"):
+        raise CellError(
+            f"but {number[1]} may be one factor, or the name {name} and then a factor. Write a factor with a point, "
+            "and put a space between terms."
+        )
+    return number
 
 
 def _past_gap(text: str, at: int) -> int:

@@ -15,7 +15,7 @@ from firmgrid.model.cells import parted_names
 from firmgrid.model.errors import InputError, nearest_names, require_choice
 from firmgrid.model.estimate import format_number
 from firmgrid.model.findings import Findings
-from firmgrid.model.outage_classes import Taken
+from firmgrid.model.outage_classes import Taken, bus_key
 from firmgrid.model.system import System
 from firmgrid.results.base import first_few
 from firmgrid.results.spoken import counted
@@ -40,7 +40,9 @@ def prepared(
     if outages is not None:
         tables = tables_of(system, findings := Findings())
         add_outage_classes(outages, tables, findings)
-        system = System(**checked_parts(system.name, tables, findings), changes=system.changes)
+        system = System(
+            **checked_parts(system.name, tables, findings), operation=system.operation, changes=system.changes
+        )
     if load_uncertainty is not None:
         system = replace(system, load_uncertainty=float(load_uncertainty))
     if peak is not None:
@@ -120,7 +122,11 @@ def voll_notes(system: System) -> tuple[str, ...]:
 def classes_taken(system: System) -> Taken:
     """For each of a system's components that has no outage data of its own, its class or None."""
     taken = system.origin.classes_taken if system.origin else {}
-    names = [*system.component_names, *(store.name for store in system.stores)]
+    names = [
+        *system.component_names,
+        *(store.name for store in system.stores),
+        *(bus_key(x.name) for x in system.buses),
+    ]
     return {name: taken[name] for name in names if name in taken}
 
 
@@ -131,6 +137,7 @@ def class_notes(system: System) -> tuple[str, ...]:
     taken = classes_taken(system)
     sorts = ((system.units, "unit", ""), (system.stores, "store", ""), (system.branches, "branch", "branches"))
     counts = [(sum(bool(taken.get(x.name)) for x in rows), one, many) for rows, one, many in sorts]
+    counts.append((sum(bool(taken.get(bus_key(x.name))) for x in system.buses), "bus", "buses"))
     took = ", ".join(counted(*x) for x in counts if x[0]) or "nothing"
     if bare := [name for name, row in taken.items() if not row]:
         rest = f"With no class and no outage data, and so never out: {len(bare):,} ({first_few(bare, 3)})."

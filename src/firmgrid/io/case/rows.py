@@ -12,6 +12,7 @@ from firmgrid.model.columns import Column, Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean, likely_meant
 from firmgrid.model.tables import Row
+from firmgrid.model.terms import FORMULA_ADVICE
 
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt)\b.*", re.IGNORECASE)
 
@@ -100,5 +101,10 @@ def _check_totals(rows: list[Row], numeric: list[str], findings: Findings) -> No
 
 def sheet_value(text: str, column: Column, notation: Notation) -> Any:
     """The value of a sheet's cell, whose numbers are written in that notation."""
-    check_cell(text)
+    try:
+        check_cell(text)
+    except CellError as fault:
+        if column.name == "terms":
+            raise CellError(f"{fault} {FORMULA_ADVICE}") from None
+        raise
     return cell_value(text, column, notation.number)

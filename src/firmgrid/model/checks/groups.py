@@ -11,10 +11,13 @@ from firmgrid.model.tables import Tables
 from firmgrid.model.terms import parted_terms, terms_text
 
 
-def follow_removals(tables: Tables, gone: Collection[tuple[str, str]]) -> list[str]:
-    """Take the rows that are `gone`, given by table and name, out of the lists. Returns a note for each list."""
+def follow_removals(tables: Tables, gone: Collection[tuple[str, str]], later: Collection[str] = ()) -> list[str]:
+    """Take the rows that are `gone`, given by table and name, out of the lists. Returns a note for each list.
+
+    `later` names the interfaces that were written after the removals. If no branch joins their areas, that is a fault.
+    """
     names = {table: {name for within, name in gone if within == table.name} for table in MEMBER_TABLES}
-    return follow_members(tables, names) + follow_terms(tables, names[BRANCHES] | names[UNITS])
+    return follow_members(tables, names) + follow_terms(tables, names[BRANCHES] | names[UNITS], later)
 
 
 def follow_renaming(tables: Tables, table: Table, old: str, new: str) -> None:

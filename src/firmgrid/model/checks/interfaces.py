@@ -1,15 +1,30 @@
 """The table of interfaces: what each row names, and what becomes of a row when some of that goes."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
-from firmgrid.model.cells import CellError, cell_fault
+from firmgrid.model.cells import CellError, bus_name, cell_fault, known_as
 from firmgrid.model.errors import nearest_names
 from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.records import term_names
 from firmgrid.model.schema import BRANCHES, BUSES, INTERFACES, UNITS
 from firmgrid.model.tables import Row, Tables
-from firmgrid.model.terms import parted_terms, terms_text
+from firmgrid.model.terms import FORMULA_ADVICE, parted_terms, terms_text
+
+_FORMULA_VALUE = re.compile(r"-?0([.,]0+)?")  # of -L1, which a spreadsheet reads as an empty cell's address
+
+
+def spell_names(tables: Tables) -> None:
+    """Give each interface's areas and lost branch the case's own spelling, in which a number may be 1 or 1.0."""
+    if not (rows := tables.rows(INTERFACES)):
+        return
+    areas = {bus_name(bus["area"]): bus["area"] for bus in tables.rows(BUSES) if bus["area"]}
+    for row in rows:
+        cells = {x: areas.get(bus_name(row[x]), row[x]) for x in ("from_area", "to_area") if row[x]}
+        if row["after_outage"]:
+            cells["after_outage"] = known_as(row["after_outage"], tables.components[BRANCHES.name])
+        tables.set_cells(INTERFACES, row["name"], **cells)
 
 
 def check_interfaces(tables: Tables, findings: Findings) -> None:
@@ -48,6 +63,8 @@ def _area_faults(row: Row, tables: Tables) -> Iterator[str]:
         if row[column] not in known:
             nearest = nearest_names(row[column], known) if known else "No bus has an area."
             yield f"{column} is {row[column]}, which is no area in {BUSES.file}. {nearest} Correct it."
+        if len(alike := [area for area in known if bus_name(area) == bus_name(row[column])]) > 1:
+            yield f"{BUSES.file} has both the areas {alike[0]} and {alike[1]}. Write them in one way."
     if row["from_area"] == row["to_area"]:
         yield f"from_area and to_area are both {row['to_area']}. Correct one."
     if not _joins_areas(row, tables):
@@ -62,14 +79,23 @@ def _joins_areas(row: Row, tables: Tables) -> bool:
 def _term_faults(text: str, tables: Tables) -> Iterator[str]:
     known = term_names(tables)
     try:
-        terms = parted_terms(text, known)
+        terms = parted_terms(text, {*known, *tables.joining_branches} if tables.joining_branches else known)
     except CellError as fault:
         yield cell_fault("terms", text, fault)
         return
     totals: dict[str, float] = {}
     for name, factor in terms:
         totals[name] = totals.get(name, 0.0) + factor
-        if name not in known:
+        if name in known:
+            continue
+        if name in tables.joining_branches:
+            yield (
+                f"{name} has zero reactance, so its two buses are read as one and its flow is not known. "
+                "Give it a small one in the network file, such as 0.0001 pu."
+            )
+        elif _FORMULA_VALUE.fullmatch(text):
+            yield f"terms is {text}, which names no branch. {FORMULA_ADVICE}"
+        else:
             yield (
                 f"terms names {clipped(name)}, which is not in {BRANCHES.file} or {UNITS.file}. "
                 f"{nearest_names(name, known)} Correct it, and write the terms as in L1 -L2 0.5*G7."
@@ -94,11 +120,12 @@ def _has_parallel_path(lost: Row, tables: Tables) -> bool:
     return False
 
 
-def follow_terms(tables: Tables, gone: Collection[str]) -> list[str]:
+def follow_terms(tables: Tables, gone: Collection[str], later: Collection[str]) -> list[str]:
     """Name each parallel circuit, and take out the branches and units that are `gone`. Returns notes on the changes."""
     rows, held, notes = tables.components[INTERFACES.name], term_names(tables), []
-    gone = {name for name in gone if name not in held}
-    known = {*held, *gone, *tables.circuits} if rows else set()
+    gone = {name for name in gone if name not in held and name not in tables.joining_branches}
+    known = {*held, *gone, *tables.circuits, *tables.joining_branches} if rows else set()
+    spell_names(tables)
     for name, row in list(rows.items()):
         if not row.is_sound:
             continue
@@ -110,7 +137,7 @@ def follow_terms(tables: Tables, gone: Collection[str]) -> list[str]:
             kept = tuple(term for term in terms if term[0] not in gone)
             if kept != given:
                 rows[name] = row = row.with_values(terms=terms_text(kept) or None)
-            is_empty = not kept if given else bool(gone) and _is_cut(row, tables)
+            is_empty = not kept if given else bool(gone) and name not in later and _is_cut(row, tables)
             if is_empty:
                 del rows[name]
                 notes.append(f"{row.place}: the case no longer has any of its branches, so it is left out.")

@@ -67,4 +67,10 @@ def checked_weather(tables: Tables, findings: Findings) -> Weather | None:
         return None
     names = clipped(", ".join(drawn), 80)
     findings.note(WEATHER_FILE, f"a chronological run draws {names} afresh, in place of the stored years.")
+    if any(column in ("outage_profile", "repair_profile") for _, _, column in tables.references("profile")):
+        findings.note(
+            WEATHER_FILE,
+            "outage and repair profiles keep to the stored years, so in a chronological run the outages no longer "
+            "come with the weather that is drawn. That can understate the risk.",
+        )
     return next(iter(drawn.values())).weather_of({name: x.profile for name, x in drawn.items()})

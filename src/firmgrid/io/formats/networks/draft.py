@@ -118,6 +118,7 @@ class Draft:
             raise ElementError("it shifts the phase but has no reactance. Give it a small one, such as 0.0001 pu.")
         else:
             self.join(start, end)
+            self.tables.joining_branches.add(values.get("name") or element.name)
             reason = "zero reactance joins the two buses into one, with no limit or outage between them"
             self.leave_out(element, reason, values.get("name"))
 
