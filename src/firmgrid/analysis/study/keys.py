@@ -13,7 +13,7 @@ import numpy as np
 
 from firmgrid.io.case.container import NOT_A_TABLE
 from firmgrid.model.checks.time_of_day import ODD_HOURS
-from firmgrid.model.schema import COMPONENT_TABLES, OUTAGE_CLASSES
+from firmgrid.model.schema import BRANCHES, COMPONENT_TABLES, INTERFACES, OUTAGE_CLASSES
 from firmgrid.model.system import System
 from firmgrid.model.tables import Tables
 
@@ -58,10 +58,16 @@ _COLUMNS_THAT_ALWAYS_COUNT = {
 }
 _NEVER_COUNT = {"System": ("changes", "origin")}  # how a system came about changes no result
 _NOTES_THAT_NEVER_COUNT = (NOT_A_TABLE, ODD_HOURS)  # by how they end
+_EMERGENCY = "emergency_rating_mw"
 
 
-def case_digest(system: System, tables: Tables) -> str:
-    """The digest of a system, and of the tables that it was made from, which some questions read."""
+def case_digest(system: System, tables: Tables, ratings: str = "emergency") -> str:
+    """The digest of a system, and of the tables that it was made from, which some questions read.
+
+    `ratings` is the scenario's option. Emergency ratings count only where they are used.
+    """
+    if ratings != "emergency":
+        system, tables = _without_emergency_ratings(system, tables)
     rows: dict[str, dict[str, Any]] = {}
     for table in COMPONENT_TABLES:
         always = _COLUMNS_THAT_ALWAYS_COUNT.get(table.name, "").split()
@@ -79,6 +85,22 @@ def case_digest(system: System, tables: Tables) -> str:
     if len(notes) < len(system.notes):
         system = replace(system, notes=notes)
     return digest((system, rows, tables.title, tables.sources))
+
+
+def _without_emergency_ratings(system: System, tables: Tables) -> tuple[System, Tables]:
+    rated = [(table, row) for table in (BRANCHES, INTERFACES) for row in tables.rows(table) if row[_EMERGENCY]]
+    if not rated:
+        return system, tables
+    tables = tables.copy()
+    for table, row in rated:
+        tables.set_cells(table, row["name"], emergency_rating_mw=None)
+    system = replace(
+        system,
+        branches=tuple(replace(x, emergency_rating_mw=None) for x in system.branches),
+        interfaces=tuple(replace(x, emergency_rating_mw=None) for x in system.interfaces),
+        notes=tuple(note for note in system.notes if f": {_EMERGENCY} is below " not in note),
+    )
+    return system, tables
 
 
 def digest(value: object) -> str:

@@ -44,7 +44,9 @@ def parse_mat(data: bytes, label: str) -> dict[str, Matrix]:
     if len(cases) > 1:
         raise InputError(f"{label}: it holds several cases ({', '.join(cases)}). Save one of them alone.")
     fields = next(iter(cases.values()), variables)  # a case of MATPOWER's version 1 is separate variables
-    # A struct within the case is an extension. One cell stands for it, so that it is named as not read.
+    if isinstance(fields.get("if"), dict):
+        fields |= {f"if.{name}": value for name, value in fields.pop("if").items()}
+    # Any other struct within the case is an extension. One cell stands for it, so that it is named as not read.
     return {name: Matrix(value if isinstance(value, list) else [[name]]) for name, value in fields.items()}
 
 

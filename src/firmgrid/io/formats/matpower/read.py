@@ -9,12 +9,14 @@ from functools import partial
 from pathlib import Path
 
 from firmgrid.io.formats.matpower.arithmetic import Cell
+from firmgrid.io.formats.matpower.interfaces import read_interfaces
 from firmgrid.io.formats.matpower.m_file import parse_m
 from firmgrid.io.formats.matpower.mat_file import parse_mat
 from firmgrid.io.formats.matpower.source import MatpowerSource
 from firmgrid.io.formats.networks.draft import (
     ASSUMED_VOLTAGES,
     BRANCH_EXTRAS,
+    BUS_EXTRAS,
     CURVED_COST,
     LINK_LOSSES,
     MINIMUM_OUTPUT,
@@ -54,6 +56,7 @@ def read_matpower(path: Path, suffix: str, label: str, findings: Findings) -> Ta
     draft.each(branches, partial(_add_branch, draft, BASE_MVA / source.base_mva()))
     draft.each(dclines, partial(_add_dcline, draft))
     _DcGrid(draft).read(dc_buses, converters, dc_branches)
+    read_interfaces(source, branches, draft)
     source.note_unread()
     return draft.finish()
 
@@ -76,7 +79,7 @@ def _add_bus(draft: Draft, bus: Element) -> None:
             area=bus.text("BUS_AREA"),
             shunt_mvar=bus.number("BS"),
             **({"v_min_pu": v_min_pu, "v_max_pu": v_max_pu} if v_max_pu else {}),
-            **bus.given(("x", "y")),
+            **bus.given(("x", "y", *BUS_EXTRAS)),
         )
     for kind, draw_mw, draw_mvar in (("load", bus.number("PD"), bus.number("QD")), ("shunt", bus.number("GS"), 0.0)):
         if not (draw_mw or draw_mvar):
@@ -158,8 +161,16 @@ def _add_branch(draft: Draft, to_our_base: float, branch: Element) -> None:
         tap=tap or 1.0,
         shift_deg=shift_deg,
         rating_mw=_rating_mw(branch, "RATE_A"),
-        **branch.given(BRANCH_EXTRAS),
+        **{"emergency_rating_mw": _emergency_rating_mw(branch)} | branch.given(BRANCH_EXTRAS),
     )
+
+
+def _emergency_rating_mw(branch: Element) -> float | None:
+    """RATE_C is the emergency rating, and RATE_B the short-term one. Most files leave them at 0, or repeat RATE_A."""
+    normal_mw = _rating_mw(branch, "RATE_A")
+    given = (branch.cells[column] for column in ("RATE_C", "RATE_B"))
+    rating_mw = next((x for x in given if isinstance(x, float) and x > 0), normal_mw)
+    return None if normal_mw in (rating_mw, math.inf) else min(rating_mw, NO_LIMIT_MW)
 
 
 def _add_dcline(draft: Draft, line: Element) -> None:

@@ -15,6 +15,8 @@ _LAYOUTS = {
     "gen": (10, "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2"),
     "branch": (11, "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
     "dcline": (11, "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"),
+    "if.map": (2, "ifnum branchidx"),
+    "if.lims": (3, "ifnum lower upper"),
     "busdc": (1, "busdc_i grid Pdc Vdc basekVdc"),
     "branchdc": (2, "fbusdc tbusdc r l c rateA rateB rateC status"),
     "convdc": (
@@ -28,6 +30,7 @@ _SYNONYMS = {"dcbus": "busdc", "dcbranch": "branchdc", "dcconv": "convdc"}
 _LABELS = {"gen": {"gen_name": ("name", "type", "fuel"), "gentype": ("type",), "genfuel": ("fuel",)}}
 # Fields that say nothing about the grid, and those of a solved case.
 _IDLE = ("version", "dcpol", "areas", "order", "et", "success", "iterations", "f", "x", "om", "mu", "var", "raw")
+_IDLE_OF_INTERFACES = ("if.P", "if.mu", "if.mu.l", "if.mu.u")
 
 
 class MatpowerSource:
@@ -65,7 +68,8 @@ class MatpowerSource:
         return elements
 
     def note_unread(self) -> None:
-        unread = [f"mpc.{name}" for name, matrix in self._unread.items() if matrix.rows and name not in _IDLE]
+        idle = (*_IDLE, *_IDLE_OF_INTERFACES)
+        unread = [f"mpc.{name}" for name, matrix in self._unread.items() if matrix.rows and name not in idle]
         if unread:
             self.findings.note(f"{self.label}, {listed(unread)}", "left out, as not modelled.")
 
