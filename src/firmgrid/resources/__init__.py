@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from firmgrid.resources.distributions import weibull_from_mean as weibull_from_mean
     from firmgrid.resources.distributions import weibull_from_moments as weibull_from_moments
     from firmgrid.resources.markov import fit_markov as fit_markov
+    from firmgrid.resources.outage_weather import storm_profile as storm_profile
+    from firmgrid.resources.outage_weather import temperature_profile as temperature_profile
     from firmgrid.resources.pv import cell_temperature as cell_temperature
     from firmgrid.resources.pv import pv_plant as pv_plant
     from firmgrid.resources.pv import pv_share as pv_share
@@ -52,6 +54,8 @@ _HOMES = {
     "weibull_from_mean": "distributions",
     "weibull_from_moments": "distributions",
     "fit_markov": "markov",
+    "storm_profile": "outage_weather",
+    "temperature_profile": "outage_weather",
     "cell_temperature": "pv",
     "pv_plant": "pv",
     "pv_share": "pv",

@@ -4,6 +4,7 @@ import re
 import sys
 from pathlib import Path
 
+from firmgrid.io.case.weather_outages.schema import WEATHER_TABLES
 from firmgrid.model.columns import Column, Table, Type
 from firmgrid.model.schema import TABLES
 
@@ -12,7 +13,7 @@ _BLOCK = re.compile(r"(<!-- columns of (\w+) -->\n).*?(<!-- end -->)", re.DOTALL
 
 def with_current_tables(page: str) -> str:
     """The page, with each `<!-- columns of NAME -->` block filled from the schema."""
-    tables = {table.name: table for table in TABLES}
+    tables = {table.name: table for table in (*TABLES, *WEATHER_TABLES)}
     return _BLOCK.sub(lambda block: block[1] + _markdown(tables[block[2]]) + block[3], page)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from firmgrid.io.case.profiles import read_series
 from firmgrid.io.case.settings import SETTINGS_FILE, SETTINGS_SHEET, sheet_as_toml
+from firmgrid.io.case.weather_outages.schema import WEATHER_TABLES
 from firmgrid.io.text.encoding import read_text
 from firmgrid.io.text.sheet import Sheet, has_header, header_key, read_sheet, workbook_sheet
 from firmgrid.io.text.workbook import Workbook, sheet_names
@@ -19,8 +20,8 @@ from firmgrid.model.findings import Findings, likely_meant
 from firmgrid.model.schema import PROFILES, STORAGE, TABLES
 from firmgrid.model.tables import Series, Timeline
 
-_TABLES = {table.name: table for table in TABLES}
-_SIGNS_OF_A_CASE = {*_TABLES, SETTINGS_SHEET} - {STORAGE.name}  # RTS-GMLC has a storage.csv too
+_TABLES = {table.name: table for table in (*TABLES, *WEATHER_TABLES)}
+_SIGNS_OF_A_CASE = {*(x.name for x in TABLES), SETTINGS_SHEET} - {STORAGE.name}  # RTS-GMLC has a storage.csv too
 _WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _TABLE_FILE = re.compile(r"([a-z_ -]+)(?:\.[ct]sv(?:\.gz|\.bz2|\.xz|\.zip)?|\.zip|\.xls[xm])")
 _OTHER_NAMES = {

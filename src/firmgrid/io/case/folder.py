@@ -16,6 +16,9 @@ from firmgrid.io.case.in_memory import Changes, Frames
 from firmgrid.io.case.locate import find_case
 from firmgrid.io.case.rows import read_rows
 from firmgrid.io.case.settings import SETTINGS_FILE, Settings, read_settings, texts_of
+from firmgrid.io.case.weather_outages.given import GivenWeather
+from firmgrid.io.case.weather_outages.storms import give_storm_profiles
+from firmgrid.io.case.weather_outages.temperature import give_temperature_profiles
 from firmgrid.io.formats.readers import is_foreign, read_foreign
 from firmgrid.io.limits import MOST_BASES
 from firmgrid.io.series.profiles import add_raw_profiles
@@ -30,6 +33,7 @@ from firmgrid.model.schema import (
     BUSES,
     COMPONENT_TABLES,
     CORRELATIONS,
+    INTERFACES,
     NET_TABLES,
     OUTAGE_CLASSES,
     PROFILES,
@@ -63,12 +67,22 @@ def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ())
     for x in changes:
         chain.insert(0, _Layer(None, x, Settings(remove=texts_of(x.entries, "remove", x.label)), x.label, ""))
     tables = Tables() if foreign is None else read_foreign(foreign, findings)
-    defaults = DefaultProfiles()
+    defaults, weather = DefaultProfiles(), GivenWeather()
+    for layer in reversed(chain):  # first, as a base may read a series that only a later case calls a temperature
+        weather.take_settings(layer.settings, layer.label)
+    older = dict(tables.components[INTERFACES.name])  # those that a removal may have left without branches
     for layer in reversed(chain):
-        _add_layer(layer, tables, defaults, findings)
+        if layer.settings.remove:
+            older = dict(tables.components[INTERFACES.name])
+        _add_layer(layer, tables, defaults, weather, findings)
     defaults.check(tables, findings)
     circuits = {(BRANCHES.name, name) for names in tables.circuits.values() for name in names}
-    findings.notes += follow_removals(tables, tables.left_out | circuits)
+    later = [row["name"] for row in tables.rows(INTERFACES) if older.get(row["name"]) is not row]
+    findings.notes += follow_removals(tables, tables.left_out | circuits, later)
+    if weather.rows or weather.temperatures:
+        findings.raise_errors()  # profiles are made only of sound rows
+        give_temperature_profiles(weather, tables, findings)
+        give_storm_profiles(weather, tables, findings)
     if keeper := next((layer for layer in chain if layer.settings.areas), None):
         return with_areas_kept(tables, keeper.settings.areas, keeper.label, findings)
     return tables
@@ -77,7 +91,7 @@ def read_tables(path: Path, findings: Findings, changes: Sequence[Changes] = ())
 def read_frames(frames: Mapping[str, Any], findings: Findings) -> Tables:
     """The tables of a case that is given as data frames, by table name."""
     tables = Tables()
-    _add_layer(_Layer(None, Frames(frames), Settings(), "", ""), tables, DefaultProfiles(), findings)
+    _add_layer(_Layer(None, Frames(frames), Settings(), "", ""), tables, DefaultProfiles(), GivenWeather(), findings)
     return tables
 
 
@@ -103,7 +117,9 @@ def _layer(path: Path, prefix: str, findings: Findings) -> _Layer:
     return _Layer(path, files, read_settings(text, label, findings), label, prefix)
 
 
-def _add_layer(layer: _Layer, tables: Tables, defaults: DefaultProfiles, findings: Findings) -> None:
+def _add_layer(
+    layer: _Layer, tables: Tables, defaults: DefaultProfiles, weather: GivenWeather, findings: Findings
+) -> None:
     settings = layer.settings
     defaults.withdraw(tables)
     if settings.network:
@@ -127,7 +143,8 @@ def _add_layer(layer: _Layer, tables: Tables, defaults: DefaultProfiles, finding
     if settings.estimate_lengths is not None:
         tables.estimate_lengths = settings.estimate_lengths
     defaults.give(settings, layer.label, tables, findings)
-    _add_profiles(layer, tables, findings)
+    weather.take_tables(layer.files, findings)
+    _add_profiles(layer, tables, weather.temperature_units(), findings)
     with findings.going_on():
         _add_models(layer, tables, findings)
     with findings.going_on():
@@ -155,7 +172,7 @@ def _add_weights(layer: _Layer, tables: Tables, findings: Findings) -> None:
             findings.error(row.place, f"{row['year']} already has a weight, in row {first.place.row}. Keep one.")
 
 
-def _add_profiles(layer: _Layer, tables: Tables, findings: Findings) -> None:
+def _add_profiles(layer: _Layer, tables: Tables, temperatures: Mapping[str, str], findings: Findings) -> None:
     settings, drawn = layer.settings, weather_model.drawn_names(tables)
     with findings.going_on():
         if found := layer.files.series(findings):
@@ -164,7 +181,9 @@ def _add_profiles(layer: _Layer, tables: Tables, findings: Findings) -> None:
             tables.unsized = {key: label for key, label in tables.unsized.items() if key not in series}
     with findings.going_on():
         if settings.profiles is not None:
-            add_raw_profiles(settings.profiles, layer.files.folder, layer.label, tables, findings)
+            add_raw_profiles(
+                settings.profiles, layer.files.folder, layer.label, tables, findings, temperatures=temperatures
+            )
     with findings.going_on():
         if layer.path and (path := layer.path / weather_model.FILE).is_file():
             weather_model.read_weather_model(path, layer.prefix + path.name, tables, findings)

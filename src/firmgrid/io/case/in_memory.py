@@ -9,6 +9,7 @@ import numpy as np
 
 from firmgrid.io.case.container import Container
 from firmgrid.io.case.profiles import read_series
+from firmgrid.io.case.weather_outages.schema import WEATHER_TABLES
 from firmgrid.io.text.frames import frame_sheet, with_index_as_column
 from firmgrid.io.text.sheet import Sheet, header_key, read_sheet
 from firmgrid.model.cells import cell_text
@@ -20,7 +21,7 @@ from firmgrid.model.quantities import LARGEST_NUMBER, FloatArray
 from firmgrid.model.schema import PROFILES, TABLES, TIME, table_named
 from firmgrid.model.tables import Series, Timeline, profile_key
 
-_KEYS = ("remove", *(table.name for table in TABLES))
+_KEYS = ("remove", *(table.name for table in (*TABLES, *WEATHER_TABLES)))
 
 
 class Changes(Container):
@@ -75,6 +76,11 @@ class Frames(Container):
 
     def __init__(self, entries: Mapping[str, Any]) -> None:
         super().__init__(Path())
+        if made := next((x.name for x in WEATHER_TABLES if x.name in entries), None):
+            raise InputError(
+                f"{made} is for a case in files. In Python, make the profiles with resources.temperature_profile or "
+                "resources.storm_profile."
+            )
         given = ((table_named(name), rows) for name, rows in entries.items() if rows is not None)
         self._frames = {table: _as_frame(rows, table) for table, rows in given}
 

@@ -17,10 +17,21 @@ FORMAT = 1
 
 SETTINGS_SHEET = "case"
 SHEET_HEADER = ["key", "value"]
-_TEXTS = ("title", "base", "network", "load_profile")
+_TEXTS = ("title", "base", "network", "load_profile", "temperature_profile")
 _LISTS = ("sources", "notes", "remove", "areas")
 # Each of these, if it were ignored, would change the case.
-_NEAR_MISSES = ("profile", "correlation", "networks", "bases", "area", "load_profiles", "area_load_profile")
+_NEAR_MISSES = (
+    "profile",
+    "correlation",
+    "networks",
+    "bases",
+    "area",
+    "load_profiles",
+    "area_load_profile",
+    "temperature_profiles",
+    "area_temperature_profile",
+)
+_TEMPERATURE_UNITS = {"c": "°C", "°c": "°C", "celsius": "°C", "f": "°F", "°f": "°F", "fahrenheit": "°F", "k": "K"}
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,10 @@ class Settings:
     load_profile: str | None = None
     area_load_profiles: dict[str, str] = field(default_factory=dict)
     estimate_lengths: bool | None = None  # None leaves it as the base has it
+    temperature_profile: str | None = None
+    area_temperature_profiles: dict[str, str] = field(default_factory=dict)
+    temperature_unit: str | None = None
+    outage_rates: str | None = None
 
 
 def read_settings(text: str, label: str, findings: Findings) -> Settings:
@@ -54,8 +69,12 @@ def read_settings(text: str, label: str, findings: Findings) -> Settings:
         profiles=entries.get("profiles"),
         correlations=entries.get("correlations"),
         load_profile=text_of(entries, "load_profile", label),
-        area_load_profiles=_area_profiles(entries.get("area_load_profiles", {}), label),
+        area_load_profiles=_area_profiles(entries, "area_load_profiles", label),
         estimate_lengths=entries.get("estimate_lengths"),
+        temperature_profile=text_of(entries, "temperature_profile", label),
+        area_temperature_profiles=_area_profiles(entries, "area_temperature_profiles", label),
+        temperature_unit=_choice(entries, "temperature_unit", _TEMPERATURE_UNITS, '"C", "F" or "K"', label),
+        outage_rates=_choice(entries, "outage_rates", {"mean": "mean", "mild": "mild"}, '"mean" or "mild"', label),
     )
     if not isinstance(settings.estimate_lengths, bool | None):
         raise InputError(f"{label}: estimate_lengths must be true or false, without quotation marks.")
@@ -64,11 +83,17 @@ def read_settings(text: str, label: str, findings: Findings) -> Settings:
     return settings
 
 
-def _area_profiles(given: object, label: str) -> dict[str, str]:
+def _choice(entries: dict[str, Any], key: str, meanings: dict[str, str], allowed: str, label: str) -> str | None:
+    if (text := text_of(entries, key, label)) and text.casefold() not in meanings:
+        raise InputError(f"{label}: {key} is {clipped(text)}, but must be {allowed}.")
+    return text and meanings[text.casefold()]
+
+
+def _area_profiles(entries: dict[str, Any], key: str, label: str) -> dict[str, str]:
+    given = entries.get(key, {})
     if not isinstance(given, dict) or not all(type(x) in (str, int) and str(x).strip() for x in given.values()):
         raise InputError(
-            f'{label}: area_load_profiles must name a profile for each area. Write area_load_profiles = {{ "north" = '
-            '"...", "south" = "..." }.'
+            f'{label}: {key} must name a profile for each area. Write {key} = {{ "north" = "...", "south" = "..." }}.'
         )
     return {" ".join(area.split()): str(profile).strip() for area, profile in given.items()}
 

@@ -16,12 +16,13 @@ from firmgrid.io.series.plants import Wind
 from firmgrid.io.series.reading import Reader
 from firmgrid.io.series.shares import Users, as_power, as_shares, with_added_back
 from firmgrid.io.series.trace import Trace
+from firmgrid.io.series.weather import in_temperature_unit
 from firmgrid.io.series.zones import seconds_of
 from firmgrid.io.text.delimited import Line
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import FloatArray
-from firmgrid.model.schema import BRANCHES, LOADS, RESERVOIRS, RESPONSES, STORAGE, UNITS
+from firmgrid.model.schema import BRANCHES, INTERFACES, LOADS, RESERVOIRS, RESPONSES, STORAGE, UNITS
 from firmgrid.model.tables import Series, Tables, profile_key
 
 
@@ -34,23 +35,26 @@ def add_raw_profiles(
     *,
     is_strict: bool = False,
     in_memory: Mapping[str, list[Line]] | None = None,
+    temperatures: Mapping[str, str] | None = None,
 ) -> None:
     """Read the series that `entries` names, and put them and those already in `tables` on one timeline.
 
     `entries` is the value of `profiles` in the case.toml that messages call `label`. Paths start at `folder`.
     `is_strict` refuses an impossible wind speed even with a `power_curve`. `in_memory` has rows that stand for files.
+    `temperatures` has the unit of each series that is one, by `profile_key`. Those are not made into shares.
     """
     frame, sources = read_options(entries, label)
     first_note = len(findings.notes)
-    users = _users(tables)
-    unused = {profile_key(source.name) for source in sources} - users.keys()
+    users, temperatures = _users(tables), temperatures or {}
+    factors = _rate_profiles(tables) - users.keys()
     own = {profile_key(source.name): source for source in sources}
+    unused = own.keys() - users.keys()
     for key in own.keys() & tables.series.keys():
         findings.note(own[key].label, f"it replaces the profile of that name in {tables.series.pop(key).file}.")
-    needed = users.keys() | _added_back(own, tables)
+    needed = tables.used_profiles() | temperatures.keys() | _added_back(own, tables)
     held = {key: _as_trace(series) for key, series in tables.series.items() if key in needed}
     is_alone = len(own) + len(held) == 1 and not (tables.models or frame.period)
-    traces = held | _read(own, Reader(folder, findings, frame.zone, is_alone, in_memory or {}), is_strict)
+    traces = held | _read(own, Reader(folder, findings, frame.zone, is_alone, in_memory or {}), is_strict, temperatures)
     if not traces:
         return
     keys = sorted(traces, key=lambda key: (key not in users or not users[key].loads, key))
@@ -59,7 +63,10 @@ def add_raw_profiles(
     for key in sorted(keys, key=lambda key: bool(traces[key].source.add_back)):
         if traces[key].source.add_back:
             traces[key] = with_added_back(traces[key], traces, shares, findings)
-        shares[key] = as_shares(traces[key], users[key], findings) if key in own else traces[key].values
+        if key in factors and not (traces[key].unit or traces[key].source.base_mw):
+            traces[key] = replace(traces[key], unit="pu")  # a factor on a rate may be far above 1, and is no MW
+        is_power = key in own and key not in temperatures
+        shares[key] = as_shares(traces[key], users[key], findings) if is_power else traces[key].values
     for key, trace in traces.items():
         values = shares[key]
         if key in own:
@@ -72,11 +79,16 @@ def add_raw_profiles(
     findings.notes[first_note:] = dict.fromkeys(findings.notes[first_note:])
 
 
-def _read(sources: dict[str, Source], reader: Reader, is_strict: bool) -> dict[str, Trace]:
+def _read(
+    sources: dict[str, Source], reader: Reader, is_strict: bool, temperatures: Mapping[str, str]
+) -> dict[str, Trace]:
     traces, findings = {}, reader.findings
     for key, source in sources.items():
         with findings.going_on():
-            traces[key] = _output(source, reader, is_strict)
+            if key in temperatures:
+                traces[key] = in_temperature_unit(joined(reader.readings(source), source, findings), temperatures[key])
+            else:
+                traces[key] = _output(source, reader, is_strict)
     if len(traces) < len(sources):
         findings.raise_errors()
     return traces
@@ -113,6 +125,11 @@ def _added_back(own: dict[str, Source], tables: Tables) -> set[str]:
     return set(named)
 
 
+def _rate_profiles(tables: Tables) -> set[str]:
+    cells = tables.references("profile")
+    return {profile_key(row[x]) for _, row, x in cells if x in ("outage_profile", "repair_profile")}
+
+
 def _users(tables: Tables) -> dict[str, Users]:
     users: dict[str, Users] = defaultdict(lambda: Users([], [], []))
     for table, profile, size in (
@@ -123,6 +140,8 @@ def _users(tables: Tables) -> dict[str, Users]:
         for row in tables.rows(table):
             if row[profile]:
                 getattr(users[profile_key(row[profile])], table.name).append(row[size] or 0.0)
+    for row in filter(lambda row: row["rating_profile"], tables.rows(INTERFACES)):
+        users[profile_key(row["rating_profile"])].branches.append(row["rating_mw"] or 0.0)
     taken = set(users)  # what holds energy may follow a load's or a unit's profile, and then has no say in its size
     for table, profile, size in (
         (STORAGE, "profile", "power_mw"),

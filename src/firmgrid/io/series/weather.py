@@ -56,6 +56,16 @@ def as_temperature(trace: Trace) -> Trace:
     return _within(trace, *AIR_RANGE_C, "the air's temperature", "Put (°F) or (K) in its header if that is its unit.")
 
 
+def in_temperature_unit(trace: Trace, unit: str) -> Trace:
+    """A series of temperatures in the case's unit for them. One whose file states no unit is in that already."""
+    if trace.unit in (None, unit):
+        return replace(trace, unit=unit)
+    if trace.unit not in TEMPERATURE_C:
+        raise InputError(f"{trace.source.label}: it is a temperature, but its column is in {trace.unit}. Name another.")
+    zero, degree = TEMPERATURE_C[unit]
+    return replace(trace, values=as_temperature(trace).values / degree + zero, unit=unit)
+
+
 def _check_unit(trace: Trace, known: dict[str, float] | dict[str, tuple[float, float]], quantity: str) -> None:
     if trace.unit and trace.unit not in known:
         message = f"the plant needs {quantity}, but the column of {trace.name} is in {trace.unit}. Name another."

@@ -1,0 +1,1 @@
+"""Outage and repair profiles that a case asks to have made from its temperatures and its storms."""
