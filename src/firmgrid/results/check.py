@@ -1,10 +1,11 @@
 """What is wrong with a case, and what was understood of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from firmgrid.model.estimate import format_number
+from firmgrid.model.terms import terms_text
 from firmgrid.results.base import Cell, Reportable, Table, first_few, frame, note_lines, record_dict
 from firmgrid.results.spoken import counted
 
@@ -76,6 +77,41 @@ class OutageClass:
 
 
 @dataclass(frozen=True, kw_only=True)
+class InterfaceRead:
+    """An interface with its terms spelt out, also where it was given by areas. A rating of None is no limit."""
+
+    name: str
+    terms: Mapping[str, float]
+    rating_mw: float | None
+    reverse_rating_mw: float | None
+    after_outage: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedOutage:
+    """A bus that fails, or a common mode: its mean share of time out, and what it takes out."""
+
+    name: str
+    kind: str
+    outage_rate: float
+    buses: tuple[str, ...]
+    branches: tuple[str, ...]
+    units: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class VaryingRates:
+    """The outage causes that share some profiles. The chances of being out are means over those causes."""
+
+    outage_profile: str | None
+    repair_profile: str | None
+    causes: tuple[str, ...]
+    mean_outage_rate: float
+    highest_outage_rate: float
+    highest_step: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class Summary:
     capacity_mw: float
     capacity_by_kind_mw: Mapping[str, float]
@@ -90,6 +126,13 @@ class Summary:
     outage_classes: tuple[OutageClass, ...] | None = None
     without_class: tuple[str, ...] | None = None
     """In a case with classes, the components that took none and have no outage data of their own."""
+    interfaces: tuple[InterfaceRead, ...] | None = None
+    shared_outages: tuple[SharedOutage, ...] | None = None
+    varying_rates: tuple[VaryingRates, ...] | None = None
+    weather_years: Mapping[str, float] | None = None
+    """The weight of each year, as a share of all the weights."""
+    not_forming_grid: tuple[str, ...] | None = None
+    with_emergency_rating: tuple[str, ...] | None = None
 
     def tables(self) -> list[Table]:
         period, shed = self.period, self.shed_with_nothing_out
@@ -108,15 +151,70 @@ class Summary:
             ["period", f"{period.steps:,} steps of {period.step_h:g} h from {period.start}"],
             ["units that never fail", _some(self.units_without_outage_data)],
             ["branches that never fail", _some(self.branches_without_outage_data)],
+            *self._rare_totals(),
             ["shed with nothing out", intact],
         ]
         islands = [(x.first_bus, x.buses, x.capacity_mw, x.load_mw) for x in self.islands[:_SHOWN]]
-        more = f"and {len(self.islands) - _SHOWN:,} more" if len(self.islands) > _SHOWN else ""
         return [
             Table(["Understood", ""], totals),
-            Table(["Island of bus", "buses", "capacity, MW", "load, MW"], islands, more),
+            Table(["Island of bus", "buses", "capacity, MW", "load, MW"], islands, _more(self.islands)),
             *self._class_tables(),
+            *self._interface_tables(),
+            *self._outage_tables(),
         ]
+
+    def _rare_totals(self) -> list[list[Cell]]:
+        years = [f"{year} {100 * share:.3g}%" for year, share in (self.weather_years or {}).items()]
+        lists = {
+            "weather years": tuple(years),
+            "cannot form a grid": self.not_forming_grid,
+            "emergency ratings": self.with_emergency_rating,
+        }
+        return [[label, _some(names)] for label, names in lists.items() if names]
+
+    def _interface_tables(self) -> list[Table]:
+        if not self.interfaces:
+            return []
+        rows: list[list[Cell]] = [
+            [
+                x.name,
+                first_few([terms_text((term,)) for term in x.terms.items()], _SHOWN),
+                *("no limit" if mw is None else mw for mw in (x.rating_mw, x.reverse_rating_mw)),
+                x.after_outage,
+            ]
+            for x in self.interfaces[:_SHOWN]
+        ]
+        return [
+            Table(["Interface", "sum of", "rating, MW", "reverse, MW", "after losing"], rows, _more(self.interfaces))
+        ]
+
+    def _outage_tables(self) -> list[Table]:
+        shared, varying = self.shared_outages or (), self.varying_rates or ()
+        together: list[list[Cell]] = [
+            [
+                f"{x.kind} {x.name}",
+                _percent(x.outage_rate),
+                _some((*(f"bus {y}" for y in x.buses), *x.units, *x.branches)),
+            ]
+            for x in shared[:_SHOWN]
+        ]
+        by_step: list[list[Cell]] = [
+            [
+                first_few(x.causes, _SHOWN_IN_A_CLASS),
+                x.outage_profile,
+                x.repair_profile,
+                _percent(x.mean_outage_rate),
+                f"{_percent(x.highest_outage_rate)} (step {x.highest_step})",
+            ]
+            for x in varying[:_SHOWN]
+        ]
+        tables = [
+            Table(["Shared outage", "time out", "takes out"], together, _more(shared)),
+            Table(
+                ["Varying rates of", "outage profile", "repair profile", "time out", "at most"], by_step, _more(varying)
+            ),
+        ]
+        return [table for table in tables if table.rows]
 
     def _class_tables(self) -> list[Table]:
         if self.outage_classes is None:
@@ -171,6 +269,14 @@ def _rows_of(table: str, rows: int) -> str:
     many = table.replace("_", " ")
     one, many = _NOUNS.get(table, (many.removesuffix("s"), many))
     return counted(rows, one, many)
+
+
+def _more(rows: Sized) -> str:
+    return f"and {len(rows) - _SHOWN:,} more" if len(rows) > _SHOWN else ""
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def _some(names: tuple[str, ...]) -> str:

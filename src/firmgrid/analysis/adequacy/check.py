@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from firmgrid.analysis.adequacy import understood
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
 from firmgrid.analysis.preparing.inputs import case_notes, classes_taken
 from firmgrid.analysis.preparing.omissions import no_chronology_note, omissions
@@ -11,6 +12,7 @@ from firmgrid.io.case.outage_classes import Outages, add_outage_classes
 from firmgrid.io.load import Source, read_source, source_name
 from firmgrid.model.findings import Findings
 from firmgrid.model.outage_chances import branch_unavailability
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import FloatArray, is_loss
 from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
 from firmgrid.model.system import System, system_of
@@ -69,6 +71,7 @@ def _summary(system: System) -> Summary:
     for unit in system.units:
         by_kind[unit.kind or "other"] = by_kind.get(unit.kind or "other", 0.0) + unit.capacity_mw
     classes = _outage_classes(system)
+    can_fail = {name for cause in outage_causes(system) for name in cause.units}
     return Summary(
         capacity_mw=sum(by_kind.values()),
         capacity_by_kind_mw=dict(sorted(by_kind.items(), key=lambda item: -item[1])),
@@ -81,7 +84,7 @@ def _summary(system: System) -> Summary:
             hours=profiles.period_h,
         ),
         islands=_islands(system) if system.has_network else (),
-        units_without_outage_data=tuple(x.name for x in system.units if not x.outage_rate and x.states is None),
+        units_without_outage_data=tuple(x.name for x in system.units if x.name not in can_fail and x.states is None),
         branches_without_outage_data=tuple(
             x.name for x, rate in zip(system.branches, branch_unavailability(system), strict=True) if not rate
         ),
@@ -94,6 +97,12 @@ def _summary(system: System) -> Summary:
         holding_energy=_energy_limited(system) or None,
         outage_classes=classes or None,
         without_class=tuple(name for name, row in classes_taken(system).items() if not row) if classes else None,
+        interfaces=understood.interfaces(system) or None,
+        shared_outages=understood.shared_outages(system) or None,
+        varying_rates=understood.varying_rates(system) or None,
+        weather_years=understood.year_shares(system) or None,
+        not_forming_grid=understood.not_forming_grid(system) or None,
+        with_emergency_rating=understood.with_emergency_rating(system) or None,
     )
 
 

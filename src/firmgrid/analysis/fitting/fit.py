@@ -112,6 +112,11 @@ def fit(
     findings, form = Findings(), "" if target is None else target_format(source, Path(target), force)
     name, tables = _read(source, Sites(kind, capacity, power_curve, unit, gaps), findings)
     profiles = system_of(name, tables, findings).profiles
+    if len({row["weight"] for row in tables.weather_years.values()}) > 1:
+        raise InputError(f"{name}: a fit counts every year alike, but these have weights. Take out weather_years.csv.")
+    tables.weather_years = {}
+    if any(column == "outage_profile" for _, _, column in tables.references("profile")):
+        findings.note(name, "its outage profiles are not fitted, so outages no longer come with the fitted weather.")
     options = replace(options, by=by or default_grouping(model, profiles.step_h))
     started = time.perf_counter()
     history = chosen_history(tables, profiles, of, prefers_speeds=options.prefers_speeds)
