@@ -43,7 +43,7 @@ def budgets_mwh(system: System) -> dict[str, FloatArray]:
         offered_mw = np.zeros(profiles.steps)
         for unit in (x for x in system.units if x.reservoir == reservoir.name):
             offered_mw += np.multiply(*output_distribution(system, steps, unit, steps.step)).sum(axis=1)
-        offered_mwh, budget_mwh = _yearly(profiles, offered_mw * profiles.step_h), _water_mwh(profiles, reservoir)
+        offered_mwh, budget_mwh = _yearly(system, offered_mw * profiles.step_h), _water_mwh(system, reservoir)
         if reservoir.unit_profiles == "limit" and (budget_mwh < offered_mwh).any():
             found.append((budget_mwh.sum() / offered_mwh.sum(), reservoir.name, budget_mwh))
     return {name: budget_mwh for _, name, budget_mwh in sorted(found)}
@@ -54,13 +54,22 @@ def _years(profiles: Profiles) -> Sequence[slice]:
     return [slice(0, profiles.steps)] if profiles.years % 1 else profiles.whole_years
 
 
-def _yearly(profiles: Profiles, by_step: FloatArray) -> FloatArray:
+def _year_weights(system: System) -> list[float]:
+    """Return the weight of each of `_years`. Their mean is 1."""
+    years = _years(system.profiles)
+    return [float(system.step_weights[year.start]) for year in years] if len(years) > 1 else [1.0]
+
+
+def _yearly(system: System, by_step: FloatArray) -> FloatArray:
+    profiles = system.profiles
     years = _years(profiles)
+    by_step = by_step * system.step_weights if len(years) == 1 else by_step
     return np.array([by_step[year].sum() for year in years]) * len(years) / profiles.years
 
 
-def _water_mwh(profiles: Profiles, reservoir: Reservoir) -> FloatArray:
+def _water_mwh(system: System, reservoir: Reservoir) -> FloatArray:
     """Return a reservoir's water in each year: what it starts with, its refills and its inflow."""
+    profiles = system.profiles
     inflow_mw = reservoir.inflow_mw * profiles.factors[:, profiles.columns([reservoir.inflow_profile])[0]]
     start_mwh = reservoir.energy_mwh if reservoir.initial_mwh is None else reservoir.initial_mwh
     begins = np.zeros(profiles.steps)
@@ -68,8 +77,12 @@ def _water_mwh(profiles: Profiles, reservoir: Reservoir) -> FloatArray:
         day = profiles.day[year] - profiles.day[year][0]
         period = {"day": day, "week": day // 7, "month": profiles.month_hour[year] // 24}
         begins[year] = np.diff(period.get(reservoir.refill or "", 0 * day), prepend=-1) != 0
-    refills = np.maximum(_yearly(profiles, begins) - 1, 0)
-    return start_mwh + refills * reservoir.energy_mwh + _yearly(profiles, inflow_mw * profiles.step_h)
+    refills = np.maximum(_yearly(system, begins) - 1, 0)
+    return start_mwh + refills * reservoir.energy_mwh + _yearly(system, inflow_mw * profiles.step_h)
+
+
+def mean_budgets_mwh(system: System, budgets: Mapping[str, FloatArray]) -> dict[str, float]:
+    return {name: float(np.average(mwh, weights=_year_weights(system))) for name, mwh in budgets.items()}
 
 
 def budget_years(system: System, conditions: Conditions, budgets: Mapping[str, FloatArray]) -> Iterator[BudgetYear]:
@@ -78,14 +91,17 @@ def budget_years(system: System, conditions: Conditions, budgets: Mapping[str, F
     Sampled conditions are too few to split, and so make one year with the mean budgets.
     """
     if not budgets or conditions.samples:
-        yield BudgetYear(1.0, conditions, {name: float(mwh.mean()) for name, mwh in budgets.items()})
+        yield BudgetYear(1.0, conditions, mean_budgets_mwh(system, budgets))
         return
     years, rank = _years(system.profiles), conditions.rank.get(FORECAST, 0 * conditions.step)
     chances = system.state_model(FORECAST).probabilities[0].tolist() if FORECAST in conditions.rank else [1.0]
     kind = system.step_kinds() if system.shared_models else np.arange(system.profiles.steps)
+    year_weights, in_all = _year_weights(system), np.bincount(kind, system.step_weights)
     for (number, year), (forecast_rank, chance) in product(enumerate(years), enumerate(chances)):
-        in_year = np.bincount(kind[year], minlength=kind.max() + 1) / np.bincount(kind)
-        weight, own_mwh = chance / len(years), {name: float(mwh[number]) for name, mwh in budgets.items()}
+        if not (weight := chance * year_weights[number] / len(years)):
+            continue
+        in_year = np.bincount(kind[year], system.step_weights[year], len(in_all)) / np.where(in_all > 0, in_all, 1.0)
+        own_mwh = {name: float(mwh[number]) for name, mwh in budgets.items()}
         yield BudgetYear(
             weight, conditions.reweighted(in_year[kind[conditions.step]] * (rank == forecast_rank) / weight), own_mwh
         )

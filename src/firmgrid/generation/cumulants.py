@@ -14,6 +14,7 @@ from scipy.special import ndtr
 from firmgrid.deadline import in_time
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.equivalent_load import Loading
+from firmgrid.generation.fleet import varying_failures
 from firmgrid.generation.merit_order import Tier, net_demand_mw, output_distribution
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
@@ -32,7 +33,7 @@ def load_by_cumulants(system: System, conditions: Conditions, tiers: Sequence[Ti
         for tier in in_time(tiers):
             offered_mw = np.zeros(len(tier))
             for place, block in enumerate(tier):
-                varies = block.unit.profile or block.unit.states
+                varies = block.unit.profile or block.unit.states or block.unit.name in varying_failures(system)
                 level_mw, chance = output_distribution(system, conditions, block.unit, rows if varies else rows[:1])
                 chance = chance * weight[:, None] if varies else chance
                 own = cumulants(-np.minimum(level_mw, block.high_mw).ravel(), chance.ravel())

@@ -17,7 +17,7 @@ import numpy as np
 from firmgrid.deadline import check_time
 from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.convolution import NO_UNITS, Distribution, convolve
-from firmgrid.generation.fleet import SELDOM_H
+from firmgrid.generation.fleet import SELDOM_H, varying_failures
 from firmgrid.generation.merit_order import OutputDistribution, Tier, net_demand_mw, output_distribution
 from firmgrid.model.components import Unit
 from firmgrid.model.multistate import month_hour_kinds
@@ -150,7 +150,7 @@ def _stages(system: System, conditions: Conditions) -> tuple[set[str], IntArray]
         x.name
         for x in system.units
         if x.states in varying_models or (x.profile and changes[x.profile] * SELDOM_H > profiles.period_h)
-    }
+    } | varying_failures(system).keys()
     for column in np.unique(profiles.columns(x.profile for x in system.units if x.profile and x.name not in varying)):
         value = np.unique(profiles.values[:, column], return_inverse=True)[1]
         stage = np.unique(stage * profiles.steps + value, return_inverse=True)[1]

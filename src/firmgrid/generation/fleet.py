@@ -174,7 +174,7 @@ def unit_levels(
     """
     profiles = system.profiles
     month_hour = profiles.month_hour[steps]
-    factors = profiles.factors[steps][:, profiles.columns(unit.profile for unit in units)]
+    factors = profiles.factors[steps[:, None], profiles.columns(unit.profile for unit in units)]
     ones = np.ones((len(steps), 1))
     level_mw, chance, first = [ones[:, :0]], [ones[:, :0]], [0]
     for unit, factor in zip(units, factors.T, strict=True):

@@ -222,9 +222,7 @@ class LossFrequency:
             if columns not in self._totals:
                 units = [replace(unit, profile=None) for column in columns for unit in self._on_profile[column]]
                 if tied := [unit.name for unit in units if unit.name in self._in_modes]:
-                    raise NoFrequencyError(
-                        f"{_first_of(tied)} is in a common mode, and its profile moves with the load"
-                    )
+                    raise NoFrequencyError(f"{_first_of(tied)} is in a common mode, and follows a profile")
                 level_mw, chance, first = unit_levels(self._system, units, self._steps[:1])
                 mw, probability, is_pooled = convolve(NO_UNITS, level_mw[0], chance[0], first, _MOST_TOTALS, False)
                 if is_pooled:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.generation.conditions import Conditions
-from firmgrid.generation.fleet import unit_levels
+from firmgrid.generation.fleet import chance_out, unit_levels, varying_failures
 from firmgrid.model.components import Unit
 from firmgrid.model.costs import RunningCost, rising
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -73,8 +73,9 @@ def _offer(system: System, block: Block) -> tuple[float, float]:
         model = system.state_model(unit.states)
         level_mw, chance = level_mw * model.levels, model.probabilities
     if unit.profile:
-        level_mw = level_mw * profiles.factors[:, profiles.columns([unit.profile])[0]].mean()
-    chance = chance * (1 - unit.outage_rate)
+        level_mw = level_mw * system.mean_over_steps(profiles.factors[:, profiles.columns([unit.profile])[0]])
+    varies = unit.name in varying_failures(system)
+    chance = chance * (1 - (system.mean_over_steps(chance_out(system, unit)) if varies else unit.outage_rate))
     up = (chance * (level_mw > block.low_mw)).sum(axis=1).max()  # in its best hour, as night is no outage
     return float(block.mean_mw((level_mw, chance)).mean()), 1 - float(up)
 
@@ -93,7 +94,7 @@ def _blocks(unit: Unit, count: int) -> Iterator[Block]:
 
 def output_distribution(system: System, conditions: Conditions, unit: Unit, rows: IntArray) -> OutputDistribution:
     """Return a unit's output distribution in some conditions. On a shared model, it has one output in each."""
-    if unit.profile is None and unit.states is None:
+    if unit.profile is None and unit.states is None and unit.name not in varying_failures(system):
         table = np.array([[0.0, unit.capacity_mw], [unit.outage_rate, 1 - unit.outage_rate]])
         table = table if unit.outage_rate else table[:, 1:]
         return table[:1].repeat(len(rows), axis=0), table[1:].repeat(len(rows), axis=0)

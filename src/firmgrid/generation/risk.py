@@ -11,7 +11,8 @@ import numpy as np
 from firmgrid.generation.capacity import Capacity, CapacityTable, Side, TabledCapacity
 from firmgrid.generation.common_modes import mode_states, unit_modes, without_modes
 from firmgrid.generation.conditions import Conditions
-from firmgrid.generation.fleet import output_varies
+from firmgrid.generation.fleet import Fleet, certain_steady_varying, output_varies, varying_failures
+from firmgrid.generation.stepwise.capacity import StepwiseCapacity
 from firmgrid.model.outages import OutageCause
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray, read_only
 from firmgrid.model.system import System
@@ -94,6 +95,12 @@ class GenerationRisk:
     @property
     def is_rounded(self) -> bool:
         return any(case.capacity.is_rounded for case in self._cases)
+
+    @property
+    def rounding(self) -> str:
+        """What was done where the result `is_rounded`, in a clause."""
+        is_stepwise = any(isinstance(case.capacity, StepwiseCapacity) for case in self._cases)
+        return "each step's risk was approximated" if is_stepwise else "close totals were pooled"
 
     def by_row(self, metric: Metric, demand_mw: FloatArray, weights: FloatArray | None = None) -> FloatArray:
         """Return the expected MW short in each condition for "eens", and otherwise the probability of a loss.
@@ -215,6 +222,10 @@ class GenerationRisk:
 
 
 def capacity_of(system: System, table: CapacityTable | None = None) -> Capacity:
+    if table is None and (system.common_modes or varying_failures(system)):
+        _, steady, varying = certain_steady_varying(system)
+        if (fleet := Fleet(system, sorted(steady, key=lambda unit: unit.capacity_mw))).varying_causes:
+            return StepwiseCapacity(fleet, Fleet(system, varying))
     return TabledCapacity(system, table)
 
 

@@ -13,6 +13,7 @@ from firmgrid.analysis.capacity_value.tuning import Tuned, Tuner
 from firmgrid.analysis.capacity_value.valuation import levels_for
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.no_network import unheeded_notes
 from firmgrid.analysis.preparing.omissions import listed
 from firmgrid.analysis.preparing.operation import operated
 from firmgrid.deadline import OutOfTimeError
@@ -145,6 +146,8 @@ def reserve(
             lacking_mw=standing.lacking_mw,
         )
 
+    if not composite:
+        notes += unheeded_notes(system)
     notes += (*_counting_notes(as_built, plants.together), *(plants.valuation.notes() if plants.valuation else ()))
     return Reserve(
         case=system.name,

@@ -9,8 +9,10 @@ import numpy as np
 
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, Names, case_notes, prepared
+from firmgrid.analysis.preparing.no_network import unheeded_notes
 from firmgrid.analysis.preparing.omissions import no_chronology_note
 from firmgrid.analysis.preparing.operation import operated
+from firmgrid.generation.fleet import Fleet
 from firmgrid.generation.frequency import LossFrequency, NoFrequencyError, require_rates
 from firmgrid.generation.load_models import load_models, rounded_up
 from firmgrid.generation.outage_table import OutageTable, outage_table
@@ -33,6 +35,7 @@ _LEAST_MARGIN_PROBABILITY = 1e-12
 _SHARED = (
     "Units on shared multistate models are not independent, so they count in the margin and not in the outage table."
 )
+_BEYOND_RESERVE = "A margin is what is left after the load and the operating reserve."
 _POOLED = "The capacities add up in too many ways to list, so close totals were pooled at their mean."
 
 
@@ -96,7 +99,9 @@ def tables(
     step = system.peak_step if step is None else step
     check_table_options(system, step, increment, load_step, clusters)
     system = system.without(chosen_units(system, without, "`without`")) if without else system
-    notes = case_notes(system)
+    notes = case_notes(system) + unheeded_notes(system)
+    if system.operation.reserve_mw:
+        notes += (_BEYOND_RESERVE,)
     if system.holds_energy:
         notes += (no_chronology_note(system, "The convolution behind these tables"),)
     system = system.without_chronology()
@@ -122,7 +127,7 @@ def tables(
             notes += (_POOLED,)
         if conditions.samples:
             notes += (SAMPLED_NOTE,)
-        if any(x.profile or x.states for x in units):
+        if any(x.profile or x.states for x in units) or Fleet(system, units).varying_causes:
             time = system.profiles.times[step].item()
             notes += (f"The outage table is that of step {step:,} ({time:%Y-%m-%d %H:%M}).",)
         return PlanningTables(
@@ -193,7 +198,7 @@ def _load_rows(system: System, risk: GenerationRisk, load_step: float) -> Iterat
     def total(parts: FloatArray) -> Estimate:
         return Estimate(float(parts.sum()), math.hypot(*conditions.noise(parts)))
 
-    for mw in np.unique(level_mw)[::-1].tolist():
+    for mw in np.unique(level_mw[conditions.hours > 0])[::-1].tolist():
         is_here = level_mw == mw
         yield LoadRow(
             load_mw=round(mw, 8) + 0.0,

@@ -39,7 +39,7 @@ def approximations_of(plant: Plant, hl2_mw: Estimate | None) -> dict[str, Approx
         "annual_peak": _annual_peak(plant, at_peak),
         "capacity_factor": mean_mw(conditions.hours),
         "peak_hours": mean_mw(at_peak),
-        "risk_weighted": mean_mw(conditions.hours * plant.risk_without.by_row("lole", demand_mw)),
+        "risk_weighted": mean_mw(conditions.hours * plant.risk_without.by_row("lole", demand_mw, conditions.hours)),
     }
     return {
         name: Approximation(
@@ -75,6 +75,7 @@ def _z_method(plant: Plant, output: SupplyMoments, at_peak: FloatArray) -> Bound
     conditions = plant.risk.conditions
     rest = SupplyMoments(plant.system.without(plant.units), conditions)
     margin_mw = rest.mean_mw - plant.risk.demand_mw - conditions.demand_mw(plant.system, exchange=True)
+    margin_mw -= plant.system.operation.reserve_mw
 
     def value(total: float, mw: float, squares: float, margin: float, margin_squares: float) -> float:
         variance, margin_variance = squares / total - (mw / total) ** 2, margin_squares / total - (margin / total) ** 2
@@ -89,10 +90,10 @@ def _annual_peak(plant: Plant, at_peak: FloatArray) -> Bounded | None:
     metric: Metric = "eens" if plant.metric == "eens" else "lole"
     peak_mw = np.full(len(at_peak), plant.system.peak_mw)
     factor = plant.risk.conditions.forecast_factor(plant.system)
-    base = at_peak * plant.risk_without.by_row(metric, factor * peak_mw)
+    base = at_peak * plant.risk_without.by_row(metric, factor * peak_mw, at_peak)
 
     def gap(added_mw: float) -> FloatArray:
-        return at_peak * plant.risk_with.by_row(metric, factor * (peak_mw + added_mw)) - base * (1 + 1e-11)
+        return at_peak * plant.risk_with.by_row(metric, factor * (peak_mw + added_mw), at_peak) - base * (1 + 1e-11)
 
     top_mw, reach_mw = 2 * plant.nameplate_mw + plant.system.peak_mw, plant.nameplate_mw / 50
     if not gap(0.0).sum() < 0 < gap(top_mw).sum():

@@ -10,6 +10,7 @@ import numpy as np
 from firmgrid.analysis.economics.prices import with_prices
 from firmgrid.analysis.economics.production import CURVE_BLOCKS, NO_KIND, PairedFigure, Production
 from firmgrid.analysis.preparing.inputs import Case, Maintenance, case_notes, prepared
+from firmgrid.analysis.preparing.no_network import unheeded_notes
 from firmgrid.analysis.preparing.omissions import listed
 from firmgrid.analysis.preparing.operation import operated
 from firmgrid.io.case.outage_classes import Outages
@@ -114,7 +115,7 @@ def cost(
                 else (PairedFigure(cumulant_mwh[own].sum(axis=0)) - energy).estimate,
             )
 
-        by_cumulants, notes = None, case_notes(system) + production.notes
+        by_cumulants, notes = None, case_notes(system) + unheeded_notes(system) + production.notes
         if cumulant_mwh is not None and cumulant_eens is not None:
             by_cumulants = _compared(production, cumulant_mwh, cumulant_eens.estimate)
             notes += tuple(_tail_warnings(production, cumulant_mwh, by_cumulants))
@@ -148,8 +149,9 @@ def _with_multistate_wind(system: System, count: int) -> System:
     for name, farm in farms.items():
         output = system.profiles.factors[:, system.profiles.columns([farm.profile])[0]]
         span = np.unique(np.rint(output / (output.max() or 1.0) * (count - 1)), return_inverse=True)[1]
-        steps = np.bincount(span)
-        models.append(StateModel(f"{DERIVED}{name}", np.bincount(span, output) / steps, steps / len(output)))
+        steps, total = (np.bincount(span, x * system.step_weights) for x in (1.0, output))
+        occurs = steps > 0
+        models.append(StateModel(f"{DERIVED}{name}", total[occurs] / steps[occurs], steps[occurs] / steps.sum()))
     units = (replace(x, profile=None, states=f"{DERIVED}{x.name}") if x.name in farms else x for x in system.units)
     note = f"{listed(farms)}: a multistate unit, independent of the load and of other farms, by `wind_states`."
     return replace(

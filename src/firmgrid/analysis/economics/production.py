@@ -9,11 +9,19 @@ from functools import partial
 import numpy as np
 
 from firmgrid.analysis.preparing.omissions import can_fall_short, is_held_back, listed
-from firmgrid.generation.budgets import MOST_COMBINED, budget_years, budgets_mwh, within_budgets
+from firmgrid.generation.budgets import (
+    MOST_COMBINED,
+    BudgetYear,
+    budget_years,
+    budgets_mwh,
+    mean_budgets_mwh,
+    within_budgets,
+)
 from firmgrid.generation.conditions import Conditions, listed_conditions
 from firmgrid.generation.cumulants import load_by_cumulants
 from firmgrid.generation.equivalent_load import Loading, load_in_order
 from firmgrid.generation.merit_order import merit_order, net_demand_mw
+from firmgrid.generation.mode_loading import load_with_modes
 from firmgrid.generation.risk import GenerationRisk
 from firmgrid.generation.sampled_conditions import EvenSampler
 from firmgrid.model.costs import ever_falls
@@ -69,6 +77,11 @@ class Production:
         curve_blocks: int = CURVE_BLOCKS,
         conditions: Conditions | None = None,
     ) -> None:
+        if system.operation.reserve_mw:
+            raise InputError(
+                "`operating_reserve`: the merit order cannot tell which units hold a reserve, so it gives no cost with "
+                "one. Leave it out, or use `assess` for the risk alone."
+            )
         _require_costs(system)
         self.budgets = budgets_mwh(system)
         self.notes = (*_cost_notes(system, curve_blocks), *_energy_limited_notes(system, self.budgets))
@@ -100,7 +113,7 @@ class Production:
 
     def by_cumulants(self) -> tuple[FloatArray, PairedFigure]:
         """Return `served` and EENS as the method of cumulants gives them."""
-        loading = within_budgets(partial(load_by_cumulants, self._system), self._tiers, self._years)
+        loading = within_budgets(partial(load_with_modes, load_by_cumulants, self._system), self._tiers, self._years)
         terms = _terms(_figures(loading))
         return terms[:-2], PairedFigure(terms[-2])
 
@@ -122,12 +135,13 @@ class Production:
     def _dispatch(self) -> None:
         system, conditions = self._system, self.conditions
         self._years = years = list(budget_years(system, conditions, self.budgets))
-        low = within_budgets(partial(load_in_order, system), self._tiers, years)
-        high = within_budgets(partial(load_in_order, system, spread=True), self._tiers, years) if low.rounded else low
+        low = self._loaded(years)
+        high = self._loaded(years, spread=True) if low.rounded else low
         figures, spread = _figures(low), _figures(high)
         self._spilled_mwh = float(conditions.hours @ (-net_demand_mw(system, conditions)).clip(0))
         if conditions.samples and not self._spilled_mwh:  # the mean demand is known, so each replicate is scaled to it
-            known_mwh = (system.mean_demand_mw + system.mean_exchange_mw).mean() * system.profiles.hours_per_year
+            known_mwh = system.mean_over_steps(system.mean_demand_mw + system.mean_exchange_mw)
+            known_mwh *= system.profiles.hours_per_year
             figures, spread = (x * known_mwh / np.maximum(x[-1], 1e-300) for x in (figures, spread))
             figures[-1] = spread[-1] = known_mwh
         terms = _terms(figures)
@@ -139,10 +153,14 @@ class Production:
             PairedFigure(terms[-1]).estimate,
         )
 
+    def _loaded(self, years: list[BudgetYear], *, spread: bool = False) -> Loading:
+        load = partial(load_with_modes, partial(load_in_order, spread=spread), self._system)
+        return within_budgets(load, self._tiers, years)
+
     def _runs_dry(self, loading: Loading) -> bool:
         """Return whether a lack of water adds to EENS."""
         unlimited = [year._replace(budgets_mwh={}) for year in self._years]
-        plenty = within_budgets(partial(load_in_order, self._system), self._tiers, unlimited)
+        plenty = self._loaded(unlimited)
         return bool(loading.unserved_mwh[-1].mean() > plenty.unserved_mwh[-1].mean() * (1 + 1e-9))
 
     def _take_eens(self, eens_mwh: Estimate) -> None:
@@ -223,7 +241,7 @@ def _energy_limited_notes(system: System, budgets: dict[str, FloatArray]) -> Ite
     for effect, names in scheduled.items():
         yield f"{listed(names)}: the reservoir's units offer their schedule, and no budget is applied. {effect}"
     if limited := [x.name for x in system.reservoirs if x.unit_profiles == "limit"]:
-        each = [f"{name} {format_number(mwh.mean())} MWh" for name, mwh in budgets.items()]
+        each = [f"{name} {format_number(mwh)} MWh" for name, mwh in mean_budgets_mwh(system, budgets).items()]
         amounts = f" ({listed(each)})" if each else ""
         yield (
             f"{listed(limited)}: the reservoir's start, refills and inflow make one budget for each year, spent "

@@ -19,6 +19,7 @@ from firmgrid.analysis.preparing.inputs import (
     prepared,
     wants_network,
 )
+from firmgrid.analysis.preparing.no_network import unheeded_notes
 from firmgrid.analysis.preparing.omissions import changes_the_risk, no_chronology_note
 from firmgrid.analysis.preparing.operation import operated
 from firmgrid.generation.risk import Metric
@@ -211,6 +212,8 @@ def _repriced(appraisal: Appraisal, economics: Economics) -> dict[str, Size]:
 
 
 def _notes(system: System, economics: Economics, setup: AppraisalSetup) -> Iterator[str]:
+    if not setup.with_network:
+        yield from unheeded_notes(system)
     if economics.capital_per_kw is None:
         yield "There is no total cost without the plant's capital cost. Give it with `assume='capital_per_kw=N'`."
     if not setup.displaceable:

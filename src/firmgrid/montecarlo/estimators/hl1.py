@@ -99,7 +99,7 @@ class GenerationIndices:
             self.notes += ("No sampled level left any risk at HLI. That does not show that none can.",)
         if risk.is_rounded:
             self.notes += (
-                "The capacities add up in too many ways to list, so close totals were pooled. That moves EENS "
+                f"The capacities add up in too many ways to list, so {risk.rounding}. That moves EENS "
                 f"by at most {self.eens_mwh.error_bound:.2g} MWh and LOLE by at most "
                 f"{self.lole_h.error_bound:.2g} h. Standard errors include half of each bound.",
             )
