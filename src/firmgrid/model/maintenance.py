@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from firmgrid.model.components import Unit
 from firmgrid.model.energy_limited import DemandResponse, Reservoir, Store
+from firmgrid.model.in_service import service_profile
 from firmgrid.model.profiles import DERIVED, Profiles, Weather
 from firmgrid.model.quantities import BoolArray, FloatArray
 from firmgrid.model.system import System
@@ -81,6 +82,8 @@ def with_maintenance(system: System, schedule: Iterable[PlannedOutage]) -> Syste
     responses, weather = tuple(map(masked, system.responses)), system.weather
     system = replace(system, reservoirs=tuple(map(with_machines_masked, system.reservoirs)))
     added = list(derived.values())
+    if system.needs_grid_formers:  # a unit forms the grid while its own profile is 0, but not during maintenance
+        added += [_Masked(service_profile(x.name), None, x.outages) for x in added]
     sources = profiles.columns(x.source for x in added)
     columns = [x.of(profiles.factors[:, source], profiles.times) for x, source in zip(added, sources, strict=True)]
     names, values = (*profiles.names, *(x.name for x in added)), np.column_stack([profiles.values, *columns])
