@@ -129,6 +129,11 @@ class StateSpace:
         by_band = np.split(self.step_weights[self.steps_by_band], self.band_start[1:-1])
         self.weight_so_far = np.concatenate([weights.cumsum() for weights in by_band])
 
+    @property
+    def highest_chance(self) -> FloatArray:
+        """Each event's chance in the regime in which it is likeliest."""
+        return self.probability if self.regimes is None else self.regimes.chance[:-1].max(axis=1)
+
     def probability_of_all(self, members: IntArray) -> FloatArray:
         """Return the exact probability that all the events of a row happen together. Rows are padded with -1."""
         steady = np.append(self.probability, 1.0)

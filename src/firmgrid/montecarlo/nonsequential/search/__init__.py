@@ -3,6 +3,7 @@
 The search only guides the sampling and widens errors: no index is estimated from it. docs/rare-outages.md gives the
 method. Start reading at system_search.py. The files share these terms:
 
+- A branch event is the outage of a branch, of a bus or of a common mode. The other events are those of single units.
 - An outage set is some branch events that happen together. They are its members. The empty set is the intact network.
 - A series is the factor by which some loads, units or ratings vary from step to step.
 - A stress test solves a state with a set out, and with high load and low generation in one region.

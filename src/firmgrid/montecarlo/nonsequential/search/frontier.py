@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.model.outage_chances import branch_unavailability
-from firmgrid.model.quantities import FloatArray, IntArray
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.nonsequential.search.risks import Risk
 from firmgrid.montecarlo.nonsequential.space import StateSpace
@@ -62,6 +61,13 @@ class OutageSets(NamedTuple):
         return self.priority(risk) * self.random_priority
 
 
+def with_member(members: IntArray, event: IntArray) -> IntArray:
+    """Return rows of members, each with one event added, unless it has that already."""
+    added = np.where((members == event[:, None]).any(axis=1), -1, event)
+    rows = np.column_stack([members[:, :-1], added])
+    return np.sort(rows.view(np.uint64), axis=1).view(np.int64)  # so that -1 goes last
+
+
 class BranchEvents:
     """Which events take out which branches of one system."""
 
@@ -70,19 +76,37 @@ class BranchEvents:
         self._start = np.append(0, np.cumsum([len(events) for events in by_branch], dtype=np.int64))
         self._event = np.array([event for events in by_branch for event in events], dtype=np.int64)
         self.can_fail = np.diff(self._start) > 0
-        self.outage_rate = branch_unavailability(system)
+        up = 1 - space.highest_chance
+        self.highest_rate = np.array([1 - up[events].prod() for events in by_branch])  # in each one's worst regime
         order = np.argsort(self._event, kind="stable")
         self._branch = np.repeat(np.arange(len(by_branch)), np.diff(self._start))[order]
         first = np.searchsorted(self._event[order], np.arange(len(space.index) + 1))
         self._first, self._last = np.append(first[:-1], 0), np.append(first[1:], 0)  # the last serves for -1
         self._probability, self._keys = np.append(space.probability, 1.0), np.append(space.keys[:-4], np.uint64(0))
-        self._regimes = space.regimes if space.is_branch[space.varying].any() else None
+        self._regimes, self._varies = space.regimes, space.is_branch[space.varying].any()
+        of_buses = np.isin(
+            self._event[order], [x for events in space.events_taking_out(system, "buses") for x in events]
+        )
+        self._bus_pairs = (self._event[order] * len(by_branch) + self._branch)[of_buses]
         self._branch_keys = np.zeros(len(by_branch), dtype=np.uint64)
         self._branch_keys[self.can_fail] = self._keys[self._event[self._start[:-1][self.can_fail]]] * np.uint64(3)
 
     def probability(self, members: IntArray) -> FloatArray:
         """Return the probability that all the events of each row happen."""
-        return self._probability[members].prod(axis=1) if self._regimes is None else self._regimes.probability(members)
+        if self._regimes is None or not self._varies:
+            return self._probability[members].prod(axis=1)
+        return self._regimes.probability(members)
+
+    def concentration(self, members: IntArray) -> FloatArray:
+        """Return the log of how many times likelier than usual a step can be, given that a row's events happen."""
+        if self._regimes is None:
+            return np.zeros(len(members))
+        likeliest = self._regimes.exposure(members).max(axis=1) * len(self._regimes.of_step)
+        return np.log(np.maximum(likeliest / self._regimes.probability(members), 1.0))
+
+    def bus_takes_out(self, members: IntArray, branch: IntArray) -> BoolArray:
+        """Mark, in each row, the members that take out a bus, and with it the row's `branch`."""
+        return np.isin(members * len(self.can_fail) + branch[:, None], self._bus_pairs) & (branch >= 0)[:, None]
 
     def branches(self, members: IntArray) -> IntArray:
         """Return, for each row of events, a row of the branches that are out, padded with -1."""
@@ -101,9 +125,7 @@ class BranchEvents:
         """
         begins, places = ranges(self._start[branch], self._start[branch + 1])
         row, event = np.repeat(np.arange(len(branch)), np.diff(begins)), self._event[places]
-        members = members[row]
-        members[:, -1] = np.where((members == event[:, None]).any(axis=1), -1, event)
-        return np.sort(members.view(np.uint64), axis=1).view(np.int64), row  # so that -1 goes last
+        return with_member(members[row], event), row
 
     def sets(self, members: IntArray, branch: IntArray, mw: FloatArray, chance: FloatArray | float = 1.0) -> OutageSets:
         """Return these rows as sets, with LOLP = probability * `chance`, and EDNS = LOLP * `mw`.
@@ -120,12 +142,27 @@ class BranchEvents:
         members, rows = np.full((len(branches), MOST_MEMBERS), -1), np.arange(len(branches))
         for column in range(branches.shape[1]):
             has_more = branches[rows, column] >= 0
+            if len(self._bus_pairs):
+                has_more &= ~self.bus_takes_out(members[:, :column], branches[rows, column]).any(axis=1)
             longer, row = self.extended(members[has_more], branches[rows[has_more], column])
             members, rows = (
                 np.concatenate([members[~has_more], longer]),
                 np.append(rows[~has_more], rows[has_more][row]),
             )
+        if len(self._bus_pairs):
+            is_least = ~self._has_spare_member(members[:, : branches.shape[1]])
+            members, rows = members[is_least], rows[is_least]
         return self.sets(members, branches[rows, 0], mw[rows], chance)
+
+    def _has_spare_member(self, members: IntArray) -> BoolArray:
+        """Mark the rows that hold a branch's own outage, though a bus among the members takes that branch out."""
+        is_own = (self._last - self._first == 1)[members]
+        own_branch = np.where(is_own, self._branch[self._first[members].clip(max=len(self._branch) - 1)], -1)
+        is_spare = np.zeros(members.shape, dtype=np.bool_)
+        for column in range(members.shape[1]):
+            others = np.delete(members, column, axis=1)
+            is_spare[:, column] = self.bus_takes_out(others, own_branch[:, column]).any(axis=1)
+        return is_spare.any(axis=1)
 
 
 class Frontier:

@@ -33,6 +33,7 @@ class Transfers(NamedTuple):
     mw: FloatArray  # the load and capacity that depend on the transfer: their sum over buses, times max(side, 0)
     pickup: FloatArray  # the share of the transfer that each branch carries
     outages: Outages
+    is_split: BoolArray  # whether the set has parted the branch's ends
 
 
 class Geometry:
@@ -63,6 +64,18 @@ class Geometry:
     def factors(self, branches: IntArray) -> FloatArray:
         """Return the share that every branch carries of a transfer across each of these, in the intact network."""
         return self._flows(self._angles(self._transfer_injections(self._from_bus[branches], self._to_bus[branches])))
+
+    def sensitivities(self, on_flows: FloatArray) -> FloatArray:
+        """Return, for each row of factors on the flows, the rise in their sum for 1 MW injected at each bus.
+
+        The MW is withdrawn all over the bus's island.
+        """
+        injection = np.zeros((len(on_flows), len(self.island)))
+        np.add.at(injection.T, self._from_bus, (on_flows * self._susceptance).T)
+        np.add.at(injection.T, self._to_bus, -(on_flows * self._susceptance).T)
+        by_bus, totals = self._angles(injection), np.zeros((self.island.max() + 1, len(on_flows)))
+        np.add.at(totals, self.island, (by_bus * self._size_mw).T)
+        return by_bus - (totals.T / np.bincount(self.island, self._size_mw))[:, self.island]
 
     def compensation(self, outages: Outages, row: IntArray, branch: IntArray) -> tuple[FloatArray, FloatArray]:
         """Return the transfers that stand in for the outages in each `row`, when 1 MW is sent across `branch`.
@@ -106,12 +119,12 @@ class Geometry:
         )
         return np.abs(both) / np.sqrt(first * second + 1e-300)
 
-    def feeding(self, transfers: Transfers) -> FloatArray:
-        """Return the flow in each branch when 1 MW of load is served on the smaller side of each transfer.
+    def feeding(self, side: FloatArray) -> FloatArray:
+        """Return the flow in each branch when 1 MW of load is served on the smaller side of each `Transfers.side`.
 
         Half of that MW comes from the side's own units, and half from all the units of its island.
         """
-        side = transfers.side * np.where(transfers.side.max(axis=1) > -transfers.side.min(axis=1), 1, -1)[:, None]
+        side = side * np.where(side.max(axis=1) > -side.min(axis=1), 1, -1)[:, None]
         inside, injection = np.square(side.clip(0)), np.zeros(side.shape)
         for share, mw in (
             (0.5, inside * self.capacity_mw),
@@ -121,10 +134,11 @@ class Geometry:
             injection += mw * (share / (mw.sum(axis=1, keepdims=True) + 1e-9))
         return np.abs(self._flows(self._angles(injection)))
 
-    def transfers(self, out: IntArray, across: IntArray) -> Transfers:
+    def transfers(self, out: IntArray, across: IntArray, buses_out: BoolArray | None = None) -> Transfers:
         """Return the effect of a transfer across one branch of each set, while the whole set is out.
 
-        `out` has a row of branches for each set, padded with -1. `across` names one branch of each row.
+        `out` has a row of branches for each set, padded with -1. `across` names one branch of each row. If one of
+        its ends is among the `buses_out`, the transfer is from the rest of the network to its other end.
         """
         branches, place = np.unique(np.maximum(out, 0), return_inverse=True)
         own = self._angles(self._transfer_injections(self._from_bus[branches], self._to_bus[branches]))
@@ -137,13 +151,29 @@ class Geometry:
         side = (angle - mean[:, None]) * (size_mw > 0) / drop[:, None]
 
         pickup = np.abs(self._flows(angle))
-        if len(split := np.flatnonzero(np.abs(drop * self._susceptance[across]) > _SPLIT)):
+        is_split = np.abs(drop * self._susceptance[across]) > _SPLIT
+        if len(split := np.flatnonzero(is_split)):
             cut = Outages(out[split], outages.place[split], own)
             pickup[split] = self._pickup_after_split(
                 cut, across[split], side[split] > side[split, to_bus[split], None] + 0.5
             )
+        if buses_out is not None and len(one := np.flatnonzero(buses_out[rows, from_bus] != buses_out[rows, to_bus])):
+            live_end = np.where(buses_out[rows, from_bus], to_bus, from_bus)[one]
+            faults = Outages(out[one], outages.place[one], own)
+            side[one], pickup[one] = self._fed_from_elsewhere(faults, live_end, size_mw[one] * ~buses_out[one])
         pickup[np.nonzero(out >= 0)[0], out[out >= 0]] = 0.0
-        return Transfers(side, np.einsum("ij,ij->i", np.maximum(side, 0), size_mw), pickup, outages)
+        return Transfers(side, np.einsum("ij,ij->i", np.maximum(side, 0), size_mw), pickup, outages, is_split)
+
+    def _fed_from_elsewhere(
+        self, outages: Outages, bus: IntArray, size_mw: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the side and the pickup of a transfer between one bus and all those that have a `size_mw`."""
+        share = size_mw / size_mw.sum(axis=1, keepdims=True)
+        injection = -share
+        injection[np.arange(len(bus)), bus] += 1.0
+        angle = self._angles_with_outages(outages, self._angles(injection))
+        side = (angle - np.einsum("ij,ij->i", angle, share)[:, None]) * (size_mw > 0)
+        return side / np.abs(side).max(axis=1, initial=1e-12)[:, None], np.abs(self._flows(angle))
 
     def _pickup_after_split(self, cut: Outages, across: IntArray, is_from_side: BoolArray) -> FloatArray:
         """Return the pickup for sets that split the grid: the flows that replace the power that crossed the cut.

@@ -12,12 +12,14 @@ from scipy.special import ndtri
 
 from firmgrid.generation.joint import JointModels
 from firmgrid.model.forecast import FORECAST
+from firmgrid.model.in_service import service_profile
 from firmgrid.model.limits import limits_of
 from firmgrid.model.outages import units_never_up
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
 from firmgrid.montecarlo.nonsequential.search.series import SeriesCache
+from firmgrid.montecarlo.nonsequential.search.shared_causes import SharedCauses
 from firmgrid.montecarlo.nonsequential.space import StateSpace
 
 _FOLLOWS_DEMAND = 0.7  # a series that is this correlated with the other loads is never low while they are high
@@ -45,7 +47,7 @@ class Injections:
     units by a further factor. `is_independent` marks the series that can be low while the system's demand is high.
     """
 
-    def __init__(self, searched: SearchedSystem, space: StateSpace, cache: SeriesCache) -> None:
+    def __init__(self, searched: SearchedSystem, space: StateSpace, cache: SeriesCache, *, is_ac: bool) -> None:
         system, grid, absent = (
             searched.evaluator.system,
             searched.evaluator.grid,
@@ -54,9 +56,17 @@ class Injections:
         loads, units, self.grid = system.loads, system.units, grid
         followed = [[(x.profile, x.states) for x in rows] for rows in (loads, units)]
         followed.append([(x.profile, None) for x in limits_of(system) if x.profile])
+        known = set(system.profiles.names)
+        in_service = [(service_profile(x.profile), None) for x in units]
         column = {key: place for place, key in enumerate(dict.fromkeys(key for keys in followed for key in keys))}
+        for key in (x for x in in_service if x[0] in known):
+            column.setdefault(key, len(column))
         self.series = cache.of(system, list(column))
         self.load_series, self.unit_series, self.rating_series = (_places(x, column) for x in followed)
+        self.service_series = _places(in_service, column)  # of a unit whose maintenance may leave an island unformed
+        self.by_service_series = GroupSums(self.service_series, len(column))
+        self.service_columns = len(units) if is_ac or grid.forms_grid is not None else 0  # of `Prices.service_mw`
+        self.shared = SharedCauses(system, space)
 
         self.profile_columns = system.profiles.factors.shape[1]
         self.load_bus, self.unit_bus = grid.load_bus[: len(loads)], grid.source_bus[grid.units.source]

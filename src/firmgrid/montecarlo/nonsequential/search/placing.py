@@ -39,6 +39,31 @@ class Loaded(NamedTuple):
     is_elsewhere: BoolArray  # False if the set's own tests have stressed the same place
 
 
+def with_narrow_tests(rows: IntArray, broad: Regions, rarity: FloatArray) -> Tests:
+    """Return a test of each region for its row of sets, and a narrow one too if that set's `rarity` is high.
+
+    A narrow test raises the region's weights to the fourth power. It also has milder series, since very rare steps and
+    very rare unit outages seldom coincide.
+    """
+    twice = np.flatnonzero((rarity[rows] >= TWO_SHAPES_FROM) & (broad.unit > 1e-6).any(axis=1))
+    narrow = (np.square(np.square(table)) for table in take_rows(broad, twice))
+    regions, rows = stacked([broad, Regions._make(narrow)]), np.append(rows, rows[twice])
+    part = np.where(np.arange(len(rows)) < len(broad.load), 1.0, _NARROW_STEPS)
+    return Tests(rows, regions, rarity[rows], rarity[rows] * part)
+
+
+def most_loaded_of(loading: FloatArray, rise: FloatArray) -> tuple[IntArray, IntArray]:
+    """Pair each row with the few columns whose `loading` a set could take highest, by adding `rise` to it."""
+    loading = ((loading + 2 * rise) * (rise > _LEAST_RISE)).astype(np.float32)
+    rows, chosen = np.arange(len(loading)), []
+    for _ in range(_MOST_LOADED):
+        column = loading.argmax(axis=1)
+        chosen.append(np.column_stack([rows, column])[loading[rows, column] > _LEAST_LOADING])
+        loading[rows, column] = 0.0
+    row, column = np.concatenate(chosen).T
+    return row, column
+
+
 class Placer:
     """Chooses the regions to stress for each outage set."""
 
@@ -59,17 +84,8 @@ class Placer:
         return Regions(loads, units, ratings, far_loads)
 
     def on_both_sides(self, transfers: Transfers, rarity: FloatArray) -> Tests:
-        """Return tests of each side of each transfer.
-
-        A narrow test raises the region's weights to the fourth power. It also has milder series, since very rare steps
-        and very rare unit outages seldom coincide.
-        """
-        rows, broad = self._sides(transfers.side)
-        twice = np.flatnonzero((rarity[rows] >= TWO_SHAPES_FROM) & (broad.unit > 1e-6).any(axis=1))
-        narrow = (np.square(np.square(table)) for table in take_rows(broad, twice))
-        regions, rows = stacked([broad, Regions._make(narrow)]), np.append(rows, rows[twice])
-        part = np.where(np.arange(len(rows)) < len(broad.load), 1.0, _NARROW_STEPS)
-        return Tests(rows, regions, rarity[rows], rarity[rows] * part)
+        """Return tests of each side of each transfer."""
+        return with_narrow_tests(*self._sides(transfers.side), rarity)
 
     def around_loaded(self, loaded: Loaded, rarity: FloatArray) -> Tests:
         """Return tests of each side of the loaded branches, except where the set's own tests stressed that region."""
@@ -112,13 +128,7 @@ class Placer:
         """
         rise = np.minimum(transfers.pickup[rows] * lost_mw[:, None] / self._rating_mw, 1.0)
         is_parallel = (self._ends[0] == self._ends[0, lost, None]) & (self._ends[1] == self._ends[1, lost, None])
-        loading = ((flow_mw / self._rating_mw + 2 * rise) * ((rise > _LEAST_RISE) & ~is_parallel)).astype(np.float32)
-        places, chosen = np.arange(len(rows)), []
-        for _ in range(_MOST_LOADED):
-            branch = loading.argmax(axis=1)
-            chosen.append(np.column_stack([places, branch])[loading[places, branch] > _LEAST_LOADING])
-            loading[places, branch] = 0.0
-        place, branch = np.concatenate(chosen).T
+        place, branch = most_loaded_of(flow_mw / self._rating_mw, rise * ~is_parallel)
         if not len(place):
             return None
         across = self._geometry.transfers(np.column_stack([branch, transfers.outages.out[rows[place]]]), branch)

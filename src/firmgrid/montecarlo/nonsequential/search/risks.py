@@ -78,7 +78,7 @@ class RiskModel:
         worst = x.series.values[steps[:, 0]]
         unit_mw = prices.unit * x.output_mw(np.maximum(worst, x.series.mean))
         by_normal = x.by_normal(prices.load * x.demand_mw(worst), unit_mw)
-        unit_mw += prices.reactive_mw if prices.reactive_mw.size else 0.0
+        unit_mw += prices.service_mw if prices.service_mw.size else 0.0
         weights = Weights.of(x.by_random_unit(unit_mw), np.sqrt(np.einsum("ij,ij->i", by_normal, by_normal)))
         if self._by_regime is None:
             *at_ends, tilt, log_scale = shortfalls(self._units, weights, deficit_mw, most_mw, LOSS_THRESHOLD_MW)

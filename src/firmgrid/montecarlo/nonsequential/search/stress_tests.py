@@ -11,7 +11,8 @@ import numpy as np
 from firmgrid.deadline import check_time
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.search.injections import Injections
-from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, stressed_losses
+from firmgrid.montecarlo.nonsequential.space import StateSpace
+from firmgrid.montecarlo.nonsequential.tilting import Weights, stressed_losses
 from firmgrid.montecarlo.rows import take_rows
 from firmgrid.network.ac.grid import by_bus
 from firmgrid.network.ac.solver import AcSolver
@@ -45,6 +46,14 @@ class Stressed(NamedTuple):
     loss: FloatArray  # the share of its mean output that each unit has lost
 
 
+class Lost(NamedTuple):
+    """What the members of each set take out, by [set, component]."""
+
+    branches: BoolArray
+    units: BoolArray
+    buses: BoolArray
+
+
 class Prices(NamedTuple):
     """The shed of each state, and its dual prices: the shed that a MW of each load adds, or of each unit saves."""
 
@@ -53,7 +62,7 @@ class Prices(NamedTuple):
     load: FloatArray
     unit: FloatArray
     rating: FloatArray  # the MW saved by a rise of 1 in each varying rating's factor
-    reactive_mw: FloatArray  # under AC flow, what each unit's reactive range saves
+    service_mw: FloatArray  # what each unit saves by its reactive range or by forming the grid. May have no columns
 
 
 class LimitStates(NamedTuple):
@@ -64,12 +73,26 @@ class LimitStates(NamedTuple):
     prices: Prices
     gain_mw: FloatArray  # the shed in the test, less the most that is shed with any one member restored
 
+    def without(self, units: BoolArray, x: Injections) -> "LimitStates":
+        """Return the limit states with these units out for certain."""
+        prices = self.prices
+        lost = np.hstack([0 * prices.load, prices.unit * units * x.unit_mw * x.usual, 0 * prices.rating])
+        by_series, service_mw = self.by_series + x.by_series(lost), prices.service_mw * units[:, : x.service_columns]
+        if x.service_columns:
+            by_series += x.by_service_series(service_mw)
+        constant_mw = self.constant_mw + service_mw[:, x.service_series[: x.service_columns] < 0].sum(axis=1)
+        prices = prices._replace(unit=prices.unit * ~units, service_mw=prices.service_mw - service_mw)
+        return LimitStates(constant_mw, by_series, prices, self.gain_mw)
+
 
 class StressTester:
     """Builds and solves the stressed states of one system. `ac` is given for a search under AC flow."""
 
-    def __init__(self, injections: Injections, units: UnitLosses, solver: NetworkSolver, ac: AcSolver | None) -> None:
-        self.injections, self._units, self._solver, self._ac = injections, units, solver, ac
+    def __init__(self, injections: Injections, space: StateSpace, solver: NetworkSolver, ac: AcSolver | None) -> None:
+        self.injections, self._solver, self._ac = injections, solver, ac
+        # A test's units fail as they do in their worst weather, which may be just when its branches are out.
+        self._units = space.unit_losses._replace(probability=space.highest_chance[space.unit_losses.event])
+        self._usual_units, self._reserve_mw = space.unit_losses, injections.grid.reserve_mw
         self.is_ac = ac is not None
         self._spare = _SPARE if ac is None else _SPARE_FOR_LOSSES
         x = injections
@@ -90,7 +113,7 @@ class StressTester:
         """
         x, values = self.injections, self.injections.series.values[steps]
         demand_mw, output_mw = _NEARLY * x.demand_mw(values), _NEARLY * x.output_mw(values) * (x.usual - x.mean_loss)
-        short = (1 + self._spare) * demand_mw.sum(axis=1) / np.maximum(output_mw.sum(axis=1), 1e-9)
+        short = (1 + self._spare) * (demand_mw.sum(axis=1) + self._reserve_mw) / np.maximum(output_mw.sum(axis=1), 1e-9)
         output_mw *= np.clip(short, 1, 10)[:, None]
         scale = np.maximum(values.take(x.rating_series, axis=1), _LEAST_RATING)
         return Stressed(demand_mw, output_mw, scale, np.broadcast_to(x.mean_loss, output_mw.shape))
@@ -121,31 +144,42 @@ class StressTester:
         self, regions: Regions, rarity: FloatArray, demand_mw: FloatArray, output_mw: FloatArray, scale: FloatArray
     ) -> Stressed:
         x = self.injections
+        if len(x.shared.of_units):
+            output_mw = output_mw * ~x.shared.lost_in_test(regions.unit * output_mw, rarity)
         at_risk_mw = regions.unit * output_mw
         by_normal = x.by_normal(regions.load * demand_mw, at_risk_mw)
         if self._ac is not None:  # a unit may matter for its reactive power alone
             at_risk_mw = np.maximum(at_risk_mw, regions.unit * self._ac.ac.unit_mvar[1] * x.can_run)
         weights = Weights.of(x.by_random_unit(at_risk_mw), np.sqrt(np.einsum("ij,ij->i", by_normal, by_normal)))
         # A region that is much of the system is stressed until nothing is spare, which shows any power held back.
-        spare_mw = np.einsum("ij,j", output_mw, x.usual) - demand_mw.sum(axis=1)
+        spare_mw = np.einsum("ij,j", output_mw, x.usual) - demand_mw.sum(axis=1) - self._reserve_mw
         spare_mw[np.einsum("ij,ij->i", regions.load, demand_mw) < LOCAL * demand_mw.sum(axis=1)] = np.inf
-        tilt, loss = stressed_losses(self._units, weights, rarity, x.by_random_unit(output_mw), spare_mw)
+        units = self._units if rarity.any() else self._usual_units
+        tilt, loss = stressed_losses(units, weights, rarity, x.by_random_unit(output_mw), spare_mw)
         loss = np.column_stack([loss, np.zeros(len(loss))]).take(x.random_unit, axis=1)
         output_mw = output_mw * np.maximum(x.usual - loss, 0.0)
         if by_normal.size:
             on_loads, on_units = x.model_factors(tilt[:, None] * by_normal)
             demand_mw, output_mw = demand_mw * on_loads, output_mw * on_units
         return Stressed(
-            self._within_supply(demand_mw, output_mw, regions), output_mw, np.maximum(scale, _LEAST_RATING), loss
+            self._within_supply(demand_mw, output_mw, regions.load), output_mw, np.maximum(scale, _LEAST_RATING), loss
         )
 
-    def _within_supply(self, demand_mw: FloatArray, output_mw: FloatArray, regions: Regions) -> FloatArray:
+    def allowing_for(self, stressed: Stressed, lost: Lost) -> Stressed:
+        """Return the states with no more demand than the units can supply that the sets leave in service."""
+        if not lost.units.any():
+            return stressed
+        return stressed._replace(
+            demand_mw=self._within_supply(stressed.demand_mw, stressed.output_mw * ~lost.units, 0.1)
+        )
+
+    def _within_supply(self, demand_mw: FloatArray, output_mw: FloatArray, inside: FloatArray | float) -> FloatArray:
         """Return demand reduced to what the units can supply, mostly outside the region.
 
         Otherwise a generation shortage would hide what the network does.
         """
-        for weight in (1.1 - regions.load, 1.0):
-            short_mw = demand_mw.sum(axis=1) - (1 - self._spare) * output_mw.sum(axis=1)
+        for weight in (1.1 - inside, 1.0):
+            short_mw = demand_mw.sum(axis=1) + self._reserve_mw - (1 - self._spare) * output_mw.sum(axis=1)
             if not (short_mw > 0).any():
                 break
             yielding_mw = np.maximum(demand_mw, 0) * weight
@@ -173,26 +207,32 @@ class StressTester:
             demand_mw[rows] -= yielding_mw[sheds] * share[:, None]
         return demand_mw
 
-    def none_out(self, count: int) -> BoolArray:
-        return np.zeros((count, self.injections.grid.branches), dtype=np.bool_)
+    def none_out(self, count: int) -> Lost:
+        x = self.injections
+        return Lost._make(np.zeros((count, n), dtype=np.bool_) for n in (x.grid.branches, len(x.unit_mw), x.grid.buses))
 
-    def solve(self, stressed: Stressed, out: BoolArray, flow_mw: FloatArray | None = None) -> Prices:
-        """Return the sheds and prices of these states. Their flows are written into `flow_mw`, if that is given."""
+    def solve(self, stressed: Stressed, lost: Lost, flow_mw: FloatArray | None = None) -> Prices:
+        """Return the sheds and prices of these states. Their flows are written into `flow_mw`, if that is given.
+
+        The load of a bus that is out is left out, lest it hide what else is shed. blackouts.py counts it.
+        """
         check_time()
-        x, grid = self.injections, self.injections.grid
+        x, grid, out = self.injections, self.injections.grid, lost.branches
+        is_served = ~lost.buses[:, x.load_bus] if lost.buses.any() else np.True_
+        is_up = ~lost.units if lost.units.any() else np.True_
         demand_mw = np.zeros((len(out), len(grid.load_bus)))  # a grid for simulated years has further, idle loads
-        demand_mw[:, : len(x.load_bus)] = stressed.demand_mw
+        np.copyto(demand_mw[:, : len(x.load_bus)], stressed.demand_mw, where=is_served)
         scale, bus_state = (
             np.ascontiguousarray(stressed.rating_scale),
-            grid.bus_states(np.zeros(stressed.loss.shape, bool)),
+            grid.bus_states(lost.units | ~x.can_run, lost.buses),
         )
-        states = States(x.at_sources(stressed.output_mw), demand_mw, out, scale, bus_state)
+        states = States(x.at_sources(stressed.output_mw * is_up), demand_mw, out, scale, bus_state)
         if self._ac is None:
             needs_flows = bool(len(grid.rescaled)) or flow_mw is not None
             outcome = self._solver.solve(states, prices=True, flows=needs_flows, is_hypothetical=True)
-            reactive_mw = np.zeros((len(out), 0))
+            service_mw = np.zeros((len(out), x.service_columns))
         else:
-            ac, down = self._ac.ac, np.minimum(stressed.loss / x.usual + ~x.can_run, 1.0)
+            ac, down = self._ac.ac, np.minimum(stressed.loss / x.usual + (lost.units | ~x.can_run), 1.0)
             whole = ac.states(states, np.ones((len(out), x.profile_columns)), np.zeros(down.shape, dtype=np.bool_))
             least, most = (by_bus(down * mvar, ac.unit_bus, grid.buses) for mvar in ac.unit_mvar)
             solved = self._ac.solve(
@@ -200,20 +240,29 @@ class StressTester:
             )
             outcome, price = solved.outcome, solved.solution.price[:, ac.unit_bus, 1]
             outcome.shed_mw[solved.is_failed] = outcome.shortage_mw[solved.is_failed]
-            reactive_mw = np.maximum(price * ac.unit_mvar[0], price * ac.unit_mvar[1]).clip(0) * x.can_run / x.usual
+            service_mw = (
+                np.maximum(price * ac.unit_mvar[0], price * ac.unit_mvar[1]).clip(0) * (x.can_run & is_up) / x.usual
+            )
         if flow_mw is not None:
             flow_mw[:] = outcome.flow_mw
         rating = outcome.limit_price[:, grid.rescaled]
         if len(grid.rescaled):  # the price is that of a MW before scaling, and the branch is at its scaled rating
-            at_limit_mw = np.minimum(*grid.limits_mw(states.rating_scale))  # a sum is taken to be at its lesser bound
-            at_limit_mw[:, : grid.branches] = np.abs(outcome.flow_mw)
-            rating = rating * np.nan_to_num(at_limit_mw[:, grid.rescaled], posinf=0.0) / states.rating_scale**2
-        unit = outcome.source_price.take(grid.units.source, axis=1)
-        return Prices(
-            outcome.shed_mw, outcome.excess_mw, outcome.load_price[:, : len(x.load_bus)], unit, rating, reactive_mw
-        )
+            at_limit_mw = self._bounds_reached(states, outcome.flow_mw)[:, grid.rescaled]
+            rating = rating * np.nan_to_num(at_limit_mw, posinf=0.0) / states.rating_scale**2
+        load = outcome.load_price[:, : len(x.load_bus)] * is_served
+        unit = outcome.source_price.take(grid.units.source, axis=1) * is_up
+        return Prices(outcome.shed_mw, outcome.excess_mw, load, unit, rating, service_mw)
 
-    def isolate_new_cause(self, stressed: Stressed, out: BoolArray, found: Prices, without: Prices) -> None:
+    def _bounds_reached(self, states: States, flow_mw: FloatArray) -> FloatArray:
+        """Return the MW of each limit, supposing that it binds. A sum is at the bound that its sign points to."""
+        grid = self.injections.grid
+        if grid.limits == grid.branches:
+            return np.abs(flow_mw)
+        is_forward = grid.sums.values(np.hstack([flow_mw, states.supply_mw])) >= 0
+        forward_mw, reverse_mw = (mw[:, grid.branches :] for mw in grid.limits_mw(states.rating_scale))
+        return np.hstack([np.abs(flow_mw), np.where(is_forward, forward_mw, reverse_mw)])
+
+    def isolate_new_cause(self, stressed: Stressed, lost: Lost, found: Prices, without: Prices) -> None:
         """Remove shedding that has another cause from these tests, by changing `stressed` and `found` in place.
 
         `without` is the solution with one outage fewer. Loads that shed there too are cut by up to half, and the state
@@ -229,7 +278,7 @@ class StressTester:
             return
         relieved = take_rows(stressed, rows)
         relieved.demand_mw[:] -= relieved.demand_mw.clip(0) * (without.load[rows].clip(0, 1) * ~is_added[rows]) / 2
-        again = self.solve(relieved, out[rows])
+        again = self.solve(relieved, take_rows(lost, rows))
         sheds = again.excess_mw > LOSS_THRESHOLD_MW
         for table, new in zip((stressed.demand_mw, *found), (relieved.demand_mw, *again), strict=True):
             table[rows[sheds]] = new[sheds]
@@ -241,6 +290,6 @@ class StressTester:
         constant_mw += np.einsum("ij,ij->i", found.unit, stressed.output_mw)
         constant_mw += np.einsum("ij,ij->i", found.rating, stressed.rating_scale)
         if self._ac is not None:
-            constant_mw -= np.einsum("ij,ij->i", found.reactive_mw, stressed.loss)
+            constant_mw -= np.einsum("ij,ij->i", found.service_mw, stressed.loss)
         by_series = x.by_series(np.hstack([found.load * x.load_mw, -found.unit * x.unit_mw * x.usual, -found.rating]))
         return LimitStates(constant_mw, by_series, found, gain_mw)

@@ -66,9 +66,9 @@ class SystemSearch:
         self, searched: SearchedSystem, space: StateSpace, effort: Effort, cache: SeriesCache, finer: float = 1.0
     ) -> None:
         evaluator, self.searched, self._effort = searched.evaluator, searched, effort
-        self._injections = injections = Injections(searched, space, cache)
         ac = evaluator.ac.kernel_only() if effort.is_ac and evaluator.ac else None
-        stress_tester = StressTester(injections, space.unit_losses, evaluator.solver.with_kernel(), ac)
+        self._injections = injections = Injections(searched, space, cache, is_ac=ac is not None)
+        stress_tester = StressTester(injections, space, evaluator.solver.with_kernel(), ac)
         self._events = BranchEvents(evaluator.system, space)
         self._tester = SetTester(stress_tester, self._events)
         self.modes = Catalogue(
@@ -77,6 +77,7 @@ class SystemSearch:
         size = evaluator.grid.buses + evaluator.grid.branches
         self._batch = int(np.clip(2**19 // size, 32, 512)) // (_AC_COST if ac else 1)
         self._usual_sets = _USUAL_WORK // max(size, _LARGE) // (_AC_COST if ac else 1) + 2 * evaluator.grid.branches
+        self._usual_sets += 8 * len(injections.shared.of_buses)  # a bus is tested around each of its branches
         self._coarser, self.is_stopped = _AC_THRESHOLD if ac else 1.0, False
         threshold = _LATE_THRESHOLD if searched.reference else min(_THRESHOLD * max(size / _LARGE, 1), _LATE_THRESHOLD)
         self._threshold = threshold * effort.precision * self._coarser / finer
@@ -124,7 +125,7 @@ class SystemSearch:
     def _starting_branches(self) -> BoolArray:
         """Mark the branches to start from: all of them, or for a variation those near its changes."""
         system = self.searched.evaluator.system
-        if self.searched.reference is None:
+        if not self.searched.is_local:
             return np.ones(len(system.branches), dtype=np.bool_)
         pairs = np.array(self.searched.changes(), dtype=np.int64).reshape(-1, 2)
         at_ends = np.isin(self._injections.grid.from_bus, pairs) | np.isin(self._injections.grid.to_bus, pairs)
@@ -138,6 +139,8 @@ class SystemSearch:
         shedding = []
         if self.searched.reference is None or tester.geometry.island.any():
             shedding = tester.of_islands(self.risk, self._threshold).shedding
+        self.modes.add_with_outages(*tester.of_buses(), self.risk, self._threshold / KEPT_BELOW)
+        shedding += tester.of_forming_units().shedding + tester.of_interfaces(self.risk, self._threshold).shedding
         batches = [steps[first : first + size] for first in range(0, len(steps), size)]
         for batch, tested in self._test_batches(tester.at_steps, batches):
             shedding += tested.shedding
@@ -192,7 +195,9 @@ class SystemSearch:
             frontier.add(tested.further)
             shedding, sizes = stacked(tested.shedding), (batch.members >= 0).sum(axis=1)
             of_intact.append(take_rows(shedding, sizes[shedding.row] == 0))
-            self.modes.add_with_outages(batch, take_rows(shedding, sizes[shedding.row] > 0), self.risk)
+            self.modes.add_with_outages(
+                batch, take_rows(shedding, sizes[shedding.row] > 0), self.risk, self._threshold / KEPT_BELOW
+            )
             self.sets, self.deepest = self.sets + int(np.count_nonzero(sizes)), max(self.deepest, int(sizes.max()))
             done += len(sizes)
         self.modes.add_intact(of_intact, self.risk, self._threshold / KEPT_BELOW)

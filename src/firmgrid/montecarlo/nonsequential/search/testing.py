@@ -5,14 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
-from firmgrid.montecarlo.nonsequential.search.extending import MILD_RARITY, Extender, Flows
+from firmgrid.montecarlo.nonsequential.search.blackouts import Blackouts
+from firmgrid.montecarlo.nonsequential.search.extending import BY_LOADED, MILD_RARITY, Extender, Flows, Picked
 from firmgrid.montecarlo.nonsequential.search.frontier import MOST_MEMBERS, BranchEvents, OutageSets
 from firmgrid.montecarlo.nonsequential.search.geometry import Geometry
+from firmgrid.montecarlo.nonsequential.search.interfaces import Interfaces
 from firmgrid.montecarlo.nonsequential.search.placing import Placer, Tests
 from firmgrid.montecarlo.nonsequential.search.risks import Risk
 from firmgrid.montecarlo.nonsequential.search.stress_tests import (
     LOCAL,
     LimitStates,
+    Lost,
     Prices,
     Regions,
     Stressed,
@@ -54,12 +57,18 @@ class SetTester:
         self.rating_mw = np.maximum(*x.grid.ratings_mw(x.series.highest[x.rating_series]))
         self.total_mw = float(self.geometry.load_mw.sum())
         self._placer, self._extender = Placer(x, self.geometry), Extender(events, self.geometry, x, is_ac=tester.is_ac)
+        self._interfaces = Interfaces(x, self.geometry) if x.grid.limits > x.grid.branches else None
+        self._blackouts = Blackouts(x, self.geometry.island)
 
     def around_branches(self, sets: OutageSets, risk: Risk, threshold: float) -> Tested:
         """Test each set around its `branch`, and propose larger sets. A set with no members is the intact network."""
         out, is_intact = self._events.branches(sets.members), sets.members[:, 0] < 0
         out[is_intact, 0] = sets.branch[is_intact]  # which changes the size of a transfer's angles, and not their shape
-        transfers, probability = self.geometry.transfers(out, sets.branch), self._events.probability(sets.members)
+        x, lost = self._tester.injections, self._out(sets.members)
+        transfers, probability = (
+            self.geometry.transfers(out, sets.branch, lost.buses),
+            self._events.probability(sets.members),
+        )
         lost_mw = np.minimum(transfers.mw, self.rating_mw[sets.branch])
         rank = np.minimum(
             risk.share(probability * lost_mw, probability) * sets.random_priority, sets.rank(risk) / sets.shedding_share
@@ -70,24 +79,59 @@ class SetTester:
         tests = self._placer.distinct(tests, is_intact[tests.row])
         shedding, flows = self._test_and_refine(tests, sets.members, risk, threshold)
         rows = np.flatnonzero(~is_intact & (rarity > _ELSEWHERE_FROM))
-        loaded = self._placer.most_loaded(transfers, rows, sets.branch[rows], lost_mw[rows], flows.largest_mw(rows))
+        loading = transfers, rows, sets.branch[rows], lost_mw[rows], flows.largest_mw(rows)
+        loaded, elsewhere = self._placer.most_loaded(*loading), []
+        picked: list[Picked] = []
         if loaded is not None and loaded.is_elsewhere.any():
-            more, their_flows = self._test_and_refine(
-                self._placer.around_loaded(loaded, rarity), sets.members, risk, threshold
-            )
+            elsewhere.append(self._placer.around_loaded(loaded, rarity))
+        if self._interfaces is not None:
+            row, interface, rise = self._interfaces.most_loaded(*loading)
+            elsewhere.append(self._interfaces.tests(row, interface, rarity))
+            picked.append((row, self._interfaces.pickup[interface] * (BY_LOADED * rise)[:, None]))
+        for others in (x for x in elsewhere if len(x.row)):
+            more, their_flows = self._test_and_refine(others, sets.members, risk, threshold)
             shedding, flows = shedding + more, stacked([flows, their_flows])
+        if x.grid.forms_grid is not None:
+            unformed = self._blackouts.after(lost, np.flatnonzero(transfers.is_split & ~is_intact))
+            shedding.append(_in_full(unformed.row, unformed.limits))
+            picked.append((np.arange(len(out)), unformed.leads * 1.0))
 
         # Flows under a mild stress show which further outages would overload the network in common states too.
         is_severe = ~is_intact & (rarity > MILD_RARITY + 1) & self._extender.screens
         flows = flows._replace(is_severe=is_severe[flows.row])
         if len((mild := take_rows(tests, np.flatnonzero(is_severe[tests.row] & ~tests.is_narrow))).row):
-            stressed, mild_flows = (
-                self._tester.stressed(mild.regions, *np.full((2, len(mild.row)), MILD_RARITY)),
-                self._empty_flows(mild),
+            usual, mild_flows = np.full(len(mild.row), MILD_RARITY), self._empty_flows(mild)
+            stressed = self._tester.stressed(
+                mild.regions, usual, usual + self._events.concentration(sets.members[mild.row])
             )
             self._tester.solve(stressed, self._out(sets.members[mild.row]), mild_flows.mw)
             flows = stacked([flows, mild_flows])
-        return Tested(shedding, self._extender.further(sets, transfers, loaded, flows, risk, threshold))
+        pickup = self._extender.pickup(transfers, loaded, picked)
+        return Tested(shedding, self._extender.further(sets, transfers, pickup, flows, risk, threshold))
+
+    def of_interfaces(self, risk: Risk, threshold: float) -> Tested:
+        """Test the intact network on each side of each interface."""
+        if self._interfaces is None:
+            return Tested([])
+        each = np.arange(self._interfaces.count)
+        tests = self._interfaces.tests(each, each, np.full(len(each), _RARITIES[1]))
+        return Tested(self._test_and_refine(tests, np.full((len(each), MOST_MEMBERS), -1), risk, threshold)[0])
+
+    def of_forming_units(self) -> Tested:
+        """Return the limit state of each island of the intact network, if it dies without its forming units."""
+        if self._tester.injections.grid.forms_grid is None:
+            return Tested([])
+        limits = self._blackouts.of_intact()
+        return Tested([_in_full(np.arange(len(limits.gain_mw)), limits)])
+
+    def of_buses(self) -> tuple[OutageSets, Shedding]:
+        """Return each event that takes out buses with load as a set, with the limit state of that load."""
+        shared = self._tester.injections.shared
+        sets = OutageSets.intact(np.zeros(len(shared.of_buses), dtype=np.int64))
+        sets.members[:, 0] = shared.of_buses
+        limits = self._blackouts.of_buses(shared.buses_out(sets.members))
+        rows = np.flatnonzero(limits.gain_mw > 0)
+        return sets, _in_full(rows, take_rows(limits, rows))
 
     def of_islands(self, risk: Risk, threshold: float) -> Tested:
         """Test the intact network with each of its islands short of generation."""
@@ -117,7 +161,9 @@ class SetTester:
     ) -> tuple[list[Shedding], Flows]:
         """Test at the full rarity. Where that sheds, and could matter, look for a likelier cause in milder states."""
         members, flows, floor = members[tests.row], self._empty_flows(tests), _NEGLIGIBLE * threshold
-        stressed = self._tester.stressed(tests.regions, tests.rarity, tests.step_rarity)
+        stressed = self._tester.stressed(
+            tests.regions, tests.rarity, tests.step_rarity + self._events.concentration(members)
+        )
         rows, limits = self._test(members, stressed, risk, floor, flows.mw)
         found = [Shedding(rows, limits, 2 * limits.gain_mw)]
         for part, next_part in ((1.0, _MILDER), (_MILDER, 0.0)):
@@ -149,7 +195,7 @@ class SetTester:
         is_shared = prices.shed_mw > limits.gain_mw + LOSS_THRESHOLD_MW
         order = np.argsort(-limits.gain_mw.round(6), kind="stable")
         leads = np.isin(np.arange(len(of_set)), order[np.unique(of_set[order], return_index=True)[1]])
-        has_units = (prices.unit * x.unit_mw > 1e-6).any(axis=1) | prices.reactive_mw.any(axis=1)
+        has_units = (prices.unit * x.unit_mw > 1e-6).any(axis=1) | prices.service_mw.any(axis=1)
         is_mixed = np.count_nonzero(limits.by_series * x.series.varies, axis=1) > 1
         matters = matters & (leads | ~is_shared)
         milder = matters & (has_units | is_mixed | is_shared) & (rarity > 1)
@@ -166,8 +212,9 @@ class SetTester:
         self, members: IntArray, stressed: Stressed, risk: Risk, floor: float, flow_mw: FloatArray | None = None
     ) -> tuple[IntArray, LimitStates]:
         """Return the rows of the tests that shed more than with any one member restored, and their limit states."""
-        out = self._out(members)
-        found = self._tester.solve(stressed, out, flow_mw)
+        lost = self._out(members)
+        stressed = self._tester.allowing_for(stressed, lost)
+        found = self._tester.solve(stressed, lost, flow_mw)
         rows = np.flatnonzero(found.excess_mw > LOSS_THRESHOLD_MW)
         stressed, found = take_rows(stressed, rows), take_rows(found, rows)
         without = self._with_one_back(members[rows], stressed)
@@ -175,7 +222,7 @@ class SetTester:
         matters = risk.share(*self._could_carry(members[rows], gain_mw, found)) > floor
         kept = np.flatnonzero((gain_mw > LOSS_THRESHOLD_MW) & matters)
         rows, stressed, found = rows[kept], take_rows(stressed, kept), take_rows(found, kept)
-        self._tester.isolate_new_cause(stressed, out[rows], found, take_rows(without, kept))
+        self._tester.isolate_new_cause(stressed, take_rows(lost, rows), found, take_rows(without, kept))
         return rows, self._tester.limit_states(stressed, found, np.minimum(gain_mw[kept], found.shed_mw))
 
     def _with_one_back(self, members: IntArray, stressed: Stressed) -> Prices:
@@ -196,8 +243,12 @@ class SetTester:
         edns_mw = self._events.probability(members) * gain_mw
         return edns_mw, edns_mw / found.shed_mw
 
-    def _out(self, members: IntArray) -> BoolArray:
-        """Return, by [set, branch], whether the branch is out."""
-        branches, out = self._events.branches(members), self._tester.none_out(len(members))
+    def _out(self, members: IntArray) -> Lost:
+        branches, shared = self._events.branches(members), self._tester.injections.shared
+        out = np.zeros((len(members), len(self.rating_mw)), dtype=np.bool_)
         out[np.nonzero(branches >= 0)[0], branches[branches >= 0]] = True
-        return out
+        return Lost(out, shared.units_out(members), shared.buses_out(members))
+
+
+def _in_full(rows: IntArray, limits: LimitStates) -> Shedding:
+    return Shedding(rows, limits, np.full(len(rows), np.inf))
