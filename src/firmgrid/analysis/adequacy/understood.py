@@ -10,6 +10,7 @@ from firmgrid.model.energy_limited import Store
 from firmgrid.model.limits import Interface, limits_of
 from firmgrid.model.outage_chances import chance_down
 from firmgrid.model.outages import OutageCause, outage_causes
+from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
 from firmgrid.results.check import InterfaceRead, SharedOutage, VaryingRates
 
@@ -42,7 +43,7 @@ def shared_outages(system: System) -> tuple[SharedOutage, ...]:
         SharedOutage(
             name=x.name,
             kind="bus" if x.kind == "bus" else "common mode",
-            outage_rate=system.mean_over_steps(chance_down(x, system.profiles)) if x.varies else x.outage_rate,
+            outage_rate=_mean(chance_down(x, system.profiles), system) if x.varies else x.outage_rate,
             buses=x.buses,
             branches=x.branches,
             units=tuple(dict.fromkeys((*x.units, *(name for bus in x.buses for name in at_bus[bus])))),
@@ -66,12 +67,16 @@ def varying_rates(system: System) -> tuple[VaryingRates, ...]:
                 outage_profile=outage_profile,
                 repair_profile=repair_profile,
                 causes=tuple(f"bus {x.name}" if x.kind == "bus" else x.name for x in causes),
-                mean_outage_rate=system.mean_over_steps(chance),
+                mean_outage_rate=_mean(chance, system),
                 highest_outage_rate=float(chance.max()),
                 highest_step=int(chance.argmax()),
             )
         )
     return tuple(found)
+
+
+def _mean(chance: FloatArray, system: System) -> float:
+    return float(np.average(chance, weights=system.step_weights))
 
 
 def year_shares(system: System) -> dict[str, float]:

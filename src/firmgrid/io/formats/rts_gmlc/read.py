@@ -75,6 +75,7 @@ def _add_branch(tables: Tables, branch: Row, findings: Findings) -> None:
         b_pu=branch["B"],
         tap=ratio or None,
         rating_mw=branch["Cont Rating"],
+        emergency_rating_mw=branch["LTE Rating"] or None,
         failures_per_year=branch["Perm OutRate"],
         repair_h=branch["Duration"],
         length_km=round(branch["Length"] * _KM_PER_MILE, 6) if branch["Length"] else None,

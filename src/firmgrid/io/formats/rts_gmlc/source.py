@@ -44,7 +44,7 @@ BRANCH = Table(
     *map(_number, ("R", "B")),
     _number("Cont Rating", NOT_NEGATIVE, required=True),
     _number("Tr Ratio", Range(0, 1000)),
-    *(_number(name, NOT_NEGATIVE) for name in ("Perm OutRate", "Duration", "Length")),
+    *(_number(name, NOT_NEGATIVE) for name in ("LTE Rating", "Perm OutRate", "Duration", "Length")),
 )
 DC_BRANCH = Table(
     "dc_branch",
