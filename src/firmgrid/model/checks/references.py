@@ -110,7 +110,9 @@ def _check_buses(tables: Tables, findings: Findings) -> None:
 def _series_of(tables: Tables, *within: Table, only: str | None = None) -> dict[Series, tuple[Row, str]]:
     """The series that some tables use, each with one row and column that uses it. `only` keeps to one column."""
     cells = ((row, column) for _, row, column in tables.references("profile", within) if only in (None, column))
-    keys = {profile_key(row[column]): (row, column) for row, column in cells}
+    # A key's last cell is kept, so interest, which alone may be negative, goes first.
+    in_order = sorted(cells, key=lambda cell: cell[1] != "interest_profile")
+    keys = {profile_key(row[column]): (row, column) for row, column in in_order}
     return {tables.series[key]: cell for key, cell in keys.items() if key in tables.series}
 
 
@@ -124,7 +126,7 @@ def _check_profile_values(tables: Tables, findings: Findings) -> None:
                 'Set base_mw to the MW of the plant that was measured, or to "peak".',
             )
         step = int((series.values < 0).argmax())
-        if series.values[step] < 0:
+        if series.values[step] < 0 and column != "interest_profile":
             scaled = f"{user['name']}. Write 0, and enter any draw on the grid as a load."
             if column in _SCALED:
                 scaled = f"the {_SCALED[column]} of {user['name']}. Write a factor of 0 or more."
