@@ -18,7 +18,8 @@ def test_every_call_still_binds_with_the_same_defaults():
     for name, parameters in RELEASED["signatures"].items():
         positional = [x for x in parameters if " POSITIONAL_OR_KEYWORD " in x]
         assert today[name][: len(positional)] == positional, name
-        assert set(parameters) <= set(today[name]), name
+        made_optional = {x for x in parameters if x.endswith(" ") and f"{x}None" in today[name]}
+        assert set(parameters) - made_optional <= set(today[name]), name
         added = set(today[name]) - set(parameters)
         assert not [x for x in added if x.endswith(" ") and " VAR_" not in x], f"{name} has a new required parameter"
 

@@ -10,14 +10,22 @@ from firmgrid.cli.running import run
 
 @click.command()
 @options.case
-@options.listing("--branches", required=True, metavar="NAMES", help="The branches to scale, parted by commas.")
-@options.listing("--scale", default="0,0.5,1,2", metavar="LIST", help="Factors on their ratings. 0 opens them.")
+@options.listing("--branches", metavar="NAMES", help="The branches to resize, parted by commas.")
+@click.option("--interface", metavar="NAME", help="Or the interface whose limit is to change.")
+@options.listing("--areas", metavar="A,B", help="Or two areas, for the transfer limit between them.")
+@options.listing("--scale", metavar="LIST", help="Factors on the present limit.  [default: 0,0.5,1,2]")
+@options.listing("--mw", metavar="LIST", help="Or the limits in MW.")
 @options.of(None, "Also give the capacity value of these")
 @options.growth
 @options.sampling
 @options.output
 def ties(**arguments: Any) -> None:
-    """How does risk change with the size of some branches?"""
+    """How does risk change with the size of a tie?
+
+    Give one of --branches, --interface and --areas.
+    """
+    if arguments["scale"] is None:
+        del arguments["scale"]
     run("ties", **arguments)
 
 
@@ -37,7 +45,7 @@ def ties(**arguments: Any) -> None:
 def screen(**arguments: Any) -> None:
     """Which reinforcement would do most?
 
-    Each candidate is tried by itself. One that has the name of a branch replaces it.
+    Each candidate is tried by itself. One that has the name of a branch or an interface replaces it.
     """
     run("screen", **arguments)
 

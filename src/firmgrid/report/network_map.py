@@ -1,6 +1,6 @@
 """A map of the grid, with a quantity at its buses and some branches picked out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,14 +11,15 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from firmgrid.model.limits import limits_of
 from firmgrid.model.quantities import FloatArray
 from firmgrid.model.system import System
-from firmgrid.report.drawing import GREEN, GREY, INK, PALE, VERMILION, WIDTH_IN, colour_scale, legend
+from firmgrid.report.drawing import GREEN, GREY, INK, ORANGE, PALE, VERMILION, WIDTH_IN, colour_scale, legend
 from firmgrid.report.map_layout import branch_ends, bus_positions
 from firmgrid.report.wording import label
 from firmgrid.results.base import NamedBranch
 
-MOST_BRANCHES = 8
+MOST_BRANCHES, _MOST_INTERFACES = 8, 4
 _ALL_NAMED, _MOST_NAMED = 40, 12  # up to 40 buses are all named. On a larger grid, only 12 are
 _SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.2, 1, 32)))
 _SIDES = [(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
@@ -46,6 +47,11 @@ class _Name:
     style: str = "normal"
 
 
+def named_branches(system: System | None, names: Collection[str]) -> list[NamedBranch]:
+    branches = system.branches if system else ()
+    return [NamedBranch(name=x.name, from_bus=x.from_bus, to_bus=x.to_bus) for x in branches if x.name in names]
+
+
 def draw_map(figure: Figure, system: System, marks: Marks) -> str:
     """Draw the grid with its marks, and return the end of a caption."""
     positions, source = bus_positions(system)
@@ -62,7 +68,7 @@ def draw_map(figure: Figure, system: System, marks: Marks) -> str:
     axes.plot(*gapped.T, color=PALE, linewidth=line_pt, zorder=1)
     axes.plot(*positions.T, ".", color=GREY, markersize=5 * line_pt**2, markeredgewidth=0, zorder=2)
 
-    names = _draw_branches(axes, at, marks)
+    names = _draw_branches(axes, at, marks) + _draw_interfaces(axes, at, system, marks.interfaces)
     radii_pt = _draw_values(figure, axes, at, marks)
     picked = [bus for buses in marks.buses.values() for bus in dict.fromkeys(buses)]
     for entry, buses in marks.buses.items():
@@ -99,6 +105,18 @@ def _draw_branches(axes: Axes, at: Mapping[str, FloatArray], marks: Marks) -> li
             LineCollection(list(lines), colors=color, linestyles=style, linewidths=2.5, label=entry, zorder=4)
         )
         names += [_Name(x.name, line.mean(axis=0), color, 3, "italic") for x, line in zip(shown, lines, strict=True)]
+    return names
+
+
+def _draw_interfaces(axes: Axes, at: Mapping[str, FloatArray], system: System, chosen: Sequence[str]) -> list[_Name]:
+    """Draw a broad band under the branches of each interface."""
+    flows = {x.name: dict(x.flows) for x in limits_of(system)[len(system.branches) :]} if chosen else {}
+    names: list[_Name] = []
+    for name in [x for x in chosen if flows.get(x)][:_MOST_INTERFACES]:
+        lines = np.array([(at[x.from_bus], at[x.to_bus]) for x in named_branches(system, flows[name])])
+        entry = None if names else "an interface that binds"
+        axes.add_collection(LineCollection(list(lines), colors=ORANGE, linewidths=6, alpha=0.5, label=entry, zorder=1))
+        names.append(_Name(name, lines[0].mean(axis=0), INK, 4, "italic"))
     return names
 
 

@@ -20,12 +20,16 @@ _RANKINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reinforcement(NamedBranch):
-    """What one candidate would gain, if it alone were built.
+class Reinforcement:
+    """What one candidate would gain, if it alone were built. It has two buses, or else names an `interface`.
 
     `makes_worse` and `separated_from_next` hold where the paired difference passes 1.96 standard errors.
     """
 
+    name: str
+    from_bus: str | None
+    to_bus: str | None
+    interface: str | None = None
     change: str
     eens_saved_mwh: Estimate
     capacity_gained_mw: Estimate | None
@@ -37,6 +41,12 @@ class Reinforcement(NamedBranch):
     separated_from_next: bool | None
     benefit_per_year: Estimate | None = None
     benefit_cost_ratio: Estimate | None = None
+
+    @property
+    def label(self) -> str:
+        if self.from_bus is None or self.to_bus is None:
+            return f"{self.name} (interface)"
+        return NamedBranch(name=self.name, from_bus=self.from_bus, to_bus=self.to_bus).label
 
 
 @dataclass(frozen=True, kw_only=True)

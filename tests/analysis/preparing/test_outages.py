@@ -84,7 +84,7 @@ def test_a_candidate_takes_a_class_unless_it_has_its_own_data(grid):
     new = {"name": ["classed", "sound"], "from_bus": 1, "to_bus": 2, "x_pu": 0.04, "failures_per_year": [None, 0]}
     system = prepared(grid, None, False, outages="typical")
     found = read_candidates(pd.DataFrame(new), system, Findings())
-    assert [x.branch.outage_rate for x in found] == [system.branches[0].outage_rate, 0]
+    assert [x.component.outage_rate for x in found] == [system.branches[0].outage_rate, 0]
 
 
 def test_a_converted_case_stays_indicative(grid, tmp_path):

@@ -19,10 +19,12 @@ from firmgrid.io.case.outage_classes import Outages
 from firmgrid.io.study_inputs.assumptions import Assumed, AssumptionsFile, read_assumptions
 from firmgrid.io.study_inputs.candidates import read_candidates
 from firmgrid.io.study_inputs.table_source import TableSource
-from firmgrid.model.components import Candidate
+from firmgrid.model.candidates import Candidate
+from firmgrid.model.components import Branch
 from firmgrid.model.economics import Economics
 from firmgrid.model.errors import InputError, require_choice
 from firmgrid.model.findings import Findings
+from firmgrid.model.limits import limits_of
 from firmgrid.model.operation import Ratings, Sharing
 from firmgrid.model.system import System, natural_order
 from firmgrid.montecarlo.estimators.excess import Variation, with_price_meters
@@ -31,11 +33,15 @@ from firmgrid.montecarlo.figures import Figure, Means
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
 from firmgrid.montecarlo.run.rounds import simulate
+from firmgrid.results.base import first_few
 from firmgrid.results.screening import Reinforcement, Screening
 
 RankBy = Literal["eens", "capacity", "eens-per-cost", "capacity-per-cost"]
 
 _LONGEST_STRIDE = 16
+_NEW_TERMS = (
+    "A new branch counts in an interface of listed terms only if that has every branch between its buses or its areas."
+)
 _NO_CAPACITY_RANKING = "Some capacity values were not found, so the candidates are ranked by EENS."
 
 
@@ -66,8 +72,9 @@ def screen(
     Parameters
     ----------
     candidates : path or data frame, optional
-        A table like branches.csv, with an optional `cost`. A row with the name of a branch replaces that branch. By
-        default, second circuits and upratings are proposed for the branches that add most risk.
+        A table like branches.csv, with an optional `cost`. A row with the name of a branch replaces that branch. A
+        row with the name of an interface and no buses gives it a new rating. By default, second circuits and upratings
+        are proposed for the branches and interfaces that add most risk.
     of : str or list of str, optional
         Units, by name or by kind, whose ELCC is also to be found in each network.
     rank_by : {"eens", "capacity", "eens-per-cost", "capacity-per-cost"}, optional
@@ -100,9 +107,10 @@ def screen(
         plant = None if of is None else Plant(system, of, Measure(growth=growth), options, clock)
         listed = sorted(given or propose(system, plant, options, clock), key=lambda x: natural_order(x.name))
         study = _comparison(system, listed, plant, options, clock)
-        asked = {"command": "screen", "candidates": [repr(candidate.branch) for candidate in listed], **study.asked}
+        asked = {"command": "screen", "candidates": [repr(x.component) for x in listed], **study.asked}
         means, run = simulate(study.method, study.estimators, options, clock, asked)
         as_is, study_notes = study.reference, study.notes(means, [candidate.name for candidate in listed])
+        study_notes += _new_term_notes(listed, system)
         if run.search_cut_short and rank_by.startswith("capacity"):
             rank_by = "eens-per-cost" if rank_by.endswith("cost") else "eens"
             study_notes += (_NO_CAPACITY_RANKING,)
@@ -155,21 +163,41 @@ def _with_ratio(row: Reinforcement, stated: dict[str, float] | None, system: Sys
 def _comparison(
     system: System, listed: list[Candidate], plant: Plant | None, options: Sampling, clock: Clock
 ) -> Comparison:
-    existing = {branch.name: branch for branch in system.branches}
-    ends = []
-    for candidate in listed:
-        touched = candidate.branch, existing.get(candidate.branch.name, candidate.branch)
-        ends.append({bus for branch in touched for bus in (branch.from_bus, branch.to_bus)})
+    ends = [_watched_buses(candidate, system) for candidate in listed]
     watched, load_at = with_price_meters(system, set().union(*ends))
     stride = min(max(len(listed) // 2 - 3, 1), _LONGEST_STRIDE)  # a short list is solved in every state
     variations = [
         (
-            replace(watched, branches=tuple({**existing, candidate.branch.name: candidate.branch}.values())),
-            Variation(1 / len(listed), [load_at[bus] for bus in sorted(buses)], stride),
+            candidate.built_in(watched),
+            Variation(1 / len(listed), [load_at[bus] for bus in sorted(buses)], stride if buses else 1),
         )
         for candidate, buses in in_time(zip(listed, ends, strict=True))
     ]
     return Comparison(watched, variations, plant, options, clock)
+
+
+def _watched_buses(candidate: Candidate, system: System) -> set[str]:
+    """Return the buses whose prices differ where a candidate can help. With none, it is solved in every state."""
+    new = candidate.component
+    if isinstance(new, Branch):
+        touched = [new, *(x for x in system.branches if x.name == new.name)]
+    else:
+        [limit] = (x for x in limits_of(system)[len(system.branches) :] if x.name == new.name)
+        if limit.outputs:  # a unit that is held back shows in no bus's price
+            return set()
+        names = {*dict(limit.flows), limit.after_outage}
+        touched = [x for x in system.branches if x.name in names]
+    return {bus for x in touched for bus in (x.from_bus, x.to_bus)}
+
+
+def _new_term_notes(listed: list[Candidate], system: System) -> tuple[str, ...]:
+    if not any(x.terms for x in system.interfaces):
+        return ()
+    existing = {x.name for x in system.branches}
+    new = [x for x in listed if isinstance(x.component, Branch) and x.component.name not in existing]
+    if joined := [f"{x.name} in {interface}" for x in new for interface, _ in x.new_terms(system)]:
+        return (f"{_NEW_TERMS} So these count: {first_few(joined, 6)}.",)
+    return (f"{_NEW_TERMS} None of these does.",) if new else ()
 
 
 def _ranked(listed: list[Candidate], study: Comparison, rank_by: RankBy, means: Means) -> tuple[Reinforcement, ...]:
@@ -190,11 +218,13 @@ def _ranked(listed: list[Candidate], study: Comparison, rank_by: RankBy, means: 
     def row(candidate: Candidate, measures: Measures, lead: Figure | None) -> Reinforcement:
         saved, cost, value = means.estimate(saved_mwh(measures)), candidate.cost, measures.valued(means)
         gained = value.gain_over(as_is.value, means) if value and as_is.value else None
+        new = candidate.component
         return Reinforcement(
             name=candidate.name,
             change=candidate.change,
-            from_bus=candidate.branch.from_bus,
-            to_bus=candidate.branch.to_bus,
+            from_bus=new.from_bus if isinstance(new, Branch) else None,
+            to_bus=new.to_bus if isinstance(new, Branch) else None,
+            interface=None if isinstance(new, Branch) else new.name,
             eens_saved_mwh=saved,
             capacity_gained_mw=gained,
             capacity_mw=value.estimate(means) if value else None,

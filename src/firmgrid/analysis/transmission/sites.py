@@ -34,6 +34,7 @@ from firmgrid.montecarlo.figures import Means
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
 from firmgrid.montecarlo.run.rounds import simulate
+from firmgrid.results.base import first_few
 from firmgrid.results.run import Run
 from firmgrid.results.sites import Site, Siting
 
@@ -86,8 +87,7 @@ def sites(
         require_few(len(names), "buses", "Choose some with `buses`.")
 
         plant = Plant(system, of, Measure(growth=growth), options, clock)
-        if fixed := [x.name for x in system.responses if x.name in plant.units]:
-            raise InputError(f"`of`: {fixed[0]} is part of a load, and cannot stand anywhere else. Leave it out.")
+        _require_movable(plant)
         means, run, searches, hl1 = _simulated(plant, sorted(names, key=natural_order), options, clock)
         base_notes = next(iter(searches.values())).base.notes(means)
         values = {bus: search.estimate(means) for bus, search in searches.items()}
@@ -107,9 +107,27 @@ def sites(
             nameplate_mw=plant.nameplate_mw,
             hl1_capacity_mw=hl1.capacity_mw(means) if hl1 else plant.hl1_mw and hl1_estimate(plant.hl1_mw),
             buses=ranked,
-            notes=case_notes(system) + plant.notes() + base_notes + run.notes,
+            notes=case_notes(system) + plant.notes() + _common_mode_notes(plant) + base_notes + run.notes,
             run=replace(run, seconds=clock.seconds),
         )
+
+
+def _require_movable(plant: Plant) -> None:
+    if fixed := [x.name for x in plant.system.responses if x.name in plant.units]:
+        raise InputError(f"`of`: {fixed[0]} is part of a load, and cannot stand anywhere else. Leave it out.")
+    for interface in plant.system.interfaces:
+        if named := [name for name, _ in interface.terms if name in plant.units]:
+            raise InputError(
+                f"`of`: {named[0]} is a term of interface {interface.name}, and the case cannot say what its factor "
+                "would be at another bus. Write the interface with branches alone, or take out that term."
+            )
+
+
+def _common_mode_notes(plant: Plant) -> tuple[str, ...]:
+    modes = [x.name for x in plant.system.common_modes if not set(x.units).isdisjoint(plant.units)]
+    if not modes:
+        return ()
+    return (f"At every bus, the units stay in the common-mode outages that name them: {first_few(modes, 3)}.",)
 
 
 def _simulated(

@@ -1,4 +1,4 @@
-"""Questions of the grid: ties, reinforcements, sites and single states."""
+"""Questions of the grid: reinforcements, sites and single states."""
 
 from functools import partial
 
@@ -8,93 +8,23 @@ from matplotlib.figure import Figure
 from firmgrid.model.estimate import Estimate, if_found
 from firmgrid.model.system import System
 from firmgrid.report import side_runs
-from firmgrid.report.drawing import (
-    BLUE,
-    GREY,
-    LOOKS,
-    MOST_ROWS,
-    Draw,
-    Series,
-    curve,
-    legend,
-    panels,
-    ranked,
-    scale_to_lines,
-)
-from firmgrid.report.network_map import Marks, draw_map
-from firmgrid.report.sections.phrases import BANDS, changed_load, period_of, under_ac
+from firmgrid.report.drawing import BLUE, MOST_ROWS, Draw, Series, panels, ranked
+from firmgrid.report.network_map import Marks, draw_map, named_branches
+from firmgrid.report.sections.phrases import changed_load, period_of, under_ac
 from firmgrid.report.sections.section import ReportSection, section_for
-from firmgrid.report.wording import amount, label, listed
+from firmgrid.report.wording import amount, listed
 from firmgrid.results.base import NamedBranch
 from firmgrid.results.curtailment import Curtailment, Curtailments
 from firmgrid.results.screening import Screening
 from firmgrid.results.sites import Siting
 from firmgrid.results.spoken import counted, magnitude, spoken
-from firmgrid.results.ties import TieCurve
 
 _TOO_CLOSE = " The errors cannot separate the first from the second."
-_SCALE = "Rating, times the present (0 is open)"
-_SIZES: dict[float, str] = {0: "open", 1: "at the present rating"}
 _WORST_SITES = 6
 
 
 def _map(caption: str, grid: System | None, marks: Marks) -> dict[str, Draw]:
     return {"map": lambda figure: caption + draw_map(figure, grid, marks)} if grid else {}
-
-
-def _named(grid: System | None, names: tuple[str, ...]) -> list[NamedBranch]:
-    branches = grid.branches if grid else ()
-    return [NamedBranch(name=x.name, from_bus=x.from_bus, to_bus=x.to_bus) for x in branches if x.name in names]
-
-
-@section_for.register
-def _(result: TieCurve) -> ReportSection:
-    points = sorted(result.points, key=lambda x: x.scale)
-    ends = [points[0], *points[1:][-1:]]
-    ties = listed(result.branches, "branches")
-    sizes = [_SIZES.get(x.scale, f"at {x.scale:g} times the present rating") for x in ends]
-    answer = f"EENS{under_ac(result)} is {spoken(ends[0].eens_mwh)} MWh{period_of(result)} with {ties} {sizes[0]}"
-    answer += f", and {spoken(ends[1].eens_mwh)} MWh {sizes[1]}." if len(ends) > 1 else "."
-    if any(x.capacity_mw and not if_found(x.capacity_mw) for x in ends):
-        answer += " The search for the ELCC was cut short."
-    elif values := [spoken(x.capacity_mw) for x in ends if x.capacity_mw]:
-        answer += f" The ELCC of {listed(result.units or (), 'units')} is then {' and '.join(values)} MW."
-    figures: dict[str, Draw] = {"ties": partial(_tie_curves, result)}
-    if points[0].areas:
-        figures["areas"] = partial(_area_curves, result)
-    grid = side_runs.grid_of(result)
-    figures |= _map("The branches that were scaled.", grid, Marks(branches={"scaled": _named(grid, result.branches)}))
-    return ReportSection("Ties", answer + changed_load(result), figures)
-
-
-def _tie_curves(result: TieCurve, figure: Figure) -> str:
-    points = sorted(result.points, key=lambda x: x.scale)
-    indices = {"EENS, MWh": "eens_mwh", "LOLE, h": "lole_h"}
-    if any(if_found(x.capacity_mw) for x in points):
-        indices["ELCC, MW"] = "capacity_mw"
-    for axes, (quantity, index) in zip(panels(figure, len(indices), 2.7), indices.items(), strict=True):
-        known = {x.scale: value for x in points if (value := getattr(x, index))}
-        curve(axes, list(known), list(known.values()), LOOKS[0], quantity)
-        axes.axvline(1, color=GREY, linewidth=0.8, linestyle=":")
-        axes.set_ylabel(quantity)
-        if index != "capacity_mw":
-            scale_to_lines(axes)
-    figure.supxlabel(_SCALE, fontsize="medium")
-    return (
-        f"Risk against the size of {listed(result.branches, 'branches')}. The dotted line is the case as it is.{BANDS}"
-    )
-
-
-def _area_curves(result: TieCurve, figure: Figure) -> str:
-    points, [axes] = sorted(result.points, key=lambda x: x.scale), panels(figure, 1)
-    risks = {area: [x.areas[area].eens_mwh for x in points if x.areas] for area in points[0].areas or ()}
-    worst = sorted(risks, key=lambda area: -max(x.value for x in risks[area]))[: len(LOOKS)]
-    for area, look in zip(worst, LOOKS, strict=False):
-        curve(axes, [x.scale for x in points], risks[area], look, f"area {label(area, 12)}")
-    axes.set(xlabel=_SCALE, ylabel="EENS, MWh")
-    scale_to_lines(axes)
-    legend(figure, axes)
-    return f"Risk in {'each area' if len(worst) == len(risks) else f'the {len(worst)} areas with most'}.{BANDS}"
 
 
 @section_for.register
@@ -118,7 +48,9 @@ def _(result: Screening) -> ReportSection:
     )
     if best.separated_from_next is False:
         answer += _TOO_CLOSE
-    marks = Marks(branches={"candidates that clearly help": helpful})
+    lines = [NamedBranch(name=x.name, from_bus=x.from_bus, to_bus=x.to_bus) for x in helpful if x.from_bus and x.to_bus]
+    raised = [x.interface for x in helpful if x.interface]
+    marks = Marks(branches={"candidates that clearly help": lines}, interfaces=raised)
     where = _map("Where the best candidates lie.", side_runs.grid_of(result), marks) if helpful else {}
     return ReportSection("Reinforcements", answer, {"ranking": partial(_ranking, result), **where})
 
@@ -178,7 +110,7 @@ def _(result: Curtailment) -> ReportSection:
     answer += f"; with no network it would be {spoken(round(result.shortage_mw, 3))} MW." if result.shed_mw else "."
     shed_mw = {bus: mw for bus, mw in sorted(result.buses.items(), key=lambda x: -x[1]) if round(mw, 3)}
     grid = side_runs.grid_of(result)
-    branches = {"at its limit": result.binding_branches, "out": _named(grid, result.out)}
+    branches = {"at its limit": result.binding_branches, "out": named_branches(grid, result.out)}
     figures = _map("Where load is shed.", grid, Marks(quantity="Shed, MW", values=shed_mw, branches=branches))
     if shed_mw:
         names, quantities = [f"bus {x}" for x in shed_mw], {"Shed, MW": {"": list(map(Estimate, shed_mw.values()))}}
