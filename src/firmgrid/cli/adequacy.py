@@ -12,6 +12,8 @@ from firmgrid.cli.running import run
 @options.case
 @options.level
 @click.option("--by-bus", is_flag=True, help="Also give indices for each load bus and each area.")
+@click.option("--by-step", is_flag=True, help="Also give risk, flows and stored energy in each step. See --export.")
+@options.listing("--cvar", metavar="LEVELS", help="Also give the mean of the worst years, at levels such as 0.95,0.99.")
 @click.option("--standard", metavar="RISK", help="Say whether this yearly risk is met: 500MWh, 3h, 1d or 0.002%.")
 @options.sampling
 @options.output

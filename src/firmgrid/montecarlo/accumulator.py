@@ -22,6 +22,8 @@ class Detail(NamedTuple):
 SUM, ABSOLUTE, SQUARES, PRODUCTS = 0, 1, 2, 3
 COLUMNS = "lead"  # the name of the columns' own block, as checkpoints have it
 MOST_LARGEST = 10
+SPARSE = "sparse "
+"""A table whose name begins so has a row only for each key that has been seen. The key is its first column."""
 
 
 @dataclass(frozen=True)
@@ -47,9 +49,14 @@ class Accumulator:
     def __add__(self, other: "Accumulator") -> "Accumulator":
         return Accumulator(
             {name: self.counts.get(name, 0.0) + count for name, count in other.counts.items()},
-            {name: self.sums.get(name, 0.0) + block for name, block in other.sums.items()},
+            {**self.sums, **{name: self._plus(name, block) for name, block in other.sums.items()}},
             {name: _largest(self.largest.get(name, rows[:0]), rows) for name, rows in other.largest.items()},
         )
+
+    def _plus(self, name: str, block: FloatArray) -> FloatArray:
+        if name.startswith(SPARSE):
+            return summed_by_key(np.concatenate([self.sums.get(name, block[:0]), block]))
+        return self.sums.get(name, 0.0) + block
 
     def with_more(self, sums: Mapping[str, FloatArray], largest: Mapping[str, FloatArray]) -> "Accumulator":
         """Return a copy that also holds these plain sums, and the largest of these rows."""
@@ -63,6 +70,12 @@ class Accumulator:
     def effective_samples(self) -> float:
         """Kish's effective sample size: sum(w)^2 / sum(w^2), over the weights w."""
         return self.counts["weight"] ** 2 / max(self.counts["weight_squares"], 1e-300)
+
+
+def summed_by_key(rows: FloatArray) -> FloatArray:
+    """Add up the rows that have the same first column."""
+    keys, which = np.unique(rows[:, 0], return_inverse=True)
+    return np.column_stack([keys, *(np.bincount(which, column, len(keys)) for column in rows.T[1:])])
 
 
 def _largest(*tables: FloatArray) -> FloatArray:

@@ -1,12 +1,14 @@
 """How reliable a system is."""
 
 from calendar import month_name
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from firmgrid.model.errors import require_choice
 from firmgrid.model.estimate import format_number
 from firmgrid.results.base import Cell, Result, Table, first_few, pick_frame
+from firmgrid.results.by_step import BindingLimit, ByStep, MeanFlow
 from firmgrid.results.indices import (
     CompositeIndices,
     Indices,
@@ -19,6 +21,7 @@ from firmgrid.results.indices import (
 )
 from firmgrid.results.ranking import in_one_ranking, ranking_table
 from firmgrid.results.standard import Outcome, Verdict
+from firmgrid.results.tail import TailRisk
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,6 +45,7 @@ class Assessment(Result):
     hl1: Indices
     hl2_dc: Indices | None = None  # the indices under DC flow, if `hl2` is under AC flow
     hl2: CompositeIndices | None = None
+    by_step: ByStep | None = None
 
     def outcome(self) -> Outcome | None:
         if self.verdict is None:
@@ -58,7 +62,7 @@ class Assessment(Result):
 
     def tables(self) -> list[Table]:
         if self.hl2 is None:
-            return [self._totals([self.hl1]), *_timing(self.hl1, "HLI")]
+            return [self._totals([self.hl1]), *_timing(self.hl1, "HLI"), *self._asked_for("HLI")]
         hl2, total_mwh = self.hl2, self.hl2.eens_mwh.value
         causes = [
             (_CAUSES.get(name, name), x, f"{x.value / total_mwh:.1%}" if total_mwh else None)
@@ -74,11 +78,30 @@ class Assessment(Result):
             _places("Area", hl2.areas or {}),
             _places("Load bus", hl2.buses or {}),
             *_timing(hl2, "HLII"),
+            *self._asked_for("HLII"),
         ]
 
+    @property
+    def _per(self) -> str:
+        return "a year" if self.per_year else f"in {format_number(self.period_h)} h"
+
+    def _asked_for(self, level: str) -> list[Table]:
+        """Return the tables that only `cvar` and `by_step` give."""
+        names = {"hl1": "generation only (HLI)", "hl2": "with the network (HLII)"}
+        rows: list[list[Cell]] = [
+            [names.get(place, place), f"{100 * x.level:g}%", x.var_mwh or "too few years", x.cvar_mwh]
+            for (place, _), x in self._tails().items()
+        ]
+        tails = [Table.of_some(["The worst years", "level", "VaR, MWh", "CVaR, MWh"], rows, rows[:_SHOWN_PLACES])]
+        return [*(tails if rows else ()), *(self.by_step.summary(level, self._per) if self.by_step else ())]
+
+    def _tails(self) -> dict[tuple[str, float], TailRisk]:
+        areas = {f"area {name}": x for name, x in ((self.hl2 and self.hl2.areas) or {}).items()}
+        places = {"hl1": self.hl1, "hl2": self.hl2, **areas}
+        return {(name, x.level): x for name, place in places.items() if place for x in place.cvar or ()}
+
     def _totals(self, levels: list[Indices]) -> Table:
-        per = "a year" if self.per_year else f"in {format_number(self.period_h)} h"
-        labels = index_labels(per, self.standard)
+        labels = index_labels(self._per, self.standard)
         rows = [[label, *(getattr(level, name) for level in levels)] for name, label in labels.items()]
         headings = [
             f"{self.case}, peak {format_number(self.peak_mw)} MW",
@@ -91,7 +114,10 @@ class Assessment(Result):
         """`table` is "levels", or if the result has them "branches", "interfaces", "outage_sets", "buses" or "areas".
 
         AC flow adds "reactive_support". Simulated years add "months", "hours", "months_and_hours" and "events",
-        at the highest hierarchical level computed.
+        at the highest hierarchical level computed. `cvar` adds "cvar".
+
+        `by_step` adds "steps", and where the case has them "area_lolp_by_step", "area_edns_by_step", "flows_by_step",
+        "binding_by_step" and "energy_by_step", with "flows" and "binding" for the whole period.
         """
         hl2, top = self.hl2, self.hl2 or self.hl1
         support, sets = (hl2.reactive_support, hl2.outage_sets) if hl2 else (None, None)
@@ -111,8 +137,20 @@ class Assessment(Result):
             "hours": ("hour", top.by_hour and {x.hour: x for x in top.by_hour}),
             "months_and_hours": (("month", "hour"), None if both is None else {(x.month, x.hour): x for x in both}),
             "events": ("rank", None if events is None else {n: _flat(x) for n, x in enumerate(events, start=1)}),
+            "cvar": (("place", "level"), self._tails() or None),
+            "flows": (("kind", "name"), _by_kind(self.by_step and self.by_step.flows)),
+            "binding": (("kind", "name"), _by_kind(self.by_step and self.by_step.binding)),
         }
-        return pick_frame(table, tables)
+        by_step = self.by_step.tables if self.by_step else {}
+        names = (*(name for name, (_, records) in tables.items() if records is not None), *by_step)
+        require_choice("table", table, names)
+        picked = self.by_step.frame(table) if self.by_step and table in by_step else pick_frame(table, tables)
+        picked.attrs.update(table=table, tables=names)
+        return picked
+
+
+def _by_kind(rows: Sequence[MeanFlow | BindingLimit] | None) -> dict[tuple[str, str], object] | None:
+    return None if rows is None else {(x.kind, x.name): x for x in rows}
 
 
 def _limits(hl2: CompositeIndices) -> Table:

@@ -7,6 +7,7 @@ from typing import Any
 from firmgrid.model.estimate import Estimate
 from firmgrid.results.base import NamedBranch
 from firmgrid.results.ranking import RankedInterface
+from firmgrid.results.tail import TailRisk
 
 
 def _shown(label: str, default: Any = MISSING) -> Any:
@@ -69,6 +70,7 @@ class Indices:
     yearly_p99_mwh: Estimate | None = _shown("  exceeded in 1 year of 100", None)
     yearly_cvar95_mwh: Estimate | None = _shown("  mean of the worst 5% (CVaR)", None)
     share_over_standard: Estimate | None = _shown("share of years over {standard}", None)
+    cvar: tuple[TailRisk, ...] | None = None
     by_month: tuple[PeriodRisk, ...] | None = None
     by_hour: tuple[PeriodRisk, ...] | None = None
     by_month_and_hour: tuple[PeriodRisk, ...] | None = None

@@ -1,8 +1,17 @@
 """How reliable is this system, where does the risk fall, and why?"""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar, Unpack
+from typing import NamedTuple, TypeVar, Unpack
 
+from firmgrid.analysis.adequacy.by_step import (
+    Risks,
+    StepEstimators,
+    can_convolve_each_step,
+    convolved_only,
+    convolved_risks,
+)
+from firmgrid.analysis.adequacy.tail import Levels, tail_levels, tail_notes
 from firmgrid.analysis.capacity_value.measure import Target
 from firmgrid.analysis.preparing.inputs import (
     Case,
@@ -27,13 +36,13 @@ from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.ac_causes import AcCauses
 from firmgrid.montecarlo.estimators.base import Estimator
 from firmgrid.montecarlo.estimators.branches import BranchEffects, NetworkCauses
-from firmgrid.montecarlo.estimators.chronology import FrequencyAndDuration, within_bound
+from firmgrid.montecarlo.estimators.chronology import FrequencyAndDuration, tail_risks, within_bound
 from firmgrid.montecarlo.estimators.hl1 import GenerationIndices, hl1_run, with_frequency
 from firmgrid.montecarlo.estimators.load_points import LoadPoints, load_areas, load_buses
 from firmgrid.montecarlo.estimators.outage_sets import OutageSetRanking
 from firmgrid.montecarlo.estimators.risk import SystemRisk
 from firmgrid.montecarlo.estimators.timing import Timing
-from firmgrid.montecarlo.estimators.yearly_spread import FEWEST_BEYOND
+from firmgrid.montecarlo.estimators.yearly_spread import FEWEST_BEYOND, Spread
 from firmgrid.montecarlo.figures import Means
 from firmgrid.montecarlo.run.clock import NO_TIME_FOR_HL2, Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
@@ -58,6 +67,8 @@ def assess(
     *,
     level: Level | None = None,
     by_bus: bool = False,
+    by_step: bool = False,
+    cvar: Levels = None,
     standard: str | None = None,
     peak: float | None = None,
     annualized: bool = False,
@@ -82,6 +93,12 @@ def assess(
         the case has a network.
     by_bus : bool
         Whether to add the indices of each load bus and each area. It needs a network.
+    by_step : bool
+        Whether to add, for each step, the risk of the system and of each area, the mean flows, the chance that each
+        limit binds, and the mean stored energy. `to_frame` gives them. HLII by step takes simulated years.
+    cvar : float, list of float or str, optional
+        Levels between 0 and 1, such as 0.95, at which to give the value at risk and the conditional value at risk of
+        the yearly unserved energy. With `by_bus`, each area has them too. Years are simulated.
     standard : str, optional
         A yearly risk to judge the system against, such as "500MWh", "3h", "1d" or "0.002%" of the energy. The result's
         `verdict` says whether it is met. Unless `method` is "sampling", years are simulated, and the result also has
@@ -97,6 +114,13 @@ def assess(
     with Clock(options.max_seconds).running() as clock:
         system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
         system = operated(system, operating_reserve, ratings, sharing)
+        tails = tail_levels(cvar)
+        if tails:
+            options = _in_years(options, level, "`cvar`")
+        if by_step and wants_network(system, level):
+            options = _in_years(options, level, "`by_step` with the network", " Or give `level=1`.")
+        elif by_step and not can_convolve_each_step(system):
+            options = _in_years(options, level, "`by_step` with so many shared multistate models")
         if standard is not None and options.method == "auto" and options.flow == "dc":
             options = replace(options, method="sequential")  # only years give the share of years that miss it
         holds_energy = system.holds_energy
@@ -119,9 +143,13 @@ def assess(
             + ((_OFF_PEAK,) if options.has_exact_hl1 and _is_off_peak(hl1.indices) else ()),
             run=hl1_run(hl1.samples, hl1.error, options, clock),
         )
+        hl1_by_step = convolved_risks(system, hl1.indices) if by_step and options.has_exact_hl1 else None
+        if hl1_by_step is not None:
+            result = replace(result, by_step=convolved_only(system, hl1_by_step))
         if composite or options.method == "sequential":
             try:
-                result = _simulated(result, system, hl1, composite, by_bus, target, options, clock)
+                wanted = _Wanted(composite, by_bus, bool(by_step), tails, target)
+                result = _simulated(result, system, hl1, hl1_by_step, wanted, options, clock)
             except OutOfTimeError:
                 if not (composite and options.has_exact_hl1):
                     raise
@@ -139,6 +167,15 @@ def assess(
         )
 
 
+def _in_years(options: Sampling, level: Level | None, what: str, way_out: str = "") -> Sampling:
+    """Return the options with simulated years as their method, which `what` needs."""
+    if options.method == "sampling":
+        raise InputError(f"{what} needs simulated years, and this is `method='sampling'`. Drop one.{way_out}")
+    if options.flow == "ac" and level != 1:
+        raise InputError(f"{what} needs simulated years, which cannot have `flow='ac'`. Drop one.{way_out}")
+    return replace(options, method="sequential")
+
+
 def _is_off_peak(hl1: Indices) -> bool:
     days, hours = hl1.lole_days, hl1.lole_h
     return days is not None and hours.value - 2 * hours.se > 24 * (days.value + 2 * days.se) * (1 + 1e-6)
@@ -146,7 +183,7 @@ def _is_off_peak(hl1: Indices) -> bool:
 
 def _energy_mwh(system: System) -> float:
     """Return the energy demanded in a year, or in the whole period if that is shorter."""
-    return float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
+    return system.mean_over_steps(system.mean_demand_mw) * system.profiles.hours_per_year
 
 
 def _with_severity(level: _Indices, system: System) -> _Indices:
@@ -160,6 +197,14 @@ def _with_severity(level: _Indices, system: System) -> _Indices:
         energy_index_of_reliability=Estimate(1 - unserved.value, unserved.se),
         system_minutes=level.eens_mwh.scaled(60 / system.peak_mw),
     )
+
+
+class _Wanted(NamedTuple):
+    composite: bool
+    by_bus: bool
+    by_step: bool
+    tails: tuple[float, ...]
+    standard: Target
 
 
 class _Level:
@@ -177,7 +222,13 @@ class _Level:
     def lole_days(self, means: Means) -> Estimate | None:
         return self._in_time and self._in_time[0].lole_days(means)
 
-    def indices(self, means: Means, known: Indices | None = None) -> tuple[Indices, list[dict[str, Indices]]]:
+    def spreads(self, means: Means) -> list[Spread]:
+        """Return the spread of the years for the system, then each bus, and then each area."""
+        return self._in_time[0].spreads(means) if self._in_time else []
+
+    def indices(
+        self, means: Means, tails: Sequence[float], known: Indices | None = None
+    ) -> tuple[Indices, list[dict[str, Indices]]]:
         """Return the system's indices, and those of each bus and each area."""
         totals, places = known or self.risk.indices(means), self._points.places(means) if self._points else []
         if self._points:
@@ -187,20 +238,26 @@ class _Level:
         eens_mwh = [totals.eens_mwh, *(x.eens_mwh for group in places for x in group.values())]
         fields = iter(self._in_time[0].indices(means, eens_mwh))
         totals = replace(totals, **next(fields), **self._in_time[1].fields(means))
-        return totals, [{name: replace(x, **next(fields)) for name, x in group.items()} for group in places]
+        places = [{name: replace(x, **next(fields)) for name, x in group.items()} for group in places]
+        if tails:
+            spreads, areas = self.spreads(means), places[1] if places else {}
+            totals = replace(totals, cvar=tail_risks(spreads[0], tails, totals.eens_mwh))
+            for (name, x), spread in zip(areas.items(), spreads[len(spreads) - len(areas) :], strict=True):
+                areas[name] = replace(x, cvar=tail_risks(spread, tails, x.eens_mwh))
+        return totals, places
 
 
 def _simulated(
     result: Assessment,
     system: System,
     hl1: GenerationIndices,
-    composite: bool,
-    by_bus: bool,
-    standard: Target,
+    hl1_by_step: Risks | None,
+    wanted: _Wanted,
     options: Sampling,
     clock: Clock,
 ) -> Assessment:
-    asked: dict[str, object] = {"command": "assess", "by_bus": by_bus}
+    composite, by_bus, by_step, tails, standard = wanted
+    asked: dict[str, object] = {"command": "assess", "by_bus": by_bus, "by_step": by_step or None}
     systems = {2: system} if composite else {}
     if options.method == "sequential":
         asked |= {"level": 1 + composite, "standard": standard.text}
@@ -218,11 +275,12 @@ def _simulated(
     in_ac = AcCauses(top.risk.excess) if options.flow == "ac" else None
     sets = OutageSetRanking(top.risk) if composite and not method.is_chronological else None
     estimators += [in_ac, *(x for level in levels.values() for x in level.details), *top.risk.control_variates(), sets]
-    means, run = simulate(method, [x for x in estimators if x], options, clock, asked)
+    steps = StepEstimators({number: x.risk for number, x in levels.items()}, hl1_by_step) if by_step else None
+    means, run = simulate(method, [x for x in (*estimators, *(steps.all if steps else ())) if x], options, clock, asked)
 
     notes = result.notes + top.risk.notes(means) + (voll_notes(system) if by_bus else ())
     if 1 in levels:
-        first = levels[1].indices(means, hl1.indices if options.has_exact_hl1 else None)[0]
+        first = levels[1].indices(means, tails, hl1.indices if options.has_exact_hl1 else None)[0]
         if not options.has_exact_hl1 and hl1.indices.lole_days is not None:
             first = replace(first, lole_days=levels[1].lole_days(means))
         if not options.has_exact_hl1 and chronology_only_helps(system):
@@ -233,7 +291,7 @@ def _simulated(
             notes += (_FEW_YEARS,)
         result = replace(result, hl1=first, standard=standard.text)
     if composite:
-        totals, places = top.indices(means)
+        totals, places = top.indices(means, tails)
         added_mwh = top.risk.eens_mwh(means) - levels[min(levels)].risk.eens_mwh(means)
         islanding, congestion = split.split_mwh(means, added_mwh)
         effects = branches.ranked(means)
@@ -251,4 +309,9 @@ def _simulated(
             hl2 = replace(hl2, eens_split_mwh=causes, reactive_support=in_ac.support(means))
             result = replace(result, hl2_dc=top.risk.indices(means, dc_only=True))
         result = replace(result, hl2=hl2)
+    if tails:
+        notes += tuple(tail_notes(top.spreads(means)[0], tails, run.samples))
+    if steps is not None:
+        found, step_notes = steps.results(means)
+        result, notes = replace(result, by_step=found), notes + step_notes
     return replace(result, notes=notes, run=run)

@@ -27,9 +27,9 @@ from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.losses import Losses, run_starts
 from firmgrid.results.indices import Indices
+from firmgrid.results.tail import TailRisk
 
 _Z = 1.96
-_FEW_YEARS_OF_LOSS = 30
 
 
 class Standard(Protocol):
@@ -137,12 +137,18 @@ def within_bound(found: Indices, plain: Indices, step_h: float) -> Indices:
     bounds = {name: getattr(plain, name) for name in ("lolp", "lole_h", "eens_mwh", "edns_mw", "lole_days")}
     bounds |= {"lolf_per_year": counts, "loss_days": counts, "yearly_mean_mwh": plain.eens_mwh}
     bounds[f"yearly_cvar{TAIL_PERCENTILE}_mwh"] = plain.eens_mwh.scaled(100 / (100 - TAIL_PERCENTILE))
-    narrowed = {
-        name: replace(x, se=min(x.se, max(abs(x.value), most.value + _Z * most.se - x.value) / _Z))
-        for name, most in bounds.items()
-        if most and (x := getattr(found, name))
+    narrowed: dict[str, Any] = {
+        name: _at_most(x, most) for name, most in bounds.items() if most and (x := getattr(found, name))
     }
-    return replace(found, **narrowed)
+    tails = found.cvar and tuple(
+        replace(x, cvar_mwh=x.cvar_mwh and _at_most(x.cvar_mwh, plain.eens_mwh.scaled(1 / (1 - x.level))))
+        for x in found.cvar
+    )
+    return replace(found, cvar=tails, **narrowed)
+
+
+def _at_most(found: Estimate, most: Estimate) -> Estimate:
+    return replace(found, se=min(found.se, max(abs(found.value), most.value + _Z * most.se - found.value) / _Z))
 
 
 def event_starts(losses: Losses, lost: BoolArray) -> BoolArray:
@@ -183,19 +189,22 @@ def _duration_h(
 
 
 def _yearly(spread: Spread, over: float, over_squared: float, eens_mwh: Estimate) -> dict[str, Estimate | None]:
-    """Return the indices of the spread of yearly unserved energy.
-
-    A few years of loss say little of how large a loss can be. What is known of EENS then sets the least error.
-    """
+    """Return the indices of the spread of yearly unserved energy."""
     if not spread.years:
         return {}
-    mean, tail = spread.mean_beyond_mwh(0.0), spread.tail_mean_mwh(TAIL_PERCENTILE)
-    if not spread.is_exact and spread.years_of_loss < _FEW_YEARS_OF_LOSS:
-        mean = replace(mean, se=max(mean.se, math.hypot(eens_mwh.se, (eens_mwh.value - mean.value) / _Z)))
-        tail = tail and replace(tail, se=max(tail.se, mean.se * 100 / (100 - TAIL_PERCENTILE)))
     return {
-        "yearly_mean_mwh": mean,
+        "yearly_mean_mwh": spread.mean_mwh(eens_mwh),
         **{f"yearly_p{percent}_mwh": spread.percentile_mwh(percent) for percent in PERCENTILES},
-        f"yearly_cvar{TAIL_PERCENTILE}_mwh": tail,
+        f"yearly_cvar{TAIL_PERCENTILE}_mwh": spread.tail_mean_mwh(TAIL_PERCENTILE, eens_mwh),
         "share_over_standard": spread.share(float(over), float(over_squared)),
     }
+
+
+def tail_risks(spread: Spread, levels: Sequence[float], eens_mwh: Estimate) -> tuple[TailRisk, ...]:
+    """Return the value at risk and the conditional value at risk, at each level."""
+    if not spread.years:
+        return tuple(TailRisk(level=level) for level in levels)
+    return tuple(
+        TailRisk(level=x, var_mwh=spread.percentile_mwh(100 * x), cvar_mwh=spread.tail_mean_mwh(100 * x, eens_mwh))
+        for x in levels
+    )

@@ -38,7 +38,7 @@ def load_areas(system: System) -> list[str]:
     return [system.buses[system.bus_index[bus]].area or NO_AREA for bus in load_buses(system)]
 
 
-def _members(names: list[str], places: Sequence[str], loads: int) -> sparse.coo_array:
+def members_of(names: list[str], places: Sequence[str], loads: int) -> sparse.coo_array:
     """A row for each place, with a 1 for each of its loads."""
     row = {name: index for index, name in enumerate(names)}
     rows = np.array([row[place] for place in places], dtype=np.int64)
@@ -53,7 +53,7 @@ class LoadPoints(Estimator):
         self.needs = [Need(risk.excess, shares=True)]
         self._names = [sorted(set(places), key=natural_order) for places in groupings]
         self.members = sparse.vstack(
-            [_members(*pair, len(self._system.loads)) for pair in zip(self._names, groupings, strict=True)],
+            [members_of(*pair, len(self._system.loads)) for pair in zip(self._names, groupings, strict=True)],
             format="csr",
         )
         self._shed_mw = Column(like=risk.excess.columns[0], importance=1.0)

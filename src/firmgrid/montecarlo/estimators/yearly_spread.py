@@ -20,6 +20,7 @@ FEWEST_BEYOND = 5
 _LEAST_MWH, _BINS_PER_DECADE, _DECADES = 1e-3, 32, 13
 _BINS = _BINS_PER_DECADE * _DECADES + 1
 _Z = 1.96
+_FEW_YEARS_OF_LOSS = 30
 
 
 def histograms(yearly_mwh: FloatArray, weights: Sequence[FloatArray] = ()) -> FloatArray:
@@ -74,7 +75,8 @@ class Spread:
         self._bins, self._squared, self.is_exact = _Bins.of(*used[:3]), _Bins.of(*used[-3:]), exact
         self._below, self._weight = np.cumsum(self._bins.count), float(self._bins.count.sum())
         self.years = _effective(self._weight, float(self._squared.count.sum()))
-        self.years_of_loss = _effective(float(histogram[0, 1:].sum()), float(histogram[-3, 1:].sum()))
+        years_of_loss = _effective(float(histogram[0, 1:].sum()), float(histogram[-3, 1:].sum()))
+        self._has_few_losses = not exact and years_of_loss < _FEW_YEARS_OF_LOSS
 
     def _estimate(self, value: float, se: float) -> Estimate:
         return Estimate(value, 0.0 if self.is_exact else max(se, _LEAST_MWH))
@@ -108,12 +110,19 @@ class Spread:
         low, value, high = (self._quantile(share + step) for step in (-reach, 0.0, reach))
         return self._estimate(value, max(high - value, value - low) / _Z)
 
-    def tail_mean_mwh(self, percent: float) -> Estimate | None:
+    def mean_mwh(self, eens_mwh: Estimate) -> Estimate:
+        """A few years of loss say little of how large one can be. What is known of EENS then sets the least error."""
+        mean = self.mean_beyond_mwh(0.0)
+        least = math.hypot(eens_mwh.se, (eens_mwh.value - mean.value) / _Z) if self._has_few_losses else 0.0
+        return Estimate(mean.value, max(mean.se, least))
+
+    def tail_mean_mwh(self, percent: float, eens_mwh: Estimate | None = None) -> Estimate | None:
         """The conditional value at risk: the mean of the years beyond a percentile (Rockafellar and Uryasev 2000)."""
         if (threshold := self.percentile_mwh(percent)) is None:
             return None
         beyond = self.mean_beyond_mwh(threshold.value).scaled(100 / (100 - percent))
-        return Estimate(threshold.value + beyond.value, max(beyond.se, threshold.se))
+        least = self.mean_mwh(eens_mwh).se * 100 / (100 - percent) if eens_mwh and self._has_few_losses else 0.0
+        return Estimate(threshold.value + beyond.value, max(beyond.se, threshold.se, least))
 
     def mean_beyond_mwh(self, threshold: float) -> Estimate:
         """Return the mean of max(yearly MWh - threshold, 0).

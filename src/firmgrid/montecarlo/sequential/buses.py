@@ -1,28 +1,46 @@
 """Which buses are out in simulated years, and which have something in service that can keep an island alive."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from firmgrid.model.components import Unit
+from firmgrid.model.energy_limited import Store
+from firmgrid.model.in_service import on_maintenance
 from firmgrid.model.system import System
-from firmgrid.montecarlo.sequential.history import History
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History
 from firmgrid.montecarlo.sequential.spans import Spans
 from firmgrid.montecarlo.sequential.years import Years
-from firmgrid.network.grid import FORMING, OUT, BusStates, Grid
+from firmgrid.network.grid import FORMING, OUT, PASSIVE, BusStates
 
 
 class Buses:
     """Gives `States.bus_state`. A store or a reservoir's unit forms a grid while in service, even with no energy."""
 
-    def __init__(self, years: Years, system: System, grid: Grid) -> None:
-        stores = [store for store in system.stores if store.forms_grid]
-        self._grid, self._store_bus = grid, np.array([system.bus_index[x.bus or ""] for x in stores], dtype=np.int64)
-        self._outages = [years.outages.columns_of(system, rows) for rows in (system.units, stores, system.buses)]
+    def __init__(self, years: Years, system: System) -> None:
+        plants: list[Unit | Store] = [*system.units, *system.stores] if system.needs_grid_formers else []
+        formers = [x for x in plants if x.forms_grid]
+        self._without_former = PASSIVE if system.needs_grid_formers else FORMING
+        self._former_bus = np.array([system.bus_index[x.bus or ""] for x in formers], dtype=np.int64)
+        self._former_outage = years.outages.columns_of(system, formers)
+        self._bus_outage = years.outages.columns_of(system, system.buses)
+        self._starts, self._maintained = years.starts, _maintained(years, system, formers)
 
     def least_states(self, history: History, spans: Spans) -> BusStates:
         """Return a row for each span, in which whatever is out in any of its steps is out."""
-        is_down = history.down[spans.year, spans.block] & spans.mask[:, None] != 0
-        units_out, stores_out, buses_out = (is_down[:, columns] for columns in self._outages)
-        state = self._grid.bus_states(units_out)
-        span, store = np.nonzero(~stores_out)
-        state[span, self._store_bus[store]] = FORMING
-        state[buses_out] = OUT
+        down, mask = history.down[spans.year, spans.block], spans.mask[:, None]
+        maintained = self._maintained[np.searchsorted(self._starts, history.first[spans.year]), spans.block]
+        span, former = np.nonzero((down[:, self._former_outage] | maintained) & mask == 0)
+        state = np.full((spans.size, len(self._bus_outage)), self._without_former, dtype=np.int8)
+        state[span, self._former_bus[former]] = FORMING
+        state[down[:, self._bus_outage] & mask != 0] = OUT
         return state
+
+
+def _maintained(years: Years, system: System, plants: Sequence[Unit | Store]) -> Bits:
+    """Return the steps in which each plant is on maintenance, by [weather year, block, plant]."""
+    bits = np.zeros((years.passes, years.blocks, len(plants)), dtype=np.uint64)
+    for year, (start, length) in enumerate(zip(years.starts, years.lengths, strict=True)):
+        step, plant = np.nonzero(on_maintenance(system.profiles, plants, np.arange(start, start + length)))
+        np.bitwise_or.at(bits[year], (step // BLOCK, plant), np.uint64(1) << (step % BLOCK).astype(np.uint64))
+    return bits

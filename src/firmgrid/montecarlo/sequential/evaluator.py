@@ -48,7 +48,7 @@ class YearEvaluator(Evaluator):
             branch_outage=years.outages.columns_of(system, system.branches),
             ratings=Series.of(years, rescaled),
         )
-        self._buses = Buses(years, system, self.grid) if self.grid.can_lose_buses else None
+        self._buses = Buses(years, system) if self.grid.can_lose_buses else None
         self._batch_size = 8 * self.grid.batch_size
 
     def without(self, units: Collection[str]) -> "YearEvaluator":
@@ -145,7 +145,7 @@ class YearEvaluator(Evaluator):
             shortage_mw = self.fleet.within_demand(history, demand, year, step, short_mw)
 
         def solve(rows: slice) -> tuple[States, Outcome]:
-            states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
+            states = self.states(history, demand, Spans.of_steps(year[rows], step[rows]))
             return states, batch.solve(self, states, prices=prices, shares=shares)
 
         mean_steps, batch_size = self.years.mean_steps, self._batch_size
@@ -154,7 +154,8 @@ class YearEvaluator(Evaluator):
             losses.shed_mw = shortage_mw + np.concatenate([outcome.excess_mw for *_, outcome in losses.parts()])
         return losses
 
-    def _states(self, history: History, demand: Demand, spans: Spans, corners: IntArray = _ANY_CORNER) -> States:
+    def states(self, history: History, demand: Demand, spans: Spans, corners: IntArray = _ANY_CORNER) -> States:
+        """Return a state for each span and corner, in which the energy-limited resources are idle."""
         grid, size = self.grid, spans.size * len(corners)
         states = States(
             supply_mw=np.zeros((size, len(grid.source_bus))),
@@ -187,7 +188,7 @@ class YearEvaluator(Evaluator):
     def _may_shed(self, batch: Batch, history: History, demand: Demand, spans: Spans, corners: IntArray) -> BoolArray:
         may_shed, size = np.zeros(spans.size, dtype=np.bool_), max(self.grid.batch_size // len(corners), 1)
         for first in range(0, spans.size, size):
-            states = self._states(history, demand, spans.take(slice(first, first + size)), corners)
+            states = self.states(history, demand, spans.take(slice(first, first + size)), corners)
             outcome = batch.solve(self, states, is_bound=True)
             sheds = (outcome.shed_mw > 0) | (outcome.status == INFEASIBLE)
             may_shed[first : first + size] = sheds.reshape(-1, len(corners)).any(axis=1)
@@ -216,13 +217,13 @@ class YearEvaluator(Evaluator):
 
         def solve(rows: slice) -> tuple[States, Outcome]:
             """Solve these steps. Deferred load that was not paid back in time is added to the shed."""
-            states = self._states(history, demand, Spans.of_steps(year[rows], step[rows]))
+            states = self.states(history, demand, Spans.of_steps(year[rows], step[rows]))
             states.demand_mw[:, -self._ports :] = ports_mw[rows]
             if self.network_is_irrelevant:
                 usable_mw = np.maximum(states.supply_mw.sum(axis=1) - self.grid.reserve_mw, 0.0)
                 states.demand_mw[:, -1] = np.minimum(shed_mw[rows] - (states.demand_mw.sum(axis=1) - usable_mw), 0.0)
             else:
-                self._keep_reserve(states)
+                self.keep_reserve(states)
             states.demand_mw[shed_mw[rows] <= 0] = 0.0
             outcome = batch.solve(self, states, prices=prices, shares=shares)
             due_mw, by_load = overdue_mw[rows].sum(axis=1), outcome.load_shed_mw[:, : -self._ports]
@@ -247,19 +248,19 @@ class YearEvaluator(Evaluator):
         workspace = self.solver.workspace()
 
         def solve(states: States) -> Outcome:
-            self._keep_reserve(states)
+            self.keep_reserve(states)
             return batch.solve(self, states, is_bound=True, workspace=workspace)
 
         for year in operation.waits():
             step = plan.step[year]
-            states = self._states(history, demand, Spans.of_steps(year, step))
+            states = self.states(history, demand, Spans.of_steps(year, step))
             Delivery(solve, states, plan, year).correct_plan(needs[year, step])
             if len(shedding := year[plan.shed_mw[year] > NO_SHORTAGE_MW]):
                 places.append(shedding * needs.shape[1] + plan.step[shedding])
                 given_mw.append(plan.spilling_mw[shedding] + np.maximum(plan.output_mw[shedding], 0.0))
         return np.concatenate(places), np.concatenate(given_mw)
 
-    def _keep_reserve(self, states: States) -> None:
+    def keep_reserve(self, states: States) -> None:
         """Where the other units cannot cover the operating reserve, hold the rest back from what the resources give."""
         if not self.grid.reserve_mw:
             return

@@ -36,10 +36,10 @@ class Years:
         whole = profiles.whole_years
         self.passes, self.end_of_whole_years = len(used), whole[-1].stop if whole else profiles.steps
         self.mean_steps = profiles.steps / self.passes
-        self._blocks = -(-int(self.lengths.max()) // BLOCK)
+        self.blocks = -(-int(self.lengths.max()) // BLOCK)
 
         # Enough years to hide the cost of a call, and few enough for their levels and their lost steps to fit.
-        steps, size = self._blocks * BLOCK, max(len(x.buses) + len(x.branches) + len(x.units) for x in systems)
+        steps, size = self.blocks * BLOCK, max(len(x.buses) + len(x.branches) + len(x.units) for x in systems)
         fitting = min(2**21 / steps, 2**23 / steps / (1 + self.levels.columns), 2**28 / steps / size)
         self.batch_size = 2 ** int(np.clip(np.log2(fitting), 1, 12))
 
@@ -55,8 +55,8 @@ class Years:
         number = np.arange(first, first + count)
         turn = (uniforms(self._key, number // self.passes)[:, 0] * self.passes).astype(np.int64)
         which = (number + turn) % self.passes
-        down = np.zeros((count, self._blocks, self.outages.columns), dtype=np.uint64)
-        level = np.zeros((count, self.levels.columns, self._blocks * BLOCK))
+        down = np.zeros((count, self.blocks, self.outages.columns), dtype=np.uint64)
+        level = np.zeros((count, self.levels.columns, self.blocks * BLOCK))
         history = History(number, self.starts[which], self.lengths[which], down, level, self.weights[which])
         self.outages.draw(history)
         self.levels.draw(history)

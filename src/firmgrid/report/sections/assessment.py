@@ -1,6 +1,7 @@
 """How reliable a system is: why, where and when."""
 
 from calendar import month_abbr
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -12,12 +13,14 @@ from firmgrid.model.system import System
 from firmgrid.report import side_runs
 from firmgrid.report.drawing import PALE, Draw, colour_scale, columns, panels, ranked
 from firmgrid.report.network_map import Marks, draw_map
+from firmgrid.report.sections.by_step import step_figures
 from firmgrid.report.sections.phrases import at_peak, in_period, under_ac
 from firmgrid.report.sections.section import ReportSection, section_for
 from firmgrid.results.assessment import Assessment
 from firmgrid.results.base import Result
 from firmgrid.results.indices import CompositeIndices, Indices
 from firmgrid.results.spoken import spoken
+from firmgrid.results.tail import TailRisk
 
 _LEAST_MARKED = 0.01
 _NO_STEP = " Grey marks times in which no step of the case starts. A step's risk counts where it starts."
@@ -50,6 +53,10 @@ def _(result: Assessment) -> ReportSection:
     if top.by_month and top.by_hour and top.eens_mwh.value:
         figures["timing"] = partial(_timing, top, per)
         figures["calendar"] = partial(_calendar, top, per)
+    if tails := {f"the worst {100 - 100 * x.level:.6g}%": x for x in top.cvar or () if x.cvar_mwh}:
+        figures["worst_years"] = partial(_worst_years, tails)
+    if result.by_step:
+        figures |= step_figures(result.by_step, per)
     return ReportSection("Adequacy", f"{result.verdict_in_words()} {answer}".lstrip(), figures)
 
 
@@ -84,6 +91,12 @@ def _causes(hl2: CompositeIndices, per: str, figure: Figure) -> str:
     causes = {_CAUSES.get(name, name): x for name, x in vars(hl2.eens_split_mwh).items() if x is not None}
     ending = ranked(figure, list(causes), {f"EENS, MWh{per}": {"": list(causes.values())}})
     return f"Energy not served, by cause.{ending}"
+
+
+def _worst_years(tails: Mapping[str, TailRisk], figure: Figure) -> str:
+    series = {"the least of them (VaR)": [x.var_mwh for x in tails.values()]}
+    series["their mean (CVaR)"] = [x.cvar_mwh for x in tails.values()]
+    return f"Energy not served in the worst years.{ranked(figure, list(tails), {'MWh in a year': series})}"
 
 
 def _map(result: Assessment, hl2: CompositeIndices, grid: System, figure: Figure) -> str:
