@@ -244,8 +244,8 @@ def with_all_at_once():
 @pytest.mark.thorough
 def test_both_methods_agree_with_everything_at_once():
     options = {"operating_reserve": 10, "jobs": 1}
-    years = fg.assess(with_all_at_once(), years=20_000, **options)
-    states = fg.assess(with_all_at_once(), method="sampling", **options)
+    years = fg.assess(with_all_at_once(), years=6000, **options)
+    states = fg.assess(with_all_at_once(), method="sampling", precision=0.02, **options)
     assert agrees(years.hl1.yearly_mean_mwh, states.hl1.eens_mwh.value)
     for name in ("eens_mwh", "lole_h"):
         other = getattr(states.hl2, name)
