@@ -3,7 +3,7 @@
 A tier serves the amount by which it lowers that energy. Units whose output distribution is the same throughout a stage,
 which is a set of steps, are convolved into one table. Units whose distribution changes from step to step are subtracted
 from each step's own load, which keeps their timing. A unit with only its lower blocks loaded counts as one unit of that
-size, so that its blocks fail together.
+size, so that its blocks fail together. Where many units' outage rates vary, the table is an `OutageGrid`.
 """
 
 import math
@@ -19,6 +19,7 @@ from firmgrid.generation.conditions import Conditions
 from firmgrid.generation.convolution import NO_UNITS, Distribution, convolve
 from firmgrid.generation.fleet import SELDOM_H, varying_failures
 from firmgrid.generation.merit_order import OutputDistribution, Tier, net_demand_mw, output_distribution
+from firmgrid.generation.outage_grid import OutageGrid
 from firmgrid.model.components import Unit
 from firmgrid.model.multistate import month_hour_kinds
 from firmgrid.model.quantities import FloatArray, IntArray
@@ -27,6 +28,10 @@ from firmgrid.model.system import System
 _MOST_ENTRIES = 2**22  # in the distributions of net load of all the conditions together
 _POOLED_IN_ROW = 32
 _MOST_SORTED = 2**18
+_MOST_LISTED_RATES = 6  # units whose outage rates vary; any more are convolved on a grid
+_GRID_ROWS = 256
+
+_Table = Distribution | OutageGrid
 
 
 class Loading(NamedTuple):
@@ -68,8 +73,10 @@ class _Load:
         places, chance = _pooled((mw - low_mw) / width_mw, chance, count, self.spread)
         return replace(self, mw=low_mw + places * width_mw, chance=chance, limit=count, rounded=True)
 
-    def short_mwh(self, table: Distribution) -> FloatArray:
+    def short_mwh(self, table: _Table) -> FloatArray:
         """Return the energy unserved in each condition, if the steady units have this distribution of capacity."""
+        if isinstance(table, OutageGrid):
+            return self.hours * (self.chance * table.short_mw(self.mw, self.spread)).sum(axis=1)
         return self.hours * (self.chance * _excess(_curve(-table[0][::-1], table[1][::-1]), -self.mw)).sum(axis=1)
 
     @cached_property
@@ -130,9 +137,13 @@ def load_in_order(system: System, conditions: Conditions, tiers: Sequence[Tier],
     demand_mw, parts, count = net_demand_mw(system, conditions), _parts(tiers), max(conditions.replicates, 1)
     unserved, served, rounded = np.zeros((len(tiers) + 1, count)), [np.zeros((len(x), count)) for x in tiers], False
     limit = max(_MOST_ENTRIES // len(stage), 8)
-    for rows in np.split(np.argsort(stage, kind="stable"), np.cumsum(np.bincount(stage))[:-1]):
+    groups, cells = np.split(np.argsort(stage, kind="stable"), np.cumsum(np.bincount(stage))[:-1]), 0
+    if varying_failures(system).keys() - varying:
+        groups = [part for rows in groups for part in np.array_split(rows, len(rows) // _GRID_ROWS + 1)]
+        cells = int(np.clip(2**29 // (len(stage) * max(len(parts), 1)), 2**9, 2**12))
+    for rows in groups:
         load = _Load(demand_mw[rows, None], np.ones((len(rows), 1)), conditions.hours[rows], spread, limit)
-        one = _Stage(system, conditions, rows, varying, len(parts) * (stage.max() + 1)).load(load, tiers, parts)
+        one = _Stage(system, conditions, rows, varying, len(parts) * (stage.max() + 1), cells).load(load, tiers, parts)
         unserved, rounded = unserved + one.unserved_mwh, rounded or one.rounded
         served = [total + more for total, more in zip(served, one.served_mwh, strict=True)]
     return Loading(unserved, served, rounded)
@@ -150,7 +161,9 @@ def _stages(system: System, conditions: Conditions) -> tuple[set[str], IntArray]
         x.name
         for x in system.units
         if x.states in varying_models or (x.profile and changes[x.profile] * SELDOM_H > profiles.period_h)
-    } | varying_failures(system).keys()
+    }
+    if len(varying_failures(system).keys() - varying) <= _MOST_LISTED_RATES:
+        varying |= varying_failures(system).keys()
     for column in np.unique(profiles.columns(x.profile for x in system.units if x.profile and x.name not in varying)):
         value = np.unique(profiles.values[:, column], return_inverse=True)[1]
         stage = np.unique(stage * profiles.steps + value, return_inverse=True)[1]
@@ -167,9 +180,12 @@ def _parts(tiers: Sequence[Tier]) -> list[_Part]:
 
 
 class _Stage:
-    """Loads the merit order for the conditions of one stage."""
+    """Loads the merit order for some conditions of one stage, onto an `OutageGrid` if `cells` is not 0."""
 
-    def __init__(self, system: System, conditions: Conditions, rows: IntArray, varying: set[str], work: int) -> None:
+    def __init__(
+        self, system: System, conditions: Conditions, rows: IntArray, varying: set[str], work: int, cells: int
+    ) -> None:
+        self._cells = cells
         self._system, self._conditions, self._rows, self._varying = system, conditions, rows, varying
         self._count = max(conditions.replicates, 1)
         self._replicate = rows * self._count // len(conditions.step)
@@ -181,15 +197,19 @@ class _Stage:
         )
 
     def load(self, load: _Load, tiers: Sequence[Tier], parts: list[_Part]) -> Loading:
-        table, rounded = NO_UNITS, False
+        table, rounded = self._grid(parts) if self._cells else NO_UNITS, False
+        before_mwh: FloatArray | None = None
         unserved, served = [self._totals(load.short_mwh(table))], []
         for tier, (next_table, next_load) in zip(tiers, self._walk(table, load, parts, 0, len(tiers)), strict=False):
             check_time()
-            if any(block.unit.name in self._varying for block in tier):
+            if isinstance(next_table, OutageGrid) or any(block.unit.name in self._varying for block in tier):
+                before_mwh = load.short_mwh(table) if before_mwh is None else before_mwh
                 short_mwh = next_load.short_mwh(next_table)
                 unserved.append(self._totals(short_mwh))
-                served.append(self._shared_by_row(tier, load.short_mwh(table) - short_mwh))
+                served.append(self._shared_by_row(tier, before_mwh - short_mwh))
+                before_mwh = short_mwh
             else:
+                before_mwh = None
                 if self._count > 1:
                     unserved.append(self._totals(next_load.short_mwh(next_table)))
                 else:
@@ -198,8 +218,14 @@ class _Stage:
                 offered_mw = np.array([block.mean_mw(self._output(block.unit)) for block in tier])
                 served.append(offered_mw / (offered_mw.sum() or 1.0) * (unserved[-2] - unserved[-1]))
             table, load = next_table, next_load
-            rounded = rounded or table[2] or load.rounded
+            rounded = rounded or table[-1] or load.rounded
         return Loading(np.array(unserved), served, rounded)
+
+    def _grid(self, parts: list[_Part]) -> _Table:
+        steady = [part for part in parts if part.unit.name not in self._varying]
+        units = {part.unit.name: part.unit for part in steady}.values()
+        edges_mw = np.array([part.high_mw for part in steady if part.high_mw < math.inf])
+        return OutageGrid.empty([*map(self._output, units)], edges_mw, self._cells) if steady else NO_UNITS
 
     def _shared_by_row(self, tier: Tier, served_mwh: FloatArray) -> FloatArray:
         """Share a tier's energy in each condition among its blocks, in proportion to their expected output then."""
@@ -214,12 +240,13 @@ class _Stage:
         if unit.name in self._varying:
             return output_distribution(self._system, self._conditions, unit, self._rows)
         if unit.name not in self._steady_outputs:
-            self._steady_outputs[unit.name] = output_distribution(self._system, self._conditions, unit, self._rows[:1])
+            rows = self._rows if self._cells else self._rows[:1]
+            self._steady_outputs[unit.name] = output_distribution(self._system, self._conditions, unit, rows)
         return self._steady_outputs[unit.name]
 
     def _walk(
-        self, table: Distribution, load: _Load, parts: list[_Part], start: int, stop: int
-    ) -> Iterator[tuple[Distribution, _Load]]:
+        self, table: _Table, load: _Load, parts: list[_Part], start: int, stop: int
+    ) -> Iterator[tuple[_Table, _Load]]:
         """Yield the capacity table and the net load after each tier from `start` to before `stop`.
 
         When a unit's next block is loaded, its earlier part has to leave the table. Deconvolving it is numerically
@@ -238,13 +265,15 @@ class _Stage:
         yield from self._walk(table, load, [x for x in rest if x.start < middle], start, middle)
         yield from self._walk(table, load, [x for x in rest if x.stop > middle], middle, stop)
 
-    def _with(self, table: Distribution, load: _Load, parts: list[_Part]) -> tuple[Distribution, _Load]:
+    def _with(self, table: _Table, load: _Load, parts: list[_Part]) -> tuple[_Table, _Load]:
         for part in sorted(parts, key=lambda x: x.unit.outage_rate > 0):  # those that cannot lengthen a list go first
             check_time()
             level_mw, chance = self._output(part.unit)
             level_mw = np.minimum(level_mw, part.high_mw)
             if part.unit.name in self._varying:
                 load = load.less((level_mw, chance))
+            elif isinstance(table, OutageGrid):
+                table = table.plus(level_mw[0], chance)
             else:
                 first = np.array([0, level_mw.shape[1]])
                 table = convolve(table, level_mw[0], chance[0].copy(), first, self._limits[table[2]], load.spread)

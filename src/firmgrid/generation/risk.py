@@ -171,23 +171,26 @@ class GenerationRisk:
     def _summed(self, parts: FloatArray) -> Bounded:
         return Bounded.exactly(float(parts.sum()))._replace(noise=self.conditions.noise(parts))
 
-    def _has_load(self, net_mw: FloatArray) -> BoolArray | bool:
-        """Whether there is any load to shed for the reserve's sake."""
-        return net_mw > LOSS_THRESHOLD_MW if self._reserve_mw else True
+    def _has_load(self, metric: Metric, net_mw: FloatArray) -> BoolArray | bool:
+        """Whether there is enough load that shedding it for the reserve's sake would count."""
+        return net_mw > (0.0 if metric == "eens" else LOSS_THRESHOLD_MW) if self._reserve_mw else True
 
     def _shortfall(self, rows: _Rows, demand_mw: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the probability of a loss and the expected MW shed, for each pair of a condition and a demand."""
         steps, net_mw = self.conditions.step[rows], demand_mw + self._exchange_mw[rows]
         probability, expected_mw = np.zeros((2, len(steps)))
         for case in self._cases:
-            chance, spare_mw = case.chance[rows] * self._has_load(net_mw), self._reserve_mw - case.shared_mw[rows]
+            chance, spare_mw = (
+                case.chance[rows] * self._has_load("eens", net_mw),
+                self._reserve_mw - case.shared_mw[rows],
+            )
             found = case.capacity.shortfall(steps, net_mw + spare_mw, weights * chance)
             probability += chance * found[0]
             expected_mw += chance * found[1]
             if self._reserve_mw:
                 beyond_mw = case.capacity.shortfall(steps, spare_mw, weights * chance, beside=found)[1]
                 expected_mw -= chance * np.minimum(beyond_mw, found[1])
-        return probability, expected_mw
+        return probability * self._has_load("lole", net_mw), expected_mw
 
     def _with_bounds(
         self, index: Bounded, metric: Metric, rows: _Rows, demand_mw: FloatArray, weights: FloatArray
@@ -195,7 +198,7 @@ class GenerationRisk:
         if not self.is_rounded:
             return index
         steps, net_mw, value = self.conditions.step[rows], demand_mw + self._exchange_mw[rows], index.value
-        weights = weights * self._has_load(net_mw)
+        weights = weights * self._has_load(metric, net_mw)
 
         def bound(side: Side, mw: FloatArray, beside_mw: FloatArray | None = None) -> float:
             """Bound the expected shortfall against `mw` and the reserve."""

@@ -248,6 +248,11 @@ def _energy_limited_notes(system: System, budgets: dict[str, FloatArray]) -> Ite
             f"where it saves most{amounts}. When the water comes is not followed, so the "
             "cost can be understated, and EENS can be below that of simulated years."
         )
+    if lossy := [x.name for x in system.reservoirs if not x.keeps_all_inflow]:
+        yield (
+            f"{listed(lossy)}: the reservoir's losses, and its limits on charging and discharging, are left out. That "
+            "understates the cost."
+        )
     if len(budgets) > MOST_COMBINED:
         yield (
             "With so many budgets, reservoirs are taken to run dry in the order of their hours of water. If they do "

@@ -19,7 +19,7 @@ _LOOKUPS_AT_ONCE = 2**20
 
 
 class StepwiseCapacity:
-    """A `Capacity` of two fleets of one system. The `varying` one is tabled as usual, with the units that are certain."""
+    """A `Capacity` of a system's two fleets. The `varying` one is tabled as usual, with the certain units."""
 
     def __init__(self, steady: Fleet, varying: Fleet) -> None:
         self._others = TabledCapacity(steady.system.without({unit.name for unit in steady.units}))

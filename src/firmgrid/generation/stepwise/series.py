@@ -5,10 +5,11 @@ the mean of each term needs only the capacity's characteristic function φ(ω). 
 a few hundred terms serve where a table would have millions of rows.
 
 The terms that are left out are bounded one by one, since the capacities may all be near multiples of some MW. To make
-those finitely many, the kink of max(y, 0) is rounded by a normal noise with a small deviation σ. That raises the mean
-by at least 0, and at most σ² times the density of y at 0.
+those finitely many, the kink of max(y, 0) is rounded by a normal noise with a small deviation s. That raises the mean
+by at least 0, and at most s² times the density of y at 0.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ from firmgrid.jit import compiled
 from firmgrid.model.quantities import FloatArray, IntArray
 
 _MOST_TERMS = 2**12
-_NOISE = 2.0**-17  # σ / L
-_BOUNDED_TERMS = int(8 / (2 * np.pi * _NOISE))  # up to σω = 8, beyond which the noise leaves less than rounding does
+_NOISE = 2.0**-17  # s / L
+_BOUNDED_TERMS = int(8 / (2 * np.pi * _NOISE))  # up to sω = 8, beyond which the noise leaves less than rounding does
 _ROUNDING = 2e-14  # of L
 
 
@@ -55,7 +56,7 @@ def _most_modulus(levels: FleetLevels, span_mw: float) -> FloatArray:
     1 − 2pq(1 − cos ωc). The two taken are its outage and its likeliest output.
     """
     first, level_mw, chance = levels.first, levels.level_mw[0], levels.chance
-    up = np.array([a + 1 + chance[0, a + 1 : b].argmax() for a, b in zip(first[:-1], first[1:], strict=True)])
+    up = np.array([a + 1 + chance[0, a + 1 : b].argmax() for a, b in pairwise(first)])
     least, angle = (chance[:, first[:-1]] * chance[:, up]).min(axis=0), np.pi * level_mw[up] / span_mw
     ends = levels.mode_down.min(axis=0), levels.mode_down.max(axis=0)
     return levels.tree.total(

@@ -14,6 +14,8 @@ from firmgrid.generation.stepwise.windows import Tables, Windows, lattice_mw, la
 from firmgrid.model.quantities import FloatArray, IntArray
 
 _MOST_KEPT = 2**23  # rows of windows and terms of series
+_LATTICE_WORK = 2**18, 2**25  # units × cells, below which a lattice is always used, and above which never
+_EXACT_LIMITS = 2**12, 2**18  # of the length of an exact list, for many steps and for few
 _CELLS_AT_ONCE = 2**20
 _STEPS_AT_ONCE = 1024
 _SERIES_SLACK = 1000  # pooled lists are slow and no closer, until a series has this many times the error allowed
@@ -37,13 +39,13 @@ class Stage:
         self.steps, levels, all_steps = steps, fleet.in_steps(steps[:1]), fleet.system.profiles.steps
         self.top_mw, self.spacing_mw, self.exact_limit = float(levels.top_mw[0]), lattice_mw(levels.level_mw[0]), 0
         work = len(fleet.units) * self.top_mw / self.spacing_mw if self.spacing_mw else np.inf
-        if work <= 2**18:
+        if work <= _LATTICE_WORK[0]:
             return
-        limit = int(np.clip(2**25 // all_steps, 2**12, 2**18))
+        limit = int(np.clip(2**25 // all_steps, *_EXACT_LIMITS))
         even = levels._replace(chance=np.ones_like(levels.chance), mode_down=np.full_like(levels.mode_down, 0.5))
         if len(fleet.units) < 512 and not even.convolved(NO_UNITS, 0, limit, False)[2]:  # so that no total is left out
             self.spacing_mw, self.exact_limit = 0.0, limit
-        elif work > np.clip(2**34 // all_steps, 2**21, 2**25):
+        elif work > min(max(2**34 // all_steps, 2**21), _LATTICE_WORK[1]):
             self.spacing_mw = 0.0
 
     @property
@@ -131,7 +133,7 @@ class SteadyShortfalls:
         return lattice_tables(levels, spacing_mw) if spacing_mw else listed_tables(levels, limit, spread)
 
     def _alike_in_randomness(self, steps: IntArray) -> Iterator[tuple[IntArray, FleetLevels]]:
-        """Group steps by the variance of the number of units out, since a series is bounded by its least random step."""
+        """Group steps by the variance of the number of units out: a series' bound is that of its least random step."""
         for places in np.array_split(np.arange(len(steps)), len(steps) // _STEPS_AT_ONCE + 1):
             levels = self._fleet.in_steps(steps[places])
             out = levels.chance[:, levels.first[:-1]]
