@@ -102,7 +102,7 @@ def chronology_only_helps(system: System) -> bool:
         runs_dry = (reservoir.inflow_mw * factor(reservoir.inflow_profile) < offered_mw - 1e-6).any()
         if runs_dry or any(x.states or factor(x.profile).max() > 1 + 1e-9 for x in units):
             return False
-    return system.weather is None and all(x.payback_h is None for x in system.responses)
+    return system.weather is None and not any(x.can_go_unpaid for x in system.responses)
 
 
 def is_beyond_years(system: System, of: Names | None = None) -> bool:

@@ -46,7 +46,7 @@ def no_chronology_note(system: System, what: str, answer: str = _RISK) -> str:
         return f"{start}, so {answer} can be out either way: {parts}."
     effect = f"so it {'overstates' if over else 'understates'}" if over or under else "but that does not change"
     note = f"{start}, {effect} {answer}: {'; '.join(map(str, found))}."
-    if any(x.payback_h is not None and x.power_mw and x.energy_mwh for x in system.responses):
+    if any(x.can_go_unpaid and x.power_mw and x.energy_mwh for x in system.responses):
         note += f" {_DEBTS}" if answer == _RISK else f" {_DEBT_IN_A_STEP}"
     return note
 
@@ -113,6 +113,8 @@ def can_fall_short(system: System, reservoir: Reservoir) -> bool:
     needed_mwh = (counted_mw - inflow_mw) * system.profiles.step_h
     if (needed_mwh <= _TOLERANCE).all():
         return False
+    if not reservoir.keeps_all_inflow:
+        return True
     least_mwh = _least_held_mwh(system, reservoir, (inflow_mw - most_mw) * system.profiles.step_h)
     return bool((needed_mwh > least_mwh + _TOLERANCE).any())
 

@@ -3,6 +3,14 @@
 Each resource is one more load of the grid, called its port: above 0 while it takes, and below 0 while it gives. The
 least shed is convex and piecewise linear in a port's demand, with the port's price as its slope. So Newton's method
 finds the least that a resource need give, and the most that it can take, exactly and in a few solves.
+
+A plan that the network cannot carry out is made again. With every resource at full output the shed is at its least, and
+each later move keeps it there. The moves take the resources from the last to give to the first:
+
+1. Each demand response defers as little as it can.
+2. Each debt with a deadline is repaid as far as it can be.
+3. Each other resource gives as little as it can.
+4. Each resource that is idle takes as much as it can.
 """
 
 from collections.abc import Callable
@@ -10,7 +18,8 @@ from collections.abc import Callable
 import numpy as np
 
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
-from firmgrid.montecarlo.sequential.operation import Plan
+from firmgrid.montecarlo.sequential.energy_limited import NONE
+from firmgrid.montecarlo.sequential.plan import Plan
 from firmgrid.network.grid import TIE, Outcome, States
 from firmgrid.network.proof import PROOF_MW
 
@@ -33,17 +42,14 @@ class Delivery:
         if not len(rows):
             return
         self._output_mw[rows], self._shed_mw[rows] = 0.0, 0.0
-        room_mw = self._plan.can_take_mw[self._years]
-        if len(needy := rows[is_need[rows]]):
-            self._give(needy)
-            room_mw[needy] *= self._output_mw[needy] == 0
-        if len(shedding := needy[(self._shed_mw[needy] > 0) & room_mw[needy].any(axis=1)]):
-            room_mw[shedding] *= (
-                np.abs(self._solve_rows(shedding)[1]) <= TIE
-            )  # elsewhere, more load would move the shed
-        for resource in self._order[rows].T[::-1]:
-            wants = room_mw[rows, resource] > 0
-            self._take(rows[wants], resource[wants], room_mw[rows, resource][wants])
+        room_mw, is_due = self._plan.can_take_mw[self._years], self._plan.due_step[self._years] != NONE
+        last_first = self._order[rows].T[::-1]
+        responses, others = np.split(last_first, [self._plan.is_response.sum()])
+        spare_mw = self._give_all(rows[is_need[rows] | (room_mw * is_due)[rows].any(axis=1)])
+        self._turn_down(rows, responses, spare_mw)
+        self._fill(rows, responses, room_mw * is_due)
+        self._turn_down(rows, others, spare_mw)
+        self._fill(rows, last_first, room_mw * ~is_due)
         self._plan.output_mw[self._years], self._plan.shed_mw[self._years] = self._output_mw, self._shed_mw
 
     def _solve_rows(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -53,14 +59,30 @@ class Delivery:
         outcome = self._solve(states)
         return outcome.shed_mw, outcome.load_price[:, -ports:]
 
-    def _give(self, rows: IntArray) -> None:
-        """Find the least shed, with all at full output. Then turn each down as far as that allows, the last first."""
-        most_mw = self._output_mw[rows] = self._plan.can_give_mw[self._years[rows]]
-        self._shed_mw[rows], price = self._solve_rows(rows)
-        each = np.arange(len(rows))
-        for resource in self._order[rows].T[::-1]:
-            has_slack = (most_mw[each, resource] > 0) & (price[each, resource] <= TIE)
-            self._give_least(rows[has_slack], resource[has_slack], most_mw[each, resource][has_slack])
+    def _give_all(self, rows: IntArray) -> FloatArray:
+        """Find the least shed, with all at full output. Return the output of those that may be able to give less."""
+        spare_mw = np.zeros_like(self._output_mw)
+        if len(rows):
+            self._output_mw[rows] = self._plan.can_give_mw[self._years[rows]]
+            self._shed_mw[rows], price = self._solve_rows(rows)
+            spare_mw[rows] = self._output_mw[rows] * (price <= TIE)
+        return spare_mw
+
+    def _turn_down(self, rows: IntArray, turns: IntArray, spare_mw: FloatArray) -> None:
+        """Turn resources down as far as the least shed allows. Each of `turns` names one resource for each row."""
+        for resource in turns:
+            has_slack = spare_mw[rows, resource] > 0
+            self._give_least(rows[has_slack], resource[has_slack], spare_mw[rows, resource][has_slack])
+
+    def _fill(self, rows: IntArray, turns: IntArray, room_mw: FloatArray) -> None:
+        """Let idle resources take, in their turns, as much as the least shed allows."""
+        room_mw = room_mw * (self._output_mw == 0)
+        if len(shedding := rows[(self._shed_mw[rows] > 0) & room_mw[rows].any(axis=1)]):
+            is_free = np.abs(self._solve_rows(shedding)[1]) <= TIE  # elsewhere, more load would move the shed
+            room_mw[shedding] *= is_free
+        for resource in turns:
+            wants = room_mw[rows, resource] > 0
+            self._take(rows[wants], resource[wants], room_mw[rows, resource][wants])
 
     def _give_least(self, rows: IntArray, resource: IntArray, most_mw: FloatArray) -> None:
         self._output_mw[rows, resource] = _TRICKLE_MW

@@ -18,29 +18,62 @@ from firmgrid.montecarlo.sequential.years import Years
 NONE = -1
 _Row = tuple[float, str | None, int, int]
 _ALL_DAY = tuple(range(24))
+SAVED_WATER, STORED, DEFERRED = range(3)
+"""The tiers. Resources discharge in rising order of tier, and charge in the reverse order."""
+
+
+class Scaled(NamedTuple):
+    """A value that a profile may scale in each step."""
+
+    value: float
+    profile: str | None = None
+
+
+_ZERO, _ONE, _NO_LIMIT = Scaled(0.0), Scaled(1.0), Scaled(math.inf)
+
+
+class ByStep(NamedTuple):
+    """A `Scaled` value of each resource."""
+
+    value: FloatArray
+    profile: IntArray  # a row of the factors
 
 
 @dataclass(frozen=True, kw_only=True)
 class EnergyLimited:
-    """One energy-limited resource. Resources discharge in rising order of `tier`, and charge in the reverse order."""
+    """One energy-limited resource."""
 
     bus: str | None
     machines: list[_Row]  # the units or converters that it discharges through
-    energy_mwh: float
+    energy_mwh: Scaled
     initial_mwh: float
-    charge_mw: float
-    charge_profile: str | None = None
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
+    draw_mw: float  # the most that it takes from the grid
+    draw_profile: str | None = None
+    draw_efficiency: float = 1.0  # a loss that falls on that, and not on inflow
+    draw_share: Scaled = _ONE  # a further factor on `draw_mw`
+    charge_mw: Scaled = _NO_LIMIT  # of inflow and draw together
+    discharge_mw: Scaled = _NO_LIMIT  # beyond the inflow
+    charge_efficiency: Scaled = _ONE
+    discharge_efficiency: Scaled = _ONE
+    carryover_per_h: Scaled = _ONE
+    charge_until_h: float = math.inf
     inflow_mw: float = 0.0
     inflow_profile: str | None = None
+    is_hybrid: bool = False
     period: str | int | None = None  # when it is refilled: one of REFILLS, or an hour of each day
     refilled_mwh: float = 0.0  # what it holds at the start of each period
     giving_hours: tuple[int, ...] = _ALL_DAY
     watched: list[_Row] = field(default_factory=list)  # for a coordination: its wind unit and its hydro unit
-    load: int = NONE  # for a demand response: the index of its load
-    due_steps: int = NONE  # for a demand response: the steps within which it must pay back
-    tier: int = 1
+    tier: int = STORED
+    is_plain: bool = True  # whether, left alone, it only gains its inflow up to a constant `energy_mwh`
+
+    # For a demand response:
+    load: int = NONE
+    within_load: bool = False
+    can_go_unpaid: bool = False
+    payback: Scaled = _ONE
+    payback_h: Scaled = _NO_LIMIT
+    interest_per_h: Scaled = _ZERO
 
 
 class EnergyLimitedTable(NamedTuple):
@@ -51,51 +84,64 @@ class EnergyLimitedTable(NamedTuple):
     rated_mw: FloatArray
     watched: Series
     first_watched: IntArray
-    charging: Series
-    energy_mwh: FloatArray
+    drawing: Series
+    draw_efficiency: FloatArray
+    draw_share: ByStep
+    energy_mwh: ByStep
     initial_mwh: FloatArray
     refilled_mwh: FloatArray
-    charge_efficiency: FloatArray
-    discharge_efficiency: FloatArray
+    charge_mw: ByStep
+    discharge_mw: ByStep
+    charge_efficiency: ByStep
+    discharge_efficiency: ByStep
+    carryover_per_h: ByStep
+    charge_until_h: FloatArray
     inflow_mw: FloatArray
     inflow_row: IntArray
     inflow_h: FloatArray  # a profile's sum over the hours before each step
+    is_hybrid: BoolArray
     period_row: IntArray
     period_start: IntArray  # of the period that each step lies in
     gives_at: BoolArray  # [resource, hour]
     hour: IntArray  # of each step
-    load: IntArray
-    due_steps: IntArray
     tier: IntArray
+    is_plain: BoolArray
+    load: IntArray
+    within_load: BoolArray
+    can_go_unpaid: BoolArray
+    payback: ByStep
+    payback_h: ByStep
+    interest_per_h: ByStep
     step_h: float
 
     @classmethod
     def of(cls, years: Years, resources: list[EnergyLimited]) -> "EnergyLimitedTable":
-        def column(name: str, kind: type = np.float64) -> Any:
-            return np.array([getattr(resource, name) for resource in resources], dtype=kind)
+        def column(name: str) -> Any:
+            cells = [getattr(resource, name) for resource in resources]
+            if (kind := cls.__annotations__[name]) is ByStep:
+                return ByStep(np.array([x.value for x in cells], np.float64), profiles.columns(x[1] for x in cells))
+            return np.array(cells, {IntArray: np.int64, BoolArray: np.bool_, FloatArray: np.float64}[kind])
 
         profiles = years.profiles
         inflows, inflow_row = _distinct([x.inflow_profile for x in resources])
         periods, period_row = _distinct([x.period for x in resources])
         inflow_h = np.cumsum(years.factors[profiles.columns(inflows)], axis=1) * profiles.step_h
-        return cls(
-            machines=Series.of(years, [row for x in resources for row in x.machines]),
-            first_machine=np.cumsum([0, *(len(x.machines) for x in resources)]),
-            rated_mw=np.array([sum(row[0] for row in x.machines) for x in resources], dtype=np.float64),
-            watched=Series.of(years, [row for x in resources for row in x.watched]),
-            first_watched=np.cumsum([0, *(len(x.watched) for x in resources)]),
-            charging=Series.of(years, [(x.charge_mw, x.charge_profile, NO_LEVEL, 0) for x in resources]),
-            inflow_row=inflow_row,
-            inflow_h=np.pad(inflow_h, ((0, 0), (1, 0))),
-            period_row=period_row,
-            period_start=np.array([_period_starts(profiles, period) for period in periods]),
-            gives_at=np.array([np.isin(_ALL_DAY, x.giving_hours) for x in resources]),
-            hour=profiles.month_hour % 24,
-            step_h=float(profiles.step_h),
-            **{name: column(name, np.int64) for name in ("load", "due_steps", "tier")},
-            **{name: column(name) for name in ("energy_mwh", "initial_mwh", "refilled_mwh", "inflow_mw")},
-            **{name: column(name) for name in ("charge_efficiency", "discharge_efficiency")},
-        )
+        derived: dict[str, Any] = {
+            "machines": Series.of(years, [row for x in resources for row in x.machines]),
+            "first_machine": np.cumsum([0, *(len(x.machines) for x in resources)]),
+            "rated_mw": np.array([sum(row[0] for row in x.machines) for x in resources], dtype=np.float64),
+            "watched": Series.of(years, [row for x in resources for row in x.watched]),
+            "first_watched": np.cumsum([0, *(len(x.watched) for x in resources)]),
+            "drawing": Series.of(years, [(x.draw_mw, x.draw_profile, NO_LEVEL, 0) for x in resources]),
+            "inflow_row": inflow_row,
+            "inflow_h": np.pad(inflow_h, ((0, 0), (1, 0))),
+            "period_row": period_row,
+            "period_start": np.array([_period_starts(profiles, period) for period in periods]),
+            "gives_at": np.array([np.isin(_ALL_DAY, x.giving_hours) for x in resources]),
+            "hour": profiles.month_hour % 24,
+            "step_h": float(profiles.step_h),
+        }
+        return cls._make(derived[name] if name in derived else column(name) for name in cls._fields)
 
 
 def energy_limited_of(years: Years, system: System) -> Iterator[EnergyLimited]:
@@ -106,16 +152,32 @@ def energy_limited_of(years: Years, system: System) -> Iterator[EnergyLimited]:
     yield from (_coordination(years, system, x) for x in system.coordinations)
 
 
+def _limit(value: float | None, profile: str | None) -> Scaled:
+    return _NO_LIMIT if value is None else Scaled(value, profile)
+
+
+def _holding(plant: Store | Reservoir) -> dict[str, Any]:
+    """Return the fields that stores and reservoirs have in common."""
+    return {
+        "energy_mwh": Scaled(plant.energy_mwh, plant.energy_profile),
+        "charge_efficiency": Scaled(plant.charge_efficiency, plant.charge_efficiency_profile),
+        "discharge_efficiency": Scaled(plant.discharge_efficiency, plant.discharge_efficiency_profile),
+        "carryover_per_h": Scaled(plant.carryover_per_h, plant.carryover_profile),
+        "charge_until_h": math.inf if plant.charge_until_h is None else plant.charge_until_h,
+    }
+
+
 def _store(years: Years, system: System, store: Store) -> EnergyLimited:
     return EnergyLimited(
         bus=store.bus,
         machines=[(store.power_mw, store.profile, NO_LEVEL, years.outages.column(system, store))],
-        energy_mwh=store.energy_mwh,
         initial_mwh=store.initial_mwh,
-        charge_mw=store.power_mw if store.charge_mw is None else store.charge_mw,
-        charge_profile=store.profile,
-        charge_efficiency=store.charge_efficiency,
-        discharge_efficiency=store.discharge_efficiency,
+        draw_mw=store.power_mw if store.charge_mw is None else store.charge_mw,
+        draw_profile=store.profile,
+        draw_share=Scaled(1.0, store.charge_profile),
+        discharge_mw=_limit(store.power_mw if store.discharge_profile else None, store.discharge_profile),
+        is_plain=store.carryover_per_h == 1 and not (store.carryover_profile or store.energy_profile),
+        **_holding(store),
     )
 
 
@@ -124,14 +186,19 @@ def _reservoir(years: Years, system: System, reservoir: Reservoir) -> EnergyLimi
     return EnergyLimited(
         bus=units[0].bus,
         machines=[unit_row(years, system, reservoir.machine(unit)) for unit in units],
-        energy_mwh=reservoir.energy_mwh,
         initial_mwh=reservoir.energy_mwh if reservoir.initial_mwh is None else reservoir.initial_mwh,
-        charge_mw=reservoir.pump_mw,
-        charge_efficiency=reservoir.pump_efficiency,
+        draw_mw=reservoir.pump_mw,
+        draw_profile=reservoir.pump_profile,
+        draw_efficiency=reservoir.pump_efficiency,
+        charge_mw=_limit(reservoir.charge_mw, reservoir.charge_profile),
+        discharge_mw=_limit(reservoir.discharge_mw, reservoir.discharge_profile),
         inflow_mw=reservoir.inflow_mw,
         inflow_profile=reservoir.inflow_profile,
+        is_hybrid=reservoir.hybrid,
         period=reservoir.refill,
         refilled_mwh=reservoir.energy_mwh,
+        is_plain=reservoir.keeps_all_inflow,
+        **_holding(reservoir),
     )
 
 
@@ -142,17 +209,20 @@ def _response(years: Years, system: System, response: DemandResponse) -> EnergyL
     return EnergyLimited(
         bus=system.loads[load].bus,
         machines=[(response.power_mw, response.profile, NO_LEVEL, years.outages.column(system, response))],
-        energy_mwh=response.energy_mwh,
+        energy_mwh=Scaled(response.energy_mwh, response.energy_profile),
         initial_mwh=response.energy_mwh,
-        charge_mw=payback_mw if response.payback else 0.0,
-        charge_efficiency=1 / (response.payback or 1.0),
+        draw_mw=payback_mw if response.payback else 0.0,
+        draw_profile=response.payback_mw_profile,
+        discharge_efficiency=Scaled(response.borrow_efficiency, response.borrow_efficiency_profile),
         period=response.refill,
         refilled_mwh=response.energy_mwh,
+        tier=DEFERRED,
         load=load,
-        due_steps=NONE
-        if response.payback_h is None
-        else int(min(response.payback_h / years.profiles.step_h + 1e-9, 1e9)),
-        tier=2,
+        within_load=response.within_load,
+        can_go_unpaid=response.can_go_unpaid,
+        payback=Scaled(response.payback, response.payback_profile),
+        payback_h=_limit(response.payback_h, response.payback_h_profile),
+        interest_per_h=Scaled(response.interest_per_h, response.interest_profile),
     )
 
 
@@ -164,13 +234,13 @@ def _coordination(years: Years, system: System, pair: Coordination) -> EnergyLim
     return EnergyLimited(
         bus=hydro.bus,
         machines=[(pair.capacity_mw if pair.release_mw is None else pair.release_mw, *watched[1][1:])],
-        energy_mwh=math.inf,
+        energy_mwh=_NO_LIMIT,
         initial_mwh=0.0,
-        charge_mw=pair.capacity_mw,
+        draw_mw=pair.capacity_mw,
         period=(last_peak + 1) % 24,
         giving_hours=pair.peak_hours,
         watched=watched,
-        tier=0,
+        tier=SAVED_WATER,
     )
 
 

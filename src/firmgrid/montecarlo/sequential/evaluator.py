@@ -24,6 +24,7 @@ from firmgrid.montecarlo.sequential.losses import Losses
 from firmgrid.montecarlo.sequential.operation import Operation
 from firmgrid.montecarlo.sequential.outages import components_of
 from firmgrid.montecarlo.sequential.spans import TIP, Spans, Wiring, fill_corners, first_spans, halved
+from firmgrid.montecarlo.sequential.transport import Transport
 from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Outcome, States
 
@@ -41,6 +42,7 @@ class YearEvaluator(Evaluator):
         self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
         self.resources = EnergyLimitedTable.of(years, resources) if resources else None
+        self._transport = Transport.of(years, system, resources, self.fleet.units) if resources else None
         rescaled = [(1.0, x.profile, NO_LEVEL, 0) for x in limits_of(system) if x.profile]
         self._wiring = Wiring(
             units=self.fleet.units,
@@ -206,7 +208,7 @@ class YearEvaluator(Evaluator):
     ) -> Losses:
         """Find the losses that are left when the energy-limited resources are operated."""
         assert self.resources is not None
-        operation = Operation(history, self.resources, demand, margin_mw, needs)
+        operation = Operation(history, self.resources, demand, margin_mw, needs, self._transport)
         places, given_mw = self._run_through_network(batch, history, demand, operation, needs)
         sheds = margin_mw < -NO_SHORTAGE_MW
         year, step = _places(sheds | operation.overdue_mw.any(axis=0))
