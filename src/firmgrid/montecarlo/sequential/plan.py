@@ -222,7 +222,9 @@ def end_step(history: History, resources: EnergyLimitedTable, plan: Plan, year: 
         if plan.is_response[resource]:
             energy_mwh = resources.energy_mwh.value[resource] - _debt_after(history, resources, plan, year, resource)
         else:
-            energy_mwh = plan.energy_mwh[year, resource] + _gain_mw(resources, plan, year, resource, now) * resources.step_h
+            energy_mwh = (
+                plan.energy_mwh[year, resource] + _gain_mw(resources, plan, year, resource, now) * resources.step_h
+            )
         is_renewed = resources.period_start[resources.period_row[resource], now + 1] > now
         plan.energy_mwh[year, resource] = resources.refilled_mwh[resource] if is_renewed else energy_mwh
 
@@ -232,7 +234,9 @@ def _gain_mw(resources: EnergyLimitedTable, plan: Plan, year: int, resource: int
     sent_mw = plan.spilling_mw[year, resource] + plan.output_mw[year, resource]
     kept_mw = plan.inflow_mw[year, resource] - sent_mw * (resources.draw_efficiency[resource] if sent_mw < 0 else 1.0)
     if kept_mw >= 0:
-        return min(kept_mw, plan.can_keep_mw[year, resource]) * _at(resources, resources.charge_efficiency, resource, now)
+        return min(kept_mw, plan.can_keep_mw[year, resource]) * _at(
+            resources, resources.charge_efficiency, resource, now
+        )
     spent_mw = -kept_mw / max(_at(resources, resources.discharge_efficiency, resource, now), 1e-9)
     return -min(spent_mw, plan.energy_mwh[year, resource] / resources.step_h)
 
@@ -248,7 +252,11 @@ def _debt_after(history: History, resources: EnergyLimitedTable, plan: Plan, yea
         debt_mwh += mwh / _at(resources, resources.payback, resource, now)
     if debt_mwh > FULL_MWH and resources.payback_h.value[resource] < np.inf:
         due = plan.due_step[year, resource]
-        if due == step or step == history.steps[year] - 1 or (due == NONE and not _steps_to_repay(resources, resource, now)):
+        if (
+            due == step
+            or step == history.steps[year] - 1
+            or (due == NONE and not _steps_to_repay(resources, resource, now))
+        ):
             plan.overdue_mw[plan.ledger[resource], year, step] += debt_mwh / resources.step_h
             debt_mwh = 0.0
     if debt_mwh <= FULL_MWH:

@@ -22,10 +22,11 @@ from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.network.grid import NO_SHORTAGE_MW
 
 _LOCAL_HURDLE_H = 1.0  # PRAS's
-_NEARER_WINS = 1 + 1e-4  # scales the hurdles, to settle a tie between two resources
+_NEARER_WINS = 1 + 1e-3  # scales the hurdles, to settle a tie between two resources
+_ORDER_H = 5e-4  # settles the ties that are left, by the order of discharge
 _TIER_H = 1e6  # the gap between two tiers, which no duration or hurdle bridges
 _LONGEST_H = _TIER_H / 8
-_EQUAL_H = 1e-6
+_EQUAL_H = 1e-8
 _ROUNDING_MW = 1e-6
 
 
@@ -70,7 +71,9 @@ class Transport(NamedTuple):
         numbers: dict[object, int] = {}
         area = {x.name: numbers.setdefault(x.area or (x.name,), len(numbers)) for x in system.buses}
         corridors, _ = corridors_of(system, area)
-        hurdles_h = [max(usual_h if x.branch.hurdle_h is None else x.branch.hurdle_h for x in c.ties) for c in corridors]
+        hurdles_h = [
+            max(usual_h if x.branch.hurdle_h is None else x.branch.hurdle_h for x in c.ties) for c in corridors
+        ]
         if not any(hurdles_h):
             return None
         ties = [(number, tie) for number, corridor in enumerate(corridors) for tie in corridor.ties]
@@ -161,7 +164,9 @@ def _find_limits(history: History, transport: Transport, year: int, step: int) -
         limit_mw[row, 0] = limit_mw[row, 1] = np.inf
     for bound in range(len(transport.bounded)):
         row, direction = transport.bounded[bound, 0], transport.bounded[bound, 1]
-        limit_mw[row, direction] = min(limit_mw[row, direction], when_up_mw(transport.bounds, bound, history, year, step))
+        limit_mw[row, direction] = min(
+            limit_mw[row, direction], when_up_mw(transport.bounds, bound, history, year, step)
+        )
     for direction in range(2):
         for corridor in range(corridors):
             total_mw[corridor] = 0.0
@@ -173,18 +178,19 @@ def _find_limits(history: History, transport: Transport, year: int, step: int) -
 
 
 @inlined
-def _rank_h(plan: Plan, year: int, resource: int) -> float:
-    """Return what orders a resource within its tier: the higher gives sooner, and takes later."""
+def _rank_h(plan: Plan, year: int, place: int) -> float:
+    """Return the rank of the resource at a place in the order. In one tier, the higher gives sooner and takes later."""
+    resource = plan.order[year, place]
     rank = plan.steps_left[year, resource] if plan.is_response[resource] else plan.duration_h[year, resource]
-    return min(rank, _LONGEST_H)
+    return min(rank, _LONGEST_H) - _ORDER_H * place / plan.order.shape[1]
 
 
 @inlined
 def _worth_h(resources: EnergyLimitedTable, plan: Plan, year: int, resource: int) -> float:
-    """Return the worth of a MW to a resource that takes it. Only a debt with a deadline is worth a store's energy."""
+    """Return a MW's worth to a taker, before its rank. Only a debt with a deadline is worth a store's energy."""
     is_due = plan.due_step[year, resource] != NONE
     tier_h = 2.5 * _TIER_H if is_due else (1 + resources.tier[resource]) * _TIER_H / 4
-    return min(tier_h, resources.charge_until_h[resource]) - _rank_h(plan, year, resource)
+    return min(tier_h, resources.charge_until_h[resource])
 
 
 @inlined
@@ -193,9 +199,9 @@ def _find_sources(resources: EnergyLimitedTable, transport: Transport, plan: Pla
     for area in range(len(work.cost_h)):
         work.cost_h[area] = 0.0 if work.margin_mw[area] > NO_SHORTAGE_MW else np.inf
         work.corridor[area] = work.giver[area] = NONE
-    for resource in plan.order[year]:
+    for place, resource in enumerate(plan.order[year]):
         area, given_mw = transport.resource_area[resource], work.output_mw[resource]
-        cost_h = (1 + resources.tier[resource]) * _TIER_H - _rank_h(plan, year, resource)
+        cost_h = (1 + resources.tier[resource]) * _TIER_H - _rank_h(plan, year, place)
         if 0 <= given_mw < plan.can_give_mw[year, resource] - NO_SHORTAGE_MW and cost_h < work.cost_h[area] - _EQUAL_H:
             work.cost_h[area], work.giver[area] = cost_h, resource
 
@@ -219,7 +225,7 @@ def _spread_costs(transport: Transport) -> None:
             for direction in range(2):
                 start, end = transport.ends[corridor, direction], transport.ends[corridor, 1 - direction]
                 room_mw, hurdle_h = _crossing(transport, corridor, direction)
-                if room_mw > NO_SHORTAGE_MW and work.cost_h[start] + hurdle_h < work.cost_h[end] - _EQUAL_H / 100:
+                if room_mw > NO_SHORTAGE_MW and work.cost_h[start] + hurdle_h < work.cost_h[end] - _EQUAL_H:
                     work.cost_h[end], work.corridor[end], has_changed = work.cost_h[start] + hurdle_h, corridor, True
 
 
@@ -233,9 +239,9 @@ def _best_use(resources: EnergyLimitedTable, transport: Transport, plan: Plan, y
             best_area, best_h = area, gain_h
     if best_area != NONE:
         return best_area, NONE
-    for resource in plan.order[year][::-1]:
+    for place, resource in enumerate(plan.order[year]):
         area, taken_mw = transport.resource_area[resource], -work.output_mw[resource]
-        gain_h = _worth_h(resources, plan, year, resource) - work.cost_h[area]
+        gain_h = _worth_h(resources, plan, year, resource) - _rank_h(plan, year, place) - work.cost_h[area]
         if 0 <= taken_mw < plan.can_take_mw[year, resource] - NO_SHORTAGE_MW and gain_h > best_h + _EQUAL_H:
             best_area, taker, best_h = area, resource, gain_h
     return best_area, taker

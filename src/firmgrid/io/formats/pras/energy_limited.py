@@ -1,52 +1,77 @@
 """PRAS's storages, generator-storages and demand responses as the rows of a case."""
 
 import math
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
 from firmgrid.io.formats.pras.builder import Builder
-from firmgrid.io.formats.pras.layout import Asset
-from firmgrid.model.quantities import FloatArray
+from firmgrid.io.formats.pras.layout import (
+    DEMAND_RESPONSES,
+    GENERATOR_STORAGES,
+    REGIONS,
+    STORAGES,
+    Asset,
+    Contents,
+    distinct,
+)
 from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
 
-_ROUNDING_MW = 0.002  # what whole kW can make of two limits that had one profile
+Cells = dict[str, Any]
 
 
-def add_store(builder: Builder, asset: Asset, charge_mw: FloatArray, discharge_mw: FloatArray) -> None:
+def charge_until_h(contents: Contents) -> float | None:
+    """Return the duration at which PRAS stops charging any store, or None if no store can come near it.
+
+    PRAS values charging at one more than the longest time that any store takes to fill, less the whole hours that this
+    store would last, less 1 for each interface on the way. It charges only while that is above 0.
+    """
+    stores = list(contents.of(STORAGES, GENERATOR_STORAGES))
+
+    def longest_h(limit: str) -> int:
+        if not all(distinct(x[limit]).all() for x in stores):
+            return contents.timeline.steps + 1
+        return max((math.ceil((x["energycapacity"] / x[limit]).max()) for x in stores), default=0)
+
+    def lasts_h(store: Asset) -> float:
+        power_mw = store["dischargecapacity"]
+        never_h = np.full(len(power_mw), contents.timeline.steps + 1.0)
+        return np.divide(store["energycapacity"], power_mw, out=never_h, where=power_mw > 0).max()
+
+    until_h, borders = longest_h("chargecapacity") + 0.5, len(contents.assets[REGIONS]) - 1
+    return until_h if any(lasts_h(x) + borders >= until_h for x in stores if x["chargecapacity"].any()) else None
+
+
+def add_store(builder: Builder, asset: Asset, until_h: float | None) -> None:
     name, outages = builder.name_of(asset, "store"), builder.outage_columns(asset)
-    efficiencies = {
-        "charge_efficiency": _least(builder, asset, "chargeefficiency"),
-        "discharge_efficiency": _least(builder, asset, "dischargeefficiency"),
+    if "outage_rate" in outages:
+        builder.note(asset, "it is always out, and was left out.")
+        return
+    cells = _holding(builder, asset, name, until_h)
+    cells["power_mw"] = cells.pop("discharge_mw")
+    if cells["charge_mw"] == cells["power_mw"]:
+        cells["charge_mw"] = None
+    builder.tables.add(STORAGE, asset.place, name=name, bus=builder.bus_of(asset), **cells, **outages)
+
+
+def _holding(builder: Builder, asset: Asset, name: str, until_h: float | None) -> Cells:
+    """The cells that stores and reservoirs have in common."""
+    scaled, carryover = builder.scaler(asset, name), distinct(asset["carryoverefficiency"]) ** (1 / builder.step_h)
+    return {
+        **scaled(asset["energycapacity"], "energy_mwh", "energy_profile"),
+        **scaled(asset["chargecapacity"], "charge_mw", "charge_profile"),
+        **scaled(asset["dischargecapacity"], "discharge_mw", "discharge_profile"),
+        **scaled(asset["chargeefficiency"], "charge_efficiency", "charge_efficiency_profile", above_zero=True),
+        **scaled(asset["dischargeefficiency"], "discharge_efficiency", "discharge_efficiency_profile", above_zero=True),
+        **scaled(carryover, "carryover_per_h", "carryover_profile"),
+        "charge_until_h": until_h,
     }
-    if "outage_rate" in outages or not all(efficiencies.values()):
-        builder.note(asset, "its store is never repaired or has an efficiency of 0, and was left out.")
-        return
-    limits = [limit for limit in (charge_mw, discharge_mw) if limit.any()]
-    shares = np.min([np.ones_like(charge_mw), *(limit / limit.max() for limit in limits)], axis=0)
-    if any((limit - shares * limit.max()).max() > _ROUNDING_MW for limit in limits):
-        builder.note(asset, "its two power limits vary differently, so both take the lesser share in each step.")
-    _note_carryover(builder, asset)
-    builder.tables.add(
-        STORAGE,
-        asset.place,
-        name=name,
-        bus=builder.bus_of(asset),
-        power_mw=float(discharge_mw.max()),
-        charge_mw=None if charge_mw.max() == discharge_mw.max() else float(charge_mw.max()),
-        profile=builder.profile(name, shares, asset.place),
-        energy_mwh=_least(builder, asset, "energycapacity"),
-        **efficiencies,
-        **outages,
-    )
 
 
-def add_generator_store(builder: Builder, plant: Asset, kind: str | None) -> None:
-    """Add a unit on a reservoir; or a plain unit if it holds no energy, or a store if it has no inflow."""
+def add_generator_store(builder: Builder, plant: Asset, kind: str | None, until_h: float | None) -> None:
+    """Add a unit on a hybrid reservoir, or a plain unit if it can hold no energy."""
     inflow_mw, injection_mw = plant["inflow"], plant["gridinjectioncapacity"]
-    pump_mw = np.minimum(plant["chargecapacity"], plant["gridwithdrawalcapacity"])
-    if pump_mw.any() and not inflow_mw.any():
-        add_store(builder, plant, pump_mw, np.minimum(plant["dischargecapacity"], injection_mw))
-        return
     name, direct_mw = builder.name_of(plant, "unit"), np.minimum(inflow_mw, injection_mw)
     needed = ("chargecapacity", "dischargecapacity", "energycapacity", "chargeefficiency", "dischargeefficiency")
     if not all(plant[array].any() for array in needed):
@@ -59,74 +84,48 @@ def add_generator_store(builder: Builder, plant: Asset, kind: str | None) -> Non
         builder.add_unit(plant, name, kind, limit_mw, reservoir=name)
     else:
         builder.add_unit(plant, name, kind, direct_mw, float(limit_mw[0]), reservoir=name)
-    _add_reservoir(builder, plant, name, pump_mw, "limit" if np.ptp(limit_mw) else "schedule")
-
-
-def _add_reservoir(builder: Builder, plant: Asset, name: str, pump_mw: FloatArray, unit_profiles: str) -> None:
-    inflow_mw, profile = builder.size_and_profile(f"{name}_inflow", plant["inflow"], plant.place)
-    way_out = _least(builder, plant, "dischargeefficiency")
-    round_trip = _least(builder, plant, "chargeefficiency") * way_out
-    if round_trip < 1:
-        builder.note(plant, "its losses are counted on what it pumps, but not on inflow that it keeps.")
-    if (plant["inflow"] + pump_mw > plant["chargecapacity"] + _ROUNDING_MW).any():
-        builder.note(plant, "its chargecapacity limits what it pumps, but not the inflow that it keeps.")
-    if plant["failureprobability"].any():
-        builder.note(plant, "its reservoir fills while it is out, where PRAS spills that inflow.")
-    _note_carryover(builder, plant)
+    size_mw, profile = builder.size_and_profile(f"{name}_inflow", inflow_mw, plant.place)
     builder.tables.add(
         RESERVOIRS,
         plant.place,
         name=name,
-        energy_mwh=_least(builder, plant, "energycapacity") * way_out,
+        hybrid=True,
         initial_mwh=0.0,
-        inflow_mw=inflow_mw,
+        inflow_mw=size_mw,
         inflow_profile=profile,
-        pump_mw=_least(builder, plant, "limit on pumping", pump_mw) if round_trip else None,
-        pump_efficiency=round_trip or None,
-        unit_profiles=unit_profiles,
+        unit_profiles="limit" if np.ptp(limit_mw) else "schedule",
+        **builder.scaler(plant, name)(plant["gridwithdrawalcapacity"], "pump_mw", "pump_profile"),
+        **_holding(builder, plant, name, until_h),
     )
 
 
-def add_response(builder: Builder, asset: Asset) -> None:
-    """Add a demand response. PRAS applies one efficiency to the energy borrowed, and another to that paid back."""
+def add_responses(builder: Builder, contents: Contents) -> None:
+    offered_mw: dict[str, Any] = defaultdict(float)
+    for asset in contents.of(DEMAND_RESPONSES):
+        offered_mw[asset.text["region"]] += asset["borrowcapacity"]
+    can_exceed = {x.text["name"] for x in contents.of(REGIONS) if (offered_mw[x.text["name"]] > x["load"]).any()}
+    for asset in contents.of(DEMAND_RESPONSES):
+        _add_response(builder, asset, within_load=asset.text["region"] not in can_exceed)
+
+
+def _add_response(builder: Builder, asset: Asset, within_load: bool) -> None:
     name, outages = builder.name_of(asset, "response"), builder.outage_columns(asset)
-    borrowing = _least(builder, asset, "borrowefficiency")
-    if "outage_rate" in outages or not borrowing:
-        builder.note(asset, "it is never repaired or has a borrowefficiency of 0, and was left out.")
+    if "outage_rate" in outages:
+        builder.note(asset, "it is always out, and was left out.")
         return
-    periods = asset["allowablepaybackperiod"]
-    offer_mw = asset["borrowcapacity"] * (periods > 0)
-    if (asset["borrowedenergyinterest"] == -1).all():  # each step's debt is gone by the next
-        offer_mw = np.minimum(offer_mw, asset["energycapacity"] / builder.step_h)
-        terms = {"payback": 0.0, "energy_mwh": math.ceil(offer_mw.sum() * builder.step_h)}
-    else:
-        terms = _payback_terms(builder, asset, borrowing)
-    power_mw, profile = builder.size_and_profile(name, offer_mw, asset.place)
+    if not within_load:
+        builder.note(asset, "as in PRAS, it can borrow more than its region's load, and then exports the rest.")
+    periods, scaled = asset["allowablepaybackperiod"], builder.scaler(asset, name)
+    power_mw, profile = builder.size_and_profile(name, asset["borrowcapacity"] * (periods > 0), asset.place)
+    interest = distinct(asset["borrowedenergyinterest"])
+    cells = {
+        **scaled(asset["energycapacity"], "energy_mwh", "energy_profile"),
+        **scaled(asset["paybackcapacity"], "payback_mw", "payback_mw_profile"),
+        **scaled(asset["paybackefficiency"], "payback", "payback_profile", above_zero=True),
+        **scaled(asset["borrowefficiency"], "borrow_efficiency", "borrow_efficiency_profile", above_zero=True),
+        **scaled(periods * builder.step_h, "payback_h", "payback_h_profile"),
+        **scaled((1 + interest) ** (1 / builder.step_h) - 1, "interest_per_h", "interest_profile"),
+    }
     load = f"load_{asset.text['region']}"
-    builder.tables.add(
-        RESPONSES, asset.place, name=name, load=load, power_mw=power_mw, profile=profile, **terms, **outages
-    )
-
-
-def _payback_terms(builder: Builder, asset: Asset, borrowing: float) -> dict[str, float]:
-    periods = asset["allowablepaybackperiod"]
-    if asset["borrowedenergyinterest"].any():
-        builder.note(asset, "its borrowedenergyinterest is not read: a debt neither grows nor shrinks while it waits.")
-    payback = borrowing * _least(builder, asset, "paybackefficiency")
-    terms = {"payback": payback, "energy_mwh": _least(builder, asset, "energycapacity") / borrowing}
-    if payback and periods.any():
-        terms["payback_mw"] = _least(builder, asset, "paybackcapacity")
-        terms["payback_h"] = _least(builder, asset, "allowablepaybackperiod", periods[periods > 0]) * builder.step_h
-    return terms
-
-
-def _least(builder: Builder, asset: Asset, name: str, values: FloatArray | None = None) -> float:
-    values = asset[name] if values is None else values
-    if np.ptp(values):
-        builder.note(asset, f"its {name} varies, and a case has one, so the least of its values was taken.")
-    return float(values.min())
-
-
-def _note_carryover(builder: Builder, asset: Asset) -> None:
-    if asset["carryoverefficiency"].min() < 1:
-        builder.note(asset, "its carryoverefficiency is not read: it loses nothing while it waits.")
+    own = {"name": name, "load": load, "power_mw": power_mw, "profile": profile, "within_load": within_load}
+    builder.tables.add(RESPONSES, asset.place, **own, **cells, **outages)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from firmgrid.io.formats.pras.layout import NAME_BYTES, listed
+from firmgrid.io.formats.pras.layout import HURDLE_H, NAME_BYTES, listed
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings
 from firmgrid.model.schema import (
@@ -12,37 +12,54 @@ from firmgrid.model.schema import (
     COMMON_MODES,
     COMPONENT_TABLES,
     COORDINATIONS,
+    INTERFACES,
     LOADS,
     PROFILES,
     RESERVOIRS,
     RESPONSES,
     STORAGE,
     UNITS,
+    WEATHER_YEARS,
 )
 from firmgrid.model.tables import Row, Tables
 
 _WRITTEN = {
-    *("name", "kind", "bus", "from_bus", "to_bus", "profile", "rating_profile"),
+    *("name", "kind", "bus", "from_bus", "to_bus"),
     *("capacity_mw", "peak_mw", "rating_mw", "reverse_rating_mw", "power_mw", "energy_mwh"),
     *("mttf_h", "mttr_h", "outage_rate", "failures_per_year", "repair_h"),
     *("charge_efficiency", "discharge_efficiency", "charge_mw", "start_failure", "need_h", "idle_h"),
-    *("reservoir", "initial_mwh", "inflow_mw", "inflow_profile", "pump_mw", "pump_efficiency", "unit_profiles"),
-    *("load", "payback", "payback_mw", "payback_h"),
+    *("reservoir", "initial_mwh", "inflow_mw", "pump_mw", "pump_efficiency", "unit_profiles"),
+    *("load", "payback", "payback_mw", "payback_h", "interest_per_h", "borrow_efficiency", "within_load"),
+    *("hybrid", "discharge_mw", "carryover_per_h", "charge_until_h", "hurdle_h", "initial_outage_rate"),
+    *("terms", "from_area", "to_area"),
 }
 
 Obstacle = tuple[Table, Callable[[Row], object], str, str]
 """The table, a test of its rows, what PRAS lacks, and the way out."""
 
 
-def check_fit(tables: Tables, findings: Findings) -> None:
-    for table, applies, lack, way_out in _obstacles(tables):
+def check_fit(tables: Tables, other_limits: list[str], findings: Findings) -> None:
+    """Refuse what PRAS cannot model. `other_limits` are those on neither one link nor all links between two buses."""
+    if len({row["weight"] for row in tables.weather_years.values()}) > 1:
+        lack = "a PRAS file cannot hold weights of weather years. Leave the table out, or write each year by itself."
+        findings.error(WEATHER_YEARS.file, lack)
+    for table, applies, lack, way_out in (*_obstacles(tables), *_network_obstacles(other_limits)):
         if rows := [row for row in tables.rows(table) if applies(row)]:
             names = listed([row["name"] for row in rows])
             findings.error(rows[0].place.file, f"a PRAS file cannot hold {lack}: {names}. {way_out}")
     findings.raise_errors()
 
 
-def note_losses(tables: Tables, findings: Findings) -> None:
+def note_losses(tables: Tables, until_h: float | None, findings: Findings) -> None:
+    """Note what is not written, and what PRAS will do otherwise. `until_h` is where it stops charging a store."""
+    stores = [*tables.rows(STORAGE), *tables.rows(RESERVOIRS)]
+    rule = f"stops charging a store that would last {until_h:g} h" if until_h else "charges these stores until full"
+    findings.note_all(
+        [x.place for x in stores if x["charge_until_h"] != until_h], f"PRAS {rule}, whatever charge_until_h is."
+    )
+    if stores or tables.rows(RESPONSES):
+        others = [x.place for x in tables.rows(BRANCHES) if x["hurdle_h"] != HURDLE_H]
+        findings.note_all(others, f"in PRAS every link has a hurdle_h of {HURDLE_H:g}, so nearer stores are favoured.")
     if tables.timeline is None:
         findings.note(PROFILES.file, "the case has none, so it was written as a constant year of 8760 hours.")
     for table in COMPONENT_TABLES:
@@ -58,7 +75,7 @@ def note_losses(tables: Tables, findings: Findings) -> None:
 
 
 def _is_written(table: Table, column: str) -> bool:
-    return column in _WRITTEN and (table, column) != (LOADS, "kind")
+    return (column in _WRITTEN or table.by_name[column].refers_to == "profile") and (table, column) != (LOADS, "kind")
 
 
 def _says_more(row: Row, column: str, default: object) -> bool:
@@ -88,6 +105,24 @@ def _obstacles(tables: Tables) -> Iterator[Obstacle]:
         yield STORAGE, lambda store: store["bus"] is None, "stores that are in no region", "Give each a bus."
     for table in (BUSES, BRANCHES, UNITS, STORAGE, RESPONSES):
         yield table, _has_odd_text, f"names or kinds other than ASCII of up to {NAME_BYTES} characters", "Rename them."
+
+
+def _network_obstacles(other_limits: list[str]) -> Iterator[Obstacle]:
+    lack = "interfaces other than on one link, or on all the links between two buses"
+    yield INTERFACES, _named_in(set(other_limits)), lack, "Leave them out."
+    yield (
+        BUSES,
+        lambda bus: bus["failures_per_year"] and bus["repair_h"],
+        "bus faults",
+        "Leave failures_per_year empty.",
+    )
+    for table in (UNITS, STORAGE):
+        yield (
+            table,
+            lambda row: not row["forms_grid"],
+            "plant that cannot keep an island alive",
+            "Leave forms_grid empty.",
+        )
 
 
 def _reservoir_obstacles(tables: Tables) -> Iterator[Obstacle]:

@@ -11,6 +11,8 @@ from firmgrid.model.tables import Timeline
 
 UNLIMITED = 2**32 - 1
 """The format's largest whole number, which stands for no limit on a line or an interface."""
+HURDLE_H = 1.0
+"""What PRAS charges for crossing an interface, in the hours by which it ranks its stores."""
 NAME_BYTES = 128
 STEP_UNITS = {"sec": timedelta(seconds=1), "min": timedelta(minutes=1), "h": timedelta(hours=1), "d": timedelta(1)}
 KW_IN = {"kW": 1e0, "MW": 1e3, "GW": 1e6, "TW": 1e9}

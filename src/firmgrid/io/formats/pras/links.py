@@ -1,20 +1,22 @@
-"""PRAS's lines and interfaces as links.
+"""PRAS's lines as links, and its interfaces as interfaces between areas.
 
-One link has one profile for both directions, and no limit is shared among links. What PRAS has beyond that is built
-exactly from links in parallel and in series.
+A link or an interface has one profile for both directions. Where PRAS's two limits vary differently, each becomes an
+interface of its own.
 """
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from firmgrid.io.formats.pras import layout
 from firmgrid.io.formats.pras.builder import Builder
-from firmgrid.io.formats.pras.layout import INTERFACES, LINES, UNLIMITED, Asset, Contents
+from firmgrid.io.formats.pras.layout import HURDLE_H, LINES, UNLIMITED, Asset, Contents
 from firmgrid.model.findings import Findings
 from firmgrid.model.quantities import HOURS_PER_YEAR, FloatArray
-from firmgrid.model.schema import BRANCHES
+from firmgrid.model.schema import BRANCHES, INTERFACES
+from firmgrid.model.terms import terms_text
 
 _ROUNDING_MW = 0.002  # what whole kW can make of two ratings that had one profile
 
@@ -29,19 +31,15 @@ class Limits(NamedTuple):
 def add_links(builder: Builder, contents: Contents) -> None:
     for interface, lines in _lines_by_interface(contents, builder.findings).items():
         start, end = _ends(interface)
+        for line in lines:
+            _add_line(builder, line)
         if not lines:
             builder.note(interface, "it has no lines, so it carries nothing.")
         elif _binds(interface, lines):
-            builder.note(interface, "its limit is below the sum of its lines, and is a link in series with them.")
-            middle = builder.new_bus(f"{start}-{end}", interface.place)
-            for line in lines:
-                _add_line(builder, line, (start, middle) if _ends(line)[0] == start else (middle, start))
-            _add_limits(builder, interface, builder.new_name(f"{start}-{end}"), (middle, end))
-        else:
-            if any(np.isfinite(limit).any() for limit in _limits(interface, start)):
-                builder.note(interface, "its limit is never below the sum of its lines, and is not kept.")
-            for line in lines:
-                _add_line(builder, line, _ends(line))
+            ways = {"from_area": start, "to_area": end}, {"from_area": end, "to_area": start}
+            _add_interface(builder, interface, (f"{start}-{end}", f"{end}-{start}"), ways)
+        elif any(np.isfinite(limit).any() for limit in _limits(interface, start)):
+            builder.note(interface, "its limit is never below the sum of its lines, and is not kept.")
 
 
 def _ends(asset: Asset) -> Ends:
@@ -59,7 +57,7 @@ def _lines_by_interface(contents: Contents, findings: Findings) -> dict[Asset, l
     for line in contents.of(LINES):
         lines[frozenset(_ends(line))].append(line)
     interfaces: dict[frozenset[str], Asset] = {}
-    for interface in contents.of(INTERFACES):
+    for interface in contents.of(layout.INTERFACES):
         if interfaces.setdefault(frozenset(_ends(interface)), interface) is not interface:
             findings.error(interface.place, "another interface joins the same two regions. Keep one.")
     for regions, between in lines.items():
@@ -74,20 +72,44 @@ def _binds(interface: Asset, lines: list[Asset]) -> bool:
     return bool((np.array(_limits(interface, start)) * (1 + 1e-12) < total_mw).any())
 
 
-def _add_line(builder: Builder, line: Asset, ends: Ends) -> None:
-    name = builder.name_of(line, "line")
-    mttf_h, mttr_h = builder.mean_times_h(line)
-    if math.isinf(mttf_h):
-        _add_limits(builder, line, name, ends)
-    elif math.isinf(mttr_h):
-        builder.note(line, "it is never repaired, so its rating is 0.")
-        _add_link(builder, line, name, ends, rating_mw=0.0)
-    elif _misfit_mw(_limits(line, _ends(line)[0])) <= _ROUNDING_MW:
-        _add_limits(builder, line, name, ends, failures_per_year=HOURS_PER_YEAR / mttf_h, repair_h=mttr_h)
-    else:  # both directions must fail as one
-        middle = builder.new_bus(name, line.place)
-        _add_link(builder, line, name, (ends[0], middle), failures_per_year=HOURS_PER_YEAR / mttf_h, repair_h=mttr_h)
-        _add_limits(builder, line, builder.new_name(f"{name}_limit"), (middle, ends[1]))
+def _add_line(builder: Builder, line: Asset) -> None:
+    name, (start, end) = builder.name_of(line, "line"), _ends(line)
+    (mttf_h, mttr_h), cells = builder.outages(line)
+    if math.isinf(mttr_h):
+        builder.note(line, "it is always out, so its rating is 0.")
+        cells = {"rating_mw": 0.0}
+    else:
+        outages = {"failures_per_year": HOURS_PER_YEAR / mttf_h, "repair_h": mttr_h} | cells
+        cells = _line_ratings(builder, line, name) | (outages if math.isfinite(mttf_h) else {})
+    builder.tables.add(
+        BRANCHES, line.place, name=name, from_bus=start, to_bus=end, kind="link", hurdle_h=HURDLE_H, **cells
+    )
+
+
+def _line_ratings(builder: Builder, line: Asset, name: str) -> dict[str, Any]:
+    limits = _limits(line, _ends(line)[0])
+    if _misfit_mw(limits) <= _ROUNDING_MW:
+        return _ratings(builder, line, name, limits)
+    ways = {"terms": terms_text(((name, 1.0),))}, {"terms": terms_text(((name, -1.0),))}
+    _add_interface(builder, line, (f"{name}_forward", f"{name}_back"), ways)
+    return _sizes(limits)
+
+
+def _add_interface(builder: Builder, asset: Asset, names: Ends, ways: tuple[dict[str, str], dict[str, str]]) -> None:
+    """Add an asset's limits as one interface, or as two. `names` and `ways` are for its forward and reverse flows."""
+    limits = _limits(asset, _ends(asset)[0])
+    if _misfit_mw(limits) <= _ROUNDING_MW:
+        name = builder.new_name(names[0])
+        builder.tables.add(INTERFACES, asset.place, name=name, **ways[0], **_ratings(builder, asset, name, limits))
+        return
+    builder.note(asset, "its two directions vary differently, so each is limited by an interface of its own.")
+    # Only rating_mw can be left without a limit, so each is the reverse rating of an interface the other way.
+    for wanted, limit_mw, way in zip(names, limits, ways[::-1], strict=True):
+        if np.isfinite(limit_mw).all():
+            name = builder.new_name(wanted)
+            size_mw, profile = builder.size_and_profile(name, limit_mw, asset.place)
+            cells = {"reverse_rating_mw": size_mw, "rating_profile": profile}
+            builder.tables.add(INTERFACES, asset.place, name=name, **way, **cells)
 
 
 def _misfit_mw(limits: Limits) -> float:
@@ -100,35 +122,18 @@ def _misfit_mw(limits: Limits) -> float:
     return float(np.abs(lesser - greater * (lesser.max() / greater.max())).max())
 
 
-def _add_limits(builder: Builder, asset: Asset, name: str, ends: Ends, **outages: float) -> None:
-    limits = _limits(asset, _ends(asset)[0])
-    misfit_mw = _misfit_mw(limits)
-    if misfit_mw <= _ROUNDING_MW:
-        if misfit_mw > 1e-7:
-            builder.note(asset, f"its two directions share a profile, which fits to within {_ROUNDING_MW:g} MW.")
-        _add_rated_link(builder, asset, name, ends, limits, **outages)
-        return
-    builder.note(asset, "its two directions vary differently, so each is a link, the second ending in _back.")
-    closed = np.zeros_like(limits.forward_mw)
-    _add_rated_link(builder, asset, name, ends, Limits(limits.forward_mw, closed))
-    _add_rated_link(builder, asset, builder.new_name(f"{name}_back"), ends[::-1], Limits(limits.backward_mw, closed))
-
-
-def _add_rated_link(builder: Builder, asset: Asset, name: str, ends: Ends, limits: Limits, **outages: float) -> None:
-    forward_mw, backward_mw = (float(limit.max()) for limit in limits)
+def _ratings(builder: Builder, asset: Asset, name: str, limits: Limits) -> dict[str, Any]:
+    """The cells for two limits that follow one profile."""
+    if _misfit_mw(limits) > 1e-7:
+        builder.note(asset, f"its two directions share a profile, which fits to within {_ROUNDING_MW:g} MW.")
     _, profile = builder.size_and_profile(name, max(limits, key=np.max), asset.place)
-    _add_link(
-        builder,
-        asset,
-        name,
-        ends,
-        rating_mw=None if math.isinf(forward_mw) else forward_mw,
+    return _sizes(limits) | {"rating_profile": profile}
+
+
+def _sizes(limits: Limits) -> dict[str, Any]:
+    forward_mw, backward_mw = (float(limit.max()) for limit in limits)
+    return {
+        "rating_mw": None if math.isinf(forward_mw) else forward_mw,
         # An empty reverse rating means the same as the forward one, so no limit has to be a number here.
-        reverse_rating_mw=None if backward_mw == forward_mw else min(backward_mw, float(UNLIMITED)),
-        rating_profile=profile,
-        **outages,
-    )
-
-
-def _add_link(builder: Builder, asset: Asset, name: str, ends: Ends, **columns: float | str | None) -> None:
-    builder.tables.add(BRANCHES, asset.place, name=name, from_bus=ends[0], to_bus=ends[1], kind="link", **columns)
+        "reverse_rating_mw": None if backward_mw == forward_mw else min(backward_mw, float(UNLIMITED)),
+    }

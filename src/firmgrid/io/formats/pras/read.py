@@ -5,7 +5,7 @@ from pathlib import Path
 
 from firmgrid.io.formats.pras import layout
 from firmgrid.io.formats.pras.builder import Builder
-from firmgrid.io.formats.pras.energy_limited import add_generator_store, add_response, add_store
+from firmgrid.io.formats.pras.energy_limited import add_generator_store, add_responses, add_store, charge_until_h
 from firmgrid.io.formats.pras.layout import Asset, Contents
 from firmgrid.io.formats.pras.links import add_links
 from firmgrid.model.errors import InputError, nearest_names
@@ -32,12 +32,12 @@ def read_pras(path: Path, findings: Findings) -> Tables:
     for generator in contents.of(layout.GENERATORS):
         name = builder.name_of(generator, "unit")
         builder.add_unit(generator, name, _kind(generator, kinds), generator["capacity"])
+    until_h = charge_until_h(contents)
     for plant in contents.of(layout.GENERATOR_STORAGES):
-        add_generator_store(builder, plant, _kind(plant, kinds))
+        add_generator_store(builder, plant, _kind(plant, kinds), until_h)
     for store in contents.of(layout.STORAGES):
-        add_store(builder, store, store["chargecapacity"], store["dischargecapacity"])
-    for response in contents.of(layout.DEMAND_RESPONSES):
-        add_response(builder, response)
+        add_store(builder, store, until_h)
+    add_responses(builder, contents)
     add_links(builder, contents)
     return builder.finish()
 
