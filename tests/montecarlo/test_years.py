@@ -139,6 +139,7 @@ def test_energy_balances_in_every_resource_in_every_step(seed):
     surplus_mw, inflow = margin_mw.copy(), lived.system.profiles.values[:, 1]
     operation = Operation(lived.history, resources, lived.demand, margin_mw, np.ones(margin_mw.shape, dtype=bool))
     plan, expected = operation.plan, np.tile(resources.initial_mwh, (4, 1))
+    kept = resources.charge_efficiency.value * resources.draw_efficiency * [1, 1, 1, 1, 1 / 1.1, 1, 1]
     renewals = {0: [3, 5], 23: [6]}  # the pond and R2 at midnight, and the coordination when the last peak ends
     for step, _ in enumerate(operation.waits()):
         renewed = renewals.get(step % 24, []) if step > 0 else []
@@ -148,12 +149,13 @@ def test_energy_balances_in_every_resource_in_every_step(seed):
         assert plan.energy_mwh == pytest.approx(expected, abs=1e-6)
         given, taken = np.maximum(plan.output_mw, 0), np.maximum(-plan.output_mw, 0)
         left_mw = surplus_mw[:, step] + (plan.output_mw + plan.spilling_mw).sum(axis=1) + plan.shed_mw
-        assert (left_mw > -1e-6).all() and not (given.any(axis=1) & ((left_mw > 1e-6) | taken.any(axis=1))).any()
+        assert (left_mw > -1e-6).all() and not (given.any(axis=1) & (left_mw > 1e-6)).any()
+        assert not (given.any(axis=1) & np.delete(taken, 4, axis=1).any(axis=1)).any()  # stores repay only R1
         assert not (taken.any(axis=1) & (plan.shed_mw > 0)).any()
-        expected += resources.inflow_mw * inflow[step] + taken * resources.charge_efficiency
-        expected -= given / resources.discharge_efficiency + plan.spilling_mw
-        assert (expected > -1e-6).all() and (np.delete(expected - resources.energy_mwh, 2, axis=1) < 1e-6).all()
-        expected = np.minimum(expected, resources.energy_mwh)  # only the dam has an inflow to spill
+        expected += resources.inflow_mw * inflow[step] + taken * kept
+        expected -= given / resources.discharge_efficiency.value + plan.spilling_mw
+        assert (expected > -1e-6).all() and (np.delete(expected - resources.energy_mwh.value, 2, axis=1) < 1e-6).all()
+        expected = np.minimum(expected, resources.energy_mwh.value)  # only the dam has an inflow to spill
     assert step == 119
 
 

@@ -34,7 +34,9 @@ def unserved_mw(groups, is_out=lambda name, step: False, step_h=1.0):
     stores = groups.get("storages", []) + groups.get("generatorstorages", [])
     responses = groups.get("demandresponses", [])
     if all(np.all(x["chargecapacity"]) for x in stores):
-        longest = max((math.ceil(np.max(np.divide(x["energycapacity"], x["chargecapacity"]))) for x in stores), default=0)
+        longest = max(
+            (math.ceil(np.max(np.divide(x["energycapacity"], x["chargecapacity"]))) for x in stores), default=0
+        )
     else:
         longest = steps + 1
     held = {x["name"]: 0.0 for x in stores + responses}
@@ -43,7 +45,7 @@ def unserved_mw(groups, is_out=lambda name, step: False, step_h=1.0):
         now = {
             group: [
                 {k: v if isinstance(v, str) else np.broadcast_to(v, steps)[step] for k, v in x.items()}
-                | {"up": not is_out(x.get("name"), step), "size": np.max(x.get("dischargecapacity", x.get("borrowcapacity", 0)))}
+                | {"up": not is_out(x.get("name"), step), "size": _greatest_output(x)}
                 for x in assets
             ]
             for group, assets in groups.items()
@@ -57,17 +59,26 @@ def unserved_mw(groups, is_out=lambda name, step: False, step_h=1.0):
             held[x["name"]] = min(debt, x["energycapacity"])
             unserved[step] += (debt - held[x["name"]]) / step_h
             left = counter[x["name"]]
-            counter[x["name"]] = -1 if held[x["name"]] < 1e-7 else (x["allowablepaybackperiod"] if left < 0 else left) - 1
+            counter[x["name"]] = (
+                -1 if held[x["name"]] < 1e-7 else (x["allowablepaybackperiod"] if left < 0 else left) - 1
+            )
         owed = _add_responses(program, now.get("demandresponses", []), held, counter, step_h)
         mw = program.solve()
         unserved[step] += mw[shed].sum()
         for x, charges, discharge in stored:
-            held[x["name"]] += (mw[charges].sum() * x["chargeefficiency"] - mw[discharge] / x["dischargeefficiency"]) * step_h
+            held[x["name"]] += (
+                mw[charges].sum() * x["chargeefficiency"] - mw[discharge] / x["dischargeefficiency"]
+            ) * step_h
         for x, borrow, repay in owed:
             held[x["name"]] += (mw[borrow] * x["borrowefficiency"] - mw[repay] / x["paybackefficiency"]) * step_h
             if counter[x["name"]] == 0 or step == steps - 1:
                 unserved[step], held[x["name"]] = unserved[step] + held[x["name"]] / step_h, 0.0
     return unserved
+
+
+def _greatest_output(x):
+    most = x.get("inflow", 0) + np.asarray(x.get("dischargecapacity", x.get("borrowcapacity", 0)))
+    return np.minimum(most, x.get("gridinjectioncapacity", np.inf)).max()
 
 
 def _add_regions(program, now):
@@ -118,5 +129,7 @@ def _add_responses(program, responses, held, counter, step_h):
         rank, debt = counter[x["name"]] - 1e-4 * place, max(held[x["name"]], 0)
         most, owed = min(x["borrowcapacity"], room(x) / step_h), debt * x["paybackefficiency"] / step_h
         borrow = program.flow(None, x["region"], most * x["up"], 3000 - rank)
-        added.append((x, borrow, program.flow(x["region"], None, min(x["paybackcapacity"], owed) * x["up"], rank - 2000)))
+        added.append(
+            (x, borrow, program.flow(x["region"], None, min(x["paybackcapacity"], owed) * x["up"], rank - 2000))
+        )
     return added

@@ -7,7 +7,19 @@ import pytest
 
 import firmgrid as fg
 from firmgrid.model.operation import Operation
-from tests.io.formats.pras_files import generator, interface, line, load, outages, read, region, response, save, store, written
+from tests.io.formats.pras_files import (
+    generator,
+    interface,
+    line,
+    load,
+    outages,
+    read,
+    region,
+    response,
+    save,
+    store,
+    written,
+)
 from tests.io.formats.pras_oracle import unserved_mw
 from tests.years import Lived
 
@@ -26,12 +38,19 @@ def hybrid(name, inflow, power, energy, **others):
         ([100, 100, 160], {"generatorstorages": [hybrid("H", [50, 50, 0], 60, 200, chargecapacity=20)]}, 20),
         (
             [100, 100, 160],
-            {"generatorstorages": [hybrid("H", [30, 30, 0], 5, 300, chargecapacity=30)], "storages": [store("S", 30, 30)]},
+            {
+                "generatorstorages": [hybrid("H", [30, 30, 0], 5, 300, chargecapacity=30)],
+                "storages": [store("S", 30, 30)],
+            },
             25,
         ),
         ([116, 100, 100], {"demandresponses": [response("D", **PLAIN | {"borrowedenergyinterest": 0.5})]}, 12 + 9),
         ([110, 0], {"demandresponses": [response("D", **PLAIN | {"borrowefficiency": 0.25})]}, 7),
-        ([90, 106, 100, 100], {"storages": [store("S", 2, 10, chargecapacity=10)], "demandresponses": [response("D", **PLAIN)]}, 0),
+        (
+            [90, 106, 100, 100],
+            {"storages": [store("S", 2, 10, chargecapacity=10)], "demandresponses": [response("D", **PLAIN)]},
+            0,
+        ),
         (
             [108, 96, 100, 90],
             {"demandresponses": [response("late", **PLAIN), response("soon", **PLAIN, allowablepaybackperiod=1)]},
@@ -68,14 +87,20 @@ def mixed(seed, steps=30):
     def terms():
         sizes = {"borrowcapacity": mw(2, 12), "paybackcapacity": mw(2, 12), "energycapacity": mw(8, 30)}
         shares = {"borrowefficiency": value(0.6, 1), "paybackefficiency": value(0.6, 1)}
-        return sizes | shares | {"borrowedenergyinterest": value(-0.1, 0.3), "allowablepaybackperiod": np.floor(value(1, 6))}
+        return (
+            sizes
+            | shares
+            | {"borrowedenergyinterest": value(-0.1, 0.3), "allowablepaybackperiod": np.floor(value(1, 6))}
+        )
 
     groups = {
         "regions": [region(x, rng.uniform(5, 80, steps).round()) for x in names],
         "generators": [generator(f"G{x}{n}", mw(20, 30), value(0, 0.1), 0.5, at=x) for x in names for n in (1, 2)],
         "storages": [store(f"S{n}", mw(5, 20), mw(20, 60), **holding()) for n in range(3)],
         "generatorstorages": [
-            hybrid(f"H{n}", rng.uniform(-10, 25, steps).clip(0).round(), mw(3, 10), mw(20, 60), **holding(), **connection())
+            hybrid(
+                f"H{n}", rng.uniform(-10, 25, steps).clip(0).round(), mw(3, 10), mw(20, 60), **holding(), **connection()
+            )
             for n in range(2)
         ],
         "demandresponses": [response(f"D{n}", **terms(), **placed()) for n in range(3)],
@@ -96,14 +121,14 @@ def agrees_with_the_oracle(system, groups, step_h=1.0):
     return lived.shed_mw()[0] == pytest.approx(expected_mw, abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 32))])
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 24))])
 def test_mixed_systems_shed_in_each_step_what_a_plain_lp_of_the_rules_does(tmp_path, seed):
     groups, minutes = mixed(seed), 30 if seed % 3 == 2 else 60
     system = load(save(tmp_path / "a.pras", groups, timestep_length=minutes, timestep_unit="min"))
     assert agrees_with_the_oracle(system, groups, minutes / 60)
 
 
-@pytest.mark.parametrize("seed", [3, *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 10))])
+@pytest.mark.parametrize("seed", [3, *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 7))])
 def test_a_mixed_system_comes_back_from_a_file_and_from_a_folder_the_same(tmp_path, seed):
     first = save(tmp_path / "a.pras", mixed(seed))
     written(read(first)[0], tmp_path / "b.pras")

@@ -7,6 +7,9 @@ from scipy.linalg import expm
 
 import firmgrid as fg
 from firmgrid.model.errors import InputError
+from firmgrid.model.limits import Interface
+from firmgrid.model.outage_chances import chance_down
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.schema import BRANCHES, BUSES, RESPONSES, STORAGE, UNITS
 from tests.io.formats.pras_files import (
     NO_LIMIT,
@@ -20,6 +23,7 @@ from tests.io.formats.pras_files import (
     save,
     store,
     two_regions,
+    written,
 )
 
 
@@ -116,56 +120,85 @@ def test_outages_read_once_a_step_have_the_chances_of_the_file(path):
     assert ["(flicker)" in note for note in notes if "sum to over 1" in note] == [True]
 
 
-def test_stores_are_read_in_their_units_with_a_note_of_what_a_store_lacks(path):
-    lossy = store("S", [10, 10, 5, 0], 2, chargecapacity=[4, 2, 2, 0], chargeefficiency=0.9, carryoverefficiency=0.99)
-    tables, notes = read(save(path, one_region(storages=[lossy]), energy_unit="GWh"))
+@pytest.mark.parametrize("seed", range(6))
+def test_each_steps_chance_of_being_out_is_that_of_pras_and_is_written_back(path, seed):
+    rng = np.random.default_rng(seed)
+    chances = rng.choice([0, 0, 1, 0.02, 0.3, 0.8], (20, 2, 7))
+    chances[:4] = np.array([[0, 0], [1, 1], [0, 1], [1, 0]])[:, :, None]
+    chances[4, :, 1:] = 0
+    units = [generator(f"G{number}", 2**number, *pair) for number, pair in enumerate(chances)]
+    groups = two_regions(regions=[region(x, np.ones(7)) for x in "AB"], generators=units[:-1])
+    groups["lines"] = [line("G19", 5, 5, *np.maximum(chances[-1], [[0], [0.1]]))]
+    written(read(save(path, groups))[0], path.with_name("copy.pras"))
+    for system in (load(path), load(path.with_name("copy.pras"))):
+        found = {x.name: chance_down(x, system.profiles) for x in outage_causes(system)}
+        for asset in (*groups["generators"], *groups["lines"]):
+            failure, repair = asset["failureprobability"], asset["repairprobability"]
+            out = [failure[0] / (failure[0] + repair[0]) if failure[0] + repair[0] else 1.0]
+            for step in range(1, 7):
+                out.append((1 - out[-1]) * failure[step] + out[-1] * (1 - repair[step]))
+            assert found.get(asset["name"], np.zeros(7)) == pytest.approx(out, abs=1e-7)
+
+
+def test_alike_outage_rates_share_their_profiles(path):
+    units = [generator(f"G{number}", 5, [0.1, 0.2, 0.05, 0.3], 0.5) for number in range(5)]
+    system = load(save(path, one_region(generators=units)))
+    assert {(x.outage_profile, x.repair_profile) for x in system.units} == {("G0_outage", "G0_repair")}
+
+
+def test_an_interface_that_can_bind_is_an_interface_between_areas(path):
+    system = load(save(path, two_regions(interfaces=[interface("BA", [6, 3], [4, 2])])))
+    assert system.interfaces == (Interface("B-A", (), "B", "A", 6, 4, "B-A"),)
+    assert [bus.name for bus in system.buses] == ["A", "B"]
+
+
+def test_stores_are_read_in_their_units(path):
+    lossy = store("S", [10, 10, 5, 0], 2, chargecapacity=[4, 2, 2, 0], chargeefficiency=0.9, carryoverefficiency=0.9)
+    tables, _ = read(
+        save(path, one_region(storages=[lossy]), energy_unit="GWh", timestep_length=30, timestep_unit="min")
+    )
     [row] = tables.rows(STORAGE)
-    assert (row["power_mw"], row["charge_mw"], row["energy_mwh"], row["charge_efficiency"]) == (10, 4, 2000, 0.9)
-    assert tables.series["s"].values.tolist() == [1, 0.5, 0.5, 0]
-    assert all(any("(S)" in note and word in note for note in notes) for word in ("differently", "carryover"))
+    columns = ("power_mw", "charge_mw", "energy_mwh", "charge_efficiency", "carryover_per_h")
+    assert [row[column] for column in columns] == pytest.approx([10, 4, 2000, 0.9, 0.81])
+    shares = [tables.series[row[column].lower()].values.tolist() for column in ("charge_profile", "discharge_profile")]
+    assert shares == [[1, 0.5, 0.5, 0], [1, 1, 0.5, 0]]
 
 
 @pytest.mark.parametrize(
-    ("changes", "sampled_mw", "limit_mw", "reservoir"),
+    ("changes", "sampled_mw", "limit_mw"),
     [
-        ({"dischargecapacity": 20}, [0, 5, 20, 20], [20] * 4, (32, 0, 30, 9, 0.4)),
-        ({"gridwithdrawalcapacity": 0}, [10, 15, 20, 20], [10, 15, 20, 20], (32, 0, 30, 0, 0.4)),
-        ({"chargecapacity": 0}, [0, 5, 20, 20], None, None),
-        ({"inflow": 0}, None, None, None),
+        ({"dischargecapacity": 20}, [0, 5, 20, 20], [20] * 4),
+        ({}, [10, 15, 20, 20], [10, 15, 20, 20]),
+        ({"chargecapacity": 0}, [0, 5, 20, 20], None),
     ],
 )
-def test_a_generator_store_is_a_unit_on_a_reservoir(path, changes, sampled_mw, limit_mw, reservoir):
+def test_a_generator_store_is_a_unit_on_a_reservoir(path, changes, sampled_mw, limit_mw):
     plant = store("H", inflow=[0, 5, 30, 20], gridwithdrawalcapacity=9, gridinjectioncapacity=20)
-    plant |= {"chargeefficiency": 0.5, "dischargeefficiency": 0.8} | changes
-    system = load(save(path, one_region(generatorstorages=[plant])))
+    system = load(save(path, one_region(generatorstorages=[plant | changes])))
 
     def offer_mw(unit):
         return (unit.capacity_mw * system.profiles.factors[:, system.profiles.columns([unit.profile])[0]]).tolist()
 
-    units = [unit for unit in system.units if unit.name == "H"]
-    assert [offer_mw(unit) for unit in units] == [sampled_mw] * bool(sampled_mw)
-    assert [(x.power_mw, x.charge_mw) for x in system.stores] == [(10, 9)] * (not sampled_mw)
-    sizes = [(x.energy_mwh, x.initial_mwh, x.inflow_mw, x.pump_mw, x.pump_efficiency) for x in system.reservoirs]
-    assert sizes == [reservoir] * bool(reservoir)
-    assert [offer_mw(x.machine(units[0])) for x in system.reservoirs] == [limit_mw] * bool(reservoir)
+    [unit] = [unit for unit in system.units if unit.name == "H"]
+    assert offer_mw(unit) == sampled_mw
+    sizes = [(x.hybrid, x.energy_mwh, x.initial_mwh, x.inflow_mw, x.pump_mw) for x in system.reservoirs]
+    assert sizes == [(True, 40, 0, 30, 9)] * bool(limit_mw)
+    assert [offer_mw(x.machine(unit)) for x in system.reservoirs] == [limit_mw] * bool(limit_mw)
 
 
 @pytest.mark.parametrize(
-    ("changes", "expected", "note"),
+    ("changes", "expected"),
     [
-        ({"allowablepaybackperiod": [3, 0, 3, 3]}, (4, 12, 1, 6, 1.5, "R"), None),
-        ({"borrowefficiency": 0.5, "paybackefficiency": 0.8}, (4, 24, 0.4, 6, 1.5, None), None),
-        ({"borrowedenergyinterest": 0.1}, (4, 12, 1, 6, 1.5, None), "borrowedenergyinterest is not read"),
-        ({"borrowedenergyinterest": -1.0, "energycapacity": 1}, (2, 4, 0, None, None, None), None),
+        ({"allowablepaybackperiod": [3, 0, 3, 3]}, {"payback_h": 1.5, "profile": "R", "within_load": True}),
+        ({"borrowefficiency": 0.5, "paybackefficiency": 0.8}, {"borrow_efficiency": 0.5, "payback": 0.8}),
+        ({"borrowedenergyinterest": 0.5}, {"interest_per_h": 1.25, "energy_mwh": 12, "payback_mw": 6}),
+        ({"borrowcapacity": 26}, {"power_mw": 26, "within_load": False}),
     ],
 )
-def test_demand_response_is_part_of_its_regions_load(path, changes, expected, note):
+def test_demand_response_is_part_of_its_regions_load(path, changes, expected):
     groups = one_region(demandresponses=[response("R", **changes)])
-    tables, notes = read(save(path, groups, timestep_length=30, timestep_unit="min"))
-    [row] = tables.rows(RESPONSES)
-    columns = ("load", "power_mw", "energy_mwh", "payback", "payback_mw", "payback_h", "profile")
-    assert tuple(row[column] for column in columns) == ("load_A", *expected)
-    assert [note in text for text in notes if "(R)" in text] == [True] * bool(note)
+    [row] = read(save(path, groups, timestep_length=30, timestep_unit="min"))[0].rows(RESPONSES)
+    assert row["load"] == "load_A" and {column: row[column] for column in expected} == expected
 
 
 def test_names_that_a_case_would_confuse_are_kept_apart(path):
@@ -180,8 +213,6 @@ def test_names_that_a_case_would_confuse_are_kept_apart(path):
     ("groups", "message"),
     [
         ({"demandresponses": [store("heaters")]}, "demandresponses: it has no dataset borrowcapacity"),
-        ({"generators": [generator("G", 5, [0.1, 0.2], 0.8)]}, r"\(G\): its outage rate changes"),
-        ({"generators": [generator("G", 5, 0.0, 0.0)]}, r"\(G\): .* are both 0"),
         ({"generators": [generator("G", 5, 4.0)]}, r"\(G\): failureprobability is 4 in step 1"),
         ({"generators": [generator("G", [5, np.nan])]}, r"\(G\): capacity is nan in step 2"),
         ({"generators": [generator("G", [5, -1])]}, r"\(G\): capacity is -1 in step 2"),

@@ -16,12 +16,14 @@ from firmgrid.model.schema import (
     BUSES,
     COMMON_MODES,
     COORDINATIONS,
+    INTERFACES,
     LOADS,
     RESERVOIRS,
     RESPONSES,
     STATES,
     STORAGE,
     UNITS,
+    WEATHER_YEARS,
 )
 from firmgrid.model.system import system_of
 from firmgrid.model.tables import Tables, Timeline
@@ -80,10 +82,12 @@ def test_what_holds_energy_comes_back_the_same(path):
     tables.add(RESPONSES, HERE, name="R", **RESPONSE, payback=0.9, payback_mw=2.0, payback_h=1.0, **times)
     written(tables, path)
     back, _ = read(path)
-    renamed = {"profile": "S"}, {"inflow_profile": "dam_inflow", "unit_profiles": "schedule"}, {"load": "load_B"}
+    shared = {"charge_profile": "S_charge", "discharge_profile": "S_charge", "profile": None}
+    hybrid = {"hybrid": True, "charge_mw": 11, "discharge_mw": 20}
+    renamed = shared, hybrid | {"inflow_profile": "dam_inflow", "unit_profiles": "schedule"}, {"load": "load_B"}
     for table, changes in zip((STORAGE, RESERVOIRS, RESPONSES), renamed, strict=True):
         assert back.rows(table)[0].values == pytest.approx(tables.rows(table)[0].values | changes)
-    assert [back.series[name].values.tolist() for name in ("s", "dam_inflow")] == [[1, 0.5, 0.25], [0.25, 1, 0]]
+    assert [back.series[name].values.tolist() for name in ("s_charge", "dam_inflow")] == [[1, 0.5, 0.25], [0.25, 1, 0]]
 
 
 def test_the_file_follows_the_specification(path):
@@ -124,6 +128,28 @@ def test_rounding_is_noted_and_leaves_a_link_whole(path):
     assert [row["name"] for row in read(path)[0].rows(BRANCHES)] == ["tie", "dc"]
 
 
+def test_interfaces_become_the_tightest_limits_between_two_regions(path):
+    tables = areas()
+    tables.add(INTERFACES, HERE, name="both", terms="-2*tie 2*dc", rating_mw=16.0, reverse_rating_mw=40.0)
+    tables.add(INTERFACES, HERE, name="cold", terms="tie -dc", rating_mw=32.0, rating_profile="season")
+    written(tables, path)
+    with h5py.File(path) as file:
+        assert file["interfaces/_core"][0].tolist() == (b"A", b"B")
+        limits_kw = [file[f"interfaces/{way}capacity"][:, 0].tolist() for way in ("forward", "backward")]
+    assert limits_kw == [[8000] * 3, [20000, 16000, 8000]]
+
+
+def test_unequal_weights_of_years_are_refused():
+    tables = Tables(timeline=Timeline(datetime(2021, 1, 1), timedelta(days=1), 730))
+    add_profile(tables, "demand", "profiles.csv", list(range(730)), np.linspace(0.5, 1, 730))
+    tables.add(UNITS, HERE, name="G", capacity_mw=10.0)
+    tables.add(LOADS, HERE, name="D", peak_mw=8.0, profile="demand")
+    for year, weight in ((2021, 1.0), (2022, 3.0)):
+        tables.add(WEATHER_YEARS, HERE, year=year, weight=weight)
+    with pytest.raises(InputError, match="cannot hold weights"):
+        write_pras(tables, io.BytesIO(), Findings())
+
+
 def test_columns_that_are_not_written_are_noted(path):
     tables = areas()
     tables.add(UNITS, HERE, name="oil", bus="A", capacity_mw=1.0, cost_per_mwh=300.0)
@@ -142,6 +168,11 @@ def test_columns_that_are_not_written_are_noted(path):
         (STORAGE, {"bus": "A", "power_mw": 1.0, "energy_mwh": 2.0, "initial_mwh": 1.0}, "with a charge: odd"),
         (UNITS, {"bus": "A", "capacity_mw": 5.0, "reservoir": "lake"}, "do not start empty: lake"),
         (RESPONSES, RESPONSE | {"payback": 1.2}, "a payback above 1: odd"),
+        (BUSES, {"failures_per_year": 1.0, "repair_h": 5.0}, "bus faults: odd"),
+        (UNITS, {"bus": "A", "capacity_mw": 5.0, "forms_grid": False}, "keep an island alive: odd"),
+        (INTERFACES, {"terms": "tie dc", "rating_mw": 5.0}, "interfaces other than .*: odd"),
+        (INTERFACES, {"terms": "tie coal", "rating_mw": 5.0}, "interfaces other than .*: odd"),
+        (INTERFACES, {"terms": "tie", "rating_mw": 5.0, "after_outage": "dc"}, "odd"),
         (RESPONSES, RESPONSE | {"payback": 0.0}, r"\(odd\): PRAS cannot limit the energy"),
         (RESPONSES, RESPONSE | {"payback_h": 0.25}, r"\(odd\): .* at least a step"),
         (COORDINATIONS, {"wind": "farm", "hydro": "gas", "capacity_mw": 5.0}, "coordination: odd"),

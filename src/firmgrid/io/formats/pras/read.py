@@ -1,6 +1,7 @@
 """A PRAS file as a case: regions are buses, lines are links, and whatever varies is a profile."""
 
 import re
+from datetime import timedelta
 from pathlib import Path
 
 from firmgrid.io.formats.pras import layout
@@ -13,6 +14,7 @@ from firmgrid.model.findings import Findings
 from firmgrid.model.schema import BUSES, LOADS
 from firmgrid.model.tables import Tables
 
+_LEAP_YEAR = timedelta(days=366)
 _KINDS = {
     "wind": re.compile(r"wind|^w[st]$", re.IGNORECASE),
     "solar": re.compile(r"solar|pv(e|[^a-z]|$)|^csp", re.IGNORECASE),
@@ -39,7 +41,15 @@ def read_pras(path: Path, findings: Findings) -> Tables:
         add_store(builder, store, until_h)
     add_responses(builder, contents)
     add_links(builder, contents)
+    _note_years(contents, path.name, findings)
     return builder.finish()
+
+
+def _note_years(contents: Contents, label: str, findings: Findings) -> None:
+    holds_energy = any(contents.of(layout.STORAGES, layout.GENERATOR_STORAGES, layout.DEMAND_RESPONSES))
+    if holds_energy and contents.timeline.steps * contents.timeline.step > _LEAP_YEAR:
+        message = "each of its years is simulated apart, from empty stores. PRAS carries stored energy and debts on."
+        findings.note(label, message)
 
 
 def _check_groups(contents: Contents, label: str) -> None:
