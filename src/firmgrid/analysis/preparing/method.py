@@ -21,6 +21,10 @@ from firmgrid.montecarlo.run.options import Sampling
 _RARE_LOLP = 5e-6  # about one shortage in a century, where a comparison needs thousands of them
 _SMALL_SHARE = 0.02  # of the peak
 _TOO_RARE = "Shortages are too rare here for simulated years to compare systems by, so `method='auto'` samples states."
+_PRO_RATA = (
+    "Sharing is pro-rata, so an area may shed in order to export. For PRAS's regional figures, in which each area "
+    "serves itself first, give `sharing='local'`."
+)
 
 
 def with_method(
@@ -119,6 +123,13 @@ def is_beyond_years(system: System, of: Names | None = None) -> bool:
         return False
     risk = GenerationRisk(base, conditions)
     return 0 < risk.index("lole", risk.demand_mw) < _RARE_LOLP * system.profiles.hours_per_year
+
+
+def default_sharing_notes(system: System) -> tuple[str, ...]:
+    """Name the default rule of sharing, for a case whose hurdles suggest that PRAS's was meant."""
+    if system.operation.sharing == "local" or not any(x.hurdle_h for x in system.branches):
+        return ()
+    return (_PRO_RATA,)
 
 
 def _assumed(system: System) -> Iterator[str]:

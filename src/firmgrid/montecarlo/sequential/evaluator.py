@@ -42,7 +42,7 @@ class YearEvaluator(Evaluator):
         self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
         self.resources = EnergyLimitedTable.of(years, resources) if resources else None
-        self._transport = Transport.of(years, system, resources, self.fleet.units) if resources else None
+        self.transport = Transport.of(years, system, resources, self.fleet.units) if resources else None
         rescaled = [(1.0, x.profile, NO_LEVEL, 0) for x in limits_of(system) if x.profile]
         self._wiring = Wiring(
             units=self.fleet.units,
@@ -199,7 +199,7 @@ class YearEvaluator(Evaluator):
     @property
     def _pools_ports(self) -> bool:
         """Whether only the total of what the resources give matters, both to the shed and to who bears it."""
-        return self.network_is_irrelevant and (self._transport is None or self.system.operation.sharing != "local")
+        return self.network_is_irrelevant and (self.transport is None or self.system.operation.sharing != "local")
 
     def _operate(
         self,
@@ -213,7 +213,7 @@ class YearEvaluator(Evaluator):
     ) -> Losses:
         """Find the losses that are left when the energy-limited resources are operated."""
         assert self.resources is not None
-        operation = Operation(history, self.resources, demand, margin_mw, needs, self._transport)
+        operation = Operation(history, self.resources, demand, margin_mw, needs, self.transport)
         places, given_mw = self._run_through_network(batch, history, demand, operation, needs)
         sheds = margin_mw < -NO_SHORTAGE_MW
         year, step = _places(sheds | operation.overdue_mw.any(axis=0))
