@@ -11,6 +11,10 @@ from firmgrid.cli.running import run
 @click.command()
 @options.case
 @options.of("wind", "The units to value")
+@click.option("--against", metavar="CASE", help="In place of --of: value all that CASE lacks, such as a new tie.")
+@options.listing(
+    "--areas", metavar="LIST", help="Place the growth, or the firm capacity, in these: A,B or A=0.3,B=0.7."
+)
 @options.measure
 @click.option("--approximations", is_flag=True, help="Also give the quick approximations, and how far each misses.")
 @options.level

@@ -62,7 +62,10 @@ class InterfaceValue(RankedInterface):
 
 @dataclass(frozen=True, kw_only=True)
 class CapacityValue(Result):
-    """The capacity value of some units. `branches` and `interfaces` are in order of their part in `network_loss_mw`."""
+    """The capacity value of some units. `branches` and `interfaces` are in order of their part in `network_loss_mw`.
+
+    A value `against` a base system has no units and no nameplate. `areas` are those in which it was measured.
+    """
 
     units: tuple[str, ...]
     nameplate_mw: float
@@ -72,6 +75,8 @@ class CapacityValue(Result):
     growth: str
     benchmark_outage_rate: float | None = None
     target: str | None = None
+    against: str | None = None
+    areas: str | None = None
     hl1: LevelValue | None
     hl2_dc: LevelValue | None = None  # the value under DC flow, if `hl2` is under AC flow
     hl2: LevelValue | None = None
@@ -91,14 +96,17 @@ class CapacityValue(Result):
         if self.network_loss_mw is not None:
             rows.append([*self._row("lost to the network", self.network_loss_mw), None, None])
         title = f"Capacity value of {describe_plant(self.units, self.nameplate_mw)}"
+        if self.against is not None:
+            title = f"Capacity value against {self.describe_base()}"
         quick = [
             [*self._row(_APPROXIMATIONS[name], x.capacity_mw, exact=""), describe_value(x.miss_mw, ""), x.hl2_miss_mw]
             for name, x in (self.approximations or {}).items()
         ]
         unit, base = f"{self.measure.upper()}, MW", f"base {RISK_LABELS[self.metric]}"
-        footer = (
-            f"against one unit with an outage rate of {self.benchmark_outage_rate}" if self.measure == "ecc" else ""
+        terms = (
+            [f"against one unit with an outage rate of {self.benchmark_outage_rate}"] if self.measure == "ecc" else []
         )
+        footer = ", ".join([*terms, *filter(None, [self.describe_placing()])])
         return [
             Table([title, unit, "of nameplate", base, f"peak at {self.target}, MW"], rows, footer),
             Table(["Approximations", "MW", "of nameplate", "less HLI, MW", "less HLII, MW"], quick),
@@ -115,7 +123,15 @@ class CapacityValue(Result):
         return ranking_table([title, "MW regained by 1 MW more", "MW lost to its outages"], rows)
 
     def _row(self, label: str, mw: Estimate, exact: str = " (exact)") -> list[Cell]:
-        return [label, describe_value(mw, exact), share_cell(mw.scaled(1 / self.nameplate_mw))]
+        share = share_cell(mw.scaled(1 / self.nameplate_mw)) if self.nameplate_mw else None
+        return [label, describe_value(mw, exact), share]
+
+    def describe_base(self) -> str:
+        return "its base" if self.against == self.case else str(self.against)
+
+    def describe_placing(self) -> str:
+        what = "the load growing" if self.measure == "elcc" else "the capacity placed"
+        return f"with {what} in {self.areas}" if self.areas else ""
 
     def to_frame(self, table: str = "levels") -> "DataFrame":
         """`table` is "levels", or where the result has them "branches", "interfaces" or "approximations"."""

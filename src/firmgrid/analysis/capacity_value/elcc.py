@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Unpack
 
 from firmgrid.analysis.capacity_value.approximations import approximations_of
+from firmgrid.analysis.capacity_value.difference import comparable
 from firmgrid.analysis.capacity_value.measure import Measure, MeasureName, Target
+from firmgrid.analysis.capacity_value.placing import AreaChoice, area_shares, describe_areas
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.capacity_value.valuation import Valuation, Valued, levels_for
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
@@ -16,8 +18,10 @@ from firmgrid.analysis.rankings import branch_values, interface_values
 from firmgrid.deadline import OutOfTimeError
 from firmgrid.generation.risk import Metric
 from firmgrid.io.case.outage_classes import Outages
+from firmgrid.io.load import Source
 from firmgrid.model.errors import InputError
 from firmgrid.model.operation import Ratings, Sharing
+from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling, SamplingKeywords
@@ -32,6 +36,8 @@ def elcc(
     case: Case,
     *,
     of: Names = "wind",
+    against: Source | None = None,
+    areas: AreaChoice | None = None,
     level: Level | None = None,
     measure: MeasureName = "elcc",
     metric: Metric = "eens",
@@ -49,15 +55,21 @@ def elcc(
     sharing: Sharing = "pro-rata",
     **sampling: Unpack[SamplingKeywords],
 ) -> CapacityValue:
-    """Compute the capacity value of some units, and how much of it the network takes away.
+    """Compute the capacity value of some units, or of any change, and how much of it the network takes away.
 
     The value is found for generation alone (HLI) and with the network (HLII), each held to its own risk. Sampling stops
-    when the standard error of the HLII value is `precision` times the HLI value.
+    when the standard error of the HLII value is `precision` times the HLI value, or with `against` times itself.
 
     Parameters
     ----------
     of : str or list of str
         The units to value, by name or by kind. Stores are of the kind "storage".
+    against : str, path, System or any other case, optional
+        A base system on the same time steps. All that `case` differs from it by, such as a new tie, is then valued in
+        place of `of`. The value is below 0 if the base is the better system. `peak` and `target` are the base's.
+    areas : str, list of str or dict, optional
+        The areas in which the load grows, or for EFC and ECC the firm capacity stands: "A,B" in proportion to their
+        demand, or with shares, as in "A=0.3,B=0.7". ELCC is then in MW of their peak. By default all load grows.
     level : {1, 2}, optional
         The highest hierarchical level: 1 for generation alone (HLI), 2 with the network too (HLII). The default is 2 if
         the case has a network.
@@ -88,23 +100,38 @@ def elcc(
     """
     options = Sampling(**sampling)
     with Clock(options.max_seconds).running() as clock:
-        system = prepared(case, peak, annualized, maintenance, load_uncertainty, outages)
-        system = operated(system, operating_reserve, ratings, sharing)
-        how = Measure(measure, metric, growth, benchmark_outage_rate, None if target is None else Target.parse(target))
-        options, system = with_method(
-            system, options, of, uses_days=how.uses_days, may_sample=target is None, level=level
-        )
-        composite, notes = levels_for(system, level, how)
 
-        valued = [(system, chosen_units(system, of))]
+        def as_run(source: Source, peak: float | None) -> System:
+            system = prepared(source, peak, annualized, maintenance, load_uncertainty, outages)
+            return operated(system, operating_reserve, ratings, sharing)
+
+        system = as_run(case, peak if against is None else None)
+        how = Measure(measure, metric, growth, benchmark_outage_rate, None if target is None else Target.parse(target))
+        how = how if areas is None else replace(how, areas=area_shares(areas, system))
+        if against is None:
+            options, system = with_method(
+                system, options, of, uses_days=how.uses_days, may_sample=target is None, level=level
+            )
+            valued: list[Valued] = [(system, chosen_units(system, of))]
+            base_name, base_notes = None, tuple[str, ...]()
+        else:
+            if of != "wind" or approximations:
+                other = "`approximations`" if approximations else "`of`"
+                raise InputError(f"{other} is for units, and `against` values a whole system. Give one of the two.")
+            options, system, base = comparable(system, as_run(against, None), peak, how, options, level)
+            valued, base_name = [(system, base)], base.name
+            base_notes = tuple(f"In the base: {x}" for x in case_notes(base) if x not in case_notes(system))
+        composite, notes = levels_for(system, level, how)
+        notes += base_notes
+
         hl2_dc = _under_dc_flow(valued, how, options, clock) if options.flow == "ac" else None
         valuation = Valuation(valued, how, options, clock)
         [plant] = valuation.plants
-        valuation.simulate({"command": "elcc", **plant.asked}, composite=composite, branches=True)
+        valuation.simulate({"command": "elcc", **plant.asked}, composite=composite, branches=against is None)
         valuation.require_values()
-        hl2, effects = valuation.value(2, 0), valuation.effects()
+        hl2, effects = valuation.value(2, 0), valuation.effects() if against is None else None
         notes += valuation.notes()
-        if valuation.has_hl2 and effects is None:
+        if valuation.has_hl2 and effects is None and against is None:
             notes += (_NO_SLOPE,)
         if approximations and not plant.is_exact:
             notes += (_NO_APPROXIMATIONS,)
@@ -125,10 +152,12 @@ def elcc(
             growth=growth,
             benchmark_outage_rate=benchmark_outage_rate,
             target=how.target and how.target.text,
+            against=base_name,
+            areas=how.areas and describe_areas(how.areas),
             hl1=valuation.value(1, 0),
             hl2_dc=hl2_dc,
             hl2=hl2,
-            network_loss_mw=valuation.network_loss_mw(0),
+            network_loss_mw=valuation.network_loss_mw(0) if against is None else None,
             branches=None if effects is None else branch_values(effects),
             interfaces=interface_values(effects or ()),
             approximations=quick,

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
+from firmgrid.analysis.capacity_value.placing import AreaShares, describe_areas
 from firmgrid.generation.risk import Metric
 from firmgrid.model.errors import InputError, require_choice
 from firmgrid.montecarlo.estimators.growth import GrowthName
@@ -44,6 +45,7 @@ class Measure:
     growth: GrowthName = "scale"
     benchmark_outage_rate: float | None = None
     target: Target | None = None
+    areas: AreaShares | None = None  # where the load grows, or the firm capacity stands
 
     def __post_init__(self) -> None:
         require_choice("`measure`", self.name, get_args(MeasureName))
@@ -72,4 +74,5 @@ class Measure:
             "measure": None if self.name == "elcc" else self.name,
             "benchmark_outage_rate": self.benchmark_outage_rate,
             "target": self.target and self.target.text,
+            "areas": self.areas and describe_areas(self.areas),
         }

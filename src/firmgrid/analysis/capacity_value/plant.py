@@ -5,14 +5,12 @@ lowers the load at their buses, down to the risk that it has with them. A benchm
 time leaves q times the risk without it, and 1 - q times that with it firm. So ECC is EFC held to a lower risk.
 """
 
-from dataclasses import replace
 from functools import cached_property
 
 from firmgrid.analysis.capacity_value.measure import Measure
-from firmgrid.analysis.preparing.inputs import Names, chosen_names
-from firmgrid.generation.conditions import Conditions
+from firmgrid.analysis.capacity_value.placing import placed_growth, with_flat_growth
+from firmgrid.analysis.preparing.inputs import Level, Names, chosen_names
 from firmgrid.generation.risk import Bounded, GenerationRisk
-from firmgrid.model.components import Load
 from firmgrid.model.errors import InputError
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
@@ -35,6 +33,8 @@ class Plant(RiskTarget):
     `hl1_root` is None where the system has no HLI risk without them, or where that has to be simulated.
     """
 
+    is_valuing = True
+
     def __init__(self, system: System, of: Names, measure: Measure, options: Sampling, clock: Clock) -> None:
         self.measure, self.metric, self.units = measure, measure.metric, chosen_units(system, of)
         self.is_exact = options.has_exact_hl1
@@ -42,43 +42,57 @@ class Plant(RiskTarget):
         if self.nameplate_mw <= 0:
             raise InputError(f"`of`: {', '.join(self.units)} has a capacity of 0 MW, so there is nothing to value.")
         if measure.name == "elcc":
-            self.system, self.growth, self.absent = system, Growth(system, measure.growth), ()
-            self.sign, self.held_with, self.held_without = 1.0, 0.0, 1.0
+            self.absent, (self.system, self.growth) = (), self._load_growth(system)
         else:
-            self._replace_by_firm(system, measure.benchmark_outage_rate or 0.0)
+            self.absent, (self.system, self.growth) = self.units, self._firm_in_its_place(system)
+            self.ceiling_mw, self.floor_mw = 0.0, -10 * self.nameplate_mw - system.peak_mw
+        self._hold_to_measure()
         for conditions in finer_conditions([system, system.without(self.units)], options, clock, lambda: self.error):
-            self._solve(conditions)
+            self._solve(*(GenerationRisk(x, conditions) for x in (self.system, self.system.without(self.units))))
 
-    def _replace_by_firm(self, system: System, outage_rate: float) -> None:
+    def _load_growth(self, system: System) -> tuple[System, Growth]:
+        name, areas = self.measure.growth, self.measure.areas
+        return placed_growth(system, name, areas) if areas else (system, Growth(system, name))
+
+    def _firm_in_its_place(self, system: System) -> tuple[System, Growth]:
+        if self.measure.areas:
+            return placed_growth(system, "flat", self.measure.areas)
         shares: dict[str, float] = {}
         for unit in system.resources:
             if unit.name in self.units and unit.bus and system.has_network:
                 shares[unit.bus] = shares.get(unit.bus, 0.0) + unit.nameplate_mw / self.nameplate_mw
-        self.system = replace(system, loads=(*system.loads, *map(Load.meter, shares)))
-        self.growth, self.absent = Growth(self.system, "flat", shares), self.units
-        self.sign, self.held_with, self.held_without = -1.0, 1 / (1 - outage_rate), -outage_rate / (1 - outage_rate)
-        self.ceiling_mw, self.floor_mw = 0.0, -10 * self.nameplate_mw - system.peak_mw
+        return with_flat_growth(system, shares)
 
-    def _solve(self, conditions: Conditions) -> None:
-        self.risk_with = GenerationRisk(self.system, conditions)
-        self.risk_without = GenerationRisk(self.system.without(self.units), conditions)
-        self._grow(self.risk_without if self.absent else self.risk_with)
+    def _hold_to_measure(self) -> None:
+        if self.measure.name == "elcc":
+            self.sign, self.held_with, self.held_without = 1.0, 0.0, 1.0
+        else:
+            rate = self.measure.benchmark_outage_rate or 0.0
+            self.sign, self.held_with, self.held_without = -1.0, 1 / (1 - rate), -rate / (1 - rate)
+
+    def _solve(self, risk_with: GenerationRisk, risk_without: GenerationRisk) -> None:
+        self.risk_with, self.risk_without = risk_with, risk_without
+        self._grow(risk_with if self.sign > 0 else risk_without)
         if not self.is_exact:
-            self.plain_without = self.risk_without.unbounded(self.metric, self.risk.demand_mw)
-            self.plain_with = self.risk_with.unbounded("eens", self.risk.demand_mw)
+            self.plain_without = risk_without.unbounded(self.metric, risk_without.demand_mw)
+            self.plain_with = risk_with.unbounded("eens", risk_with.demand_mw)
             self.base_risk, self.held_risk, self.hl1_root = Bounded.exactly(0.0), Bounded.exactly(0.0), None
             return
-        self.base_risk = self.risk_without.bounded(self.metric, self.risk.demand_mw)
+        self.base_risk = risk_without.bounded(self.metric, risk_without.demand_mw)
         self.held_risk = self.base_risk.scaled(self.held_without)
         if self.held_with:
-            with_units = self.risk_with.bounded(self.metric, self.risk.demand_mw)
+            with_units = risk_with.bounded(self.metric, risk_with.demand_mw)
             self.held_risk = self.held_risk.plus(with_units.scaled(self.held_with))
-        is_rounded = self.risk_with.is_rounded or self.risk_without.is_rounded
+        is_rounded = risk_with.is_rounded or risk_without.is_rounded
         self.hl1_root = self._root(is_rounded=is_rounded) if self.base_risk.value > _NO_RISK else None
 
     @cached_property
     def on_one_bus(self) -> System:
         return self.system.on_one_bus()
+
+    def systems(self, level: Level) -> list[System]:
+        """The system to simulate at a hierarchical level, and then the base, if that is not just it less some units."""
+        return [self.system if level == 2 else self.on_one_bus]
 
     @property
     def hl1_mw(self) -> Bounded | None:
@@ -119,13 +133,13 @@ class Plant(RiskTarget):
         if self.hl1_root is None:
             return (self.no_hl1_value(),) if self.is_exact else ()
         notes = [SAMPLED_NOTE] if self.risk.conditions.samples else []
-        lole_h = self.risk_without.index("lole", self.risk.demand_mw)
+        lole_h = self.risk_without.index("lole", self.risk_without.demand_mw)
         if lole_h < _SMALL_LOLE_H:
             notes.append(
                 f"The base HLI risk is very small (LOLE {lole_h:.2g} h), so the HLI value rests on states that "
                 f"hardly ever occur. {self.advice()}"
             )
-        if self.metric != "eens" and self.measure.name == "elcc":
+        if self.metric != "eens" and self.measure.name == "elcc" and self.units:
             slack_mw = self.largest_growth(
                 lambda mw: self.risk_without.index(self.metric, self.demand_mw(mw)), self.base_risk.value
             )

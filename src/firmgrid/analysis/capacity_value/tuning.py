@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from firmgrid.analysis.capacity_value.measure import Target
+from firmgrid.analysis.capacity_value.placing import bus_shares_at_peak
 from firmgrid.analysis.capacity_value.searches import search_for
 from firmgrid.generation.risk import Bounded, GenerationRisk
 from firmgrid.model.components import Load
@@ -40,12 +41,12 @@ class FixedTarget(RiskTarget):
         self, system: System, target: Target, options: Sampling, clock: Clock, growth: GrowthName, near_mw: float = 0.0
     ) -> None:
         self.near_mw = near_mw
-        shares = _shares_at_peak(system) if growth == "flat" else {}
+        shares = bus_shares_at_peak(system) if growth == "flat" else {}
         system = replace(system, loads=(*system.loads, *map(Load.meter, shares))) if shares else system
         self.system, self.absent, self.metric, self._target = system, (), target.metric, target
         self.growth, self.span_mw = Growth(system, growth, shares), system.peak_mw / 10
-        self.floor_mw = system.peak_mw * (-0.999 if growth == "scale" else -10)
-        energy_mwh = float(system.mean_demand_mw.mean()) * system.profiles.hours_per_year
+        self.floor_mw = self.growth.least_mw
+        energy_mwh = system.mean_over_steps(system.mean_demand_mw) * system.profiles.hours_per_year
         self.held_risk = Bounded.exactly(target.amount * (energy_mwh if target.is_share else 1.0))
         self._allowance_per_mw = self.held_risk.value / system.peak_mw * (target.is_share and growth == "scale")
         self.is_exact, self.hl1_root = options.has_exact_hl1, None
@@ -83,15 +84,6 @@ class FixedTarget(RiskTarget):
                 "`level=1` leaves them out."
             )
         return InputError(f"`target='{self._target.text}'`: {self.system.name} has less risk than that at any load.")
-
-
-def _shares_at_peak(system: System) -> dict[str, float]:
-    by_bus: dict[str, float] = {}
-    for load, mw in zip(system.loads, system.loads_at_peak_mw().tolist(), strict=True):
-        if system.has_network and load.bus and mw > 0 and not load.is_exchange:
-            by_bus[load.bus] = by_bus.get(load.bus, 0.0) + mw
-    total_mw = sum(by_bus.values())
-    return {bus: mw / total_mw for bus, mw in by_bus.items()}
 
 
 class Tuned(NamedTuple):

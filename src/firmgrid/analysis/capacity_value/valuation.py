@@ -5,9 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
+from firmgrid.analysis.capacity_value.difference import Difference, scaled_alike
 from firmgrid.analysis.capacity_value.measure import Measure
 from firmgrid.analysis.capacity_value.plant import Plant
-from firmgrid.analysis.capacity_value.searches import control_variates, hl1_search, hl1_systems, search_for, with_bases
+from firmgrid.analysis.capacity_value.searches import (
+    control_variates,
+    hl1_search,
+    hl1_systems,
+    value_search,
+    with_and_without,
+    with_bases,
+)
 from firmgrid.analysis.capacity_value.tuning import PEAK_PER_RISK, as_saved, hl1_peak_mw, hl2_peak_mw
 from firmgrid.analysis.preparing.inputs import Level, wants_network
 from firmgrid.deadline import OutOfTimeError, in_time
@@ -27,8 +35,8 @@ from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.run.rounds import simulate
 from firmgrid.results.capacity import LevelValue
 
-Valued = tuple[System, tuple[str, ...]]
-"""A system, and the units in it that are to be valued."""
+Valued = tuple[System, tuple[str, ...] | System]
+"""A system, and the units in it that are to be valued, or else the base that it is valued against."""
 
 _DAYS_AT_HL1_ONLY = "LOLE in days is computed at HLI only. For HLII, use hours of LOLE, or EENS."
 _LOLE_IS_FLAT = "LOLE is about equal to the base over a range of growth. EENS has no such flat stretches."
@@ -71,7 +79,7 @@ class Valuation:
 
     def __init__(self, valued: Sequence[Valued], measure: Measure, options: Sampling, clock: Clock) -> None:
         self._valued, self._measure, self._options, self._clock = valued, measure, options, clock
-        bases = [(x.units, x.stores, x.responses) for x in (system.without(units) for system, units in in_time(valued))]
+        bases = [(x.units, x.stores, x.responses) for x in (_base_of(*x) for x in in_time(valued))]
         self._first_alike = [bases.index(base) for base in bases]
         self._peaks_mw: dict[tuple[int, int], Estimate] = {}
         self.plants = self._plants([system for system, _ in valued], level=1)
@@ -85,16 +93,28 @@ class Valuation:
     def _plants(self, systems: list[System], level: Level) -> list[Plant]:
         """Make a `Plant` of each system. With a target, its load is first tuned to that at this hierarchical level."""
         plants: list[Plant] = []
-        for index, (system, (_, units)) in enumerate(zip(systems, self._valued, strict=True)):
+        for index, (system, (as_given, what)) in enumerate(zip(systems, self._valued, strict=True)):
+            if isinstance(what, System):
+                plants.append(self._difference(as_given, what, level, index))
+                continue
             if (target := self._measure.target) is not None:
                 tune = hl1_peak_mw if level == 1 else hl2_peak_mw
                 known = self._peaks_mw.get((level, self._first_alike[index]))
-                self._peaks_mw[level, index] = known or tune(system.without(units), target, self._options, self._clock)
+                self._peaks_mw[level, index] = known or tune(system.without(what), target, self._options, self._clock)
                 if level == 2 and not any(self._first_alike):
                     self._peaks_mw[level, index] = as_saved(self._peaks_mw[level, index], self._options)
                 system = system.with_peak(self._peaks_mw[level, index].value)
-            plants.append(Plant(system, units, self._measure, self._options, self._clock))
+            plants.append(Plant(system, what, self._measure, self._options, self._clock))
         return plants
+
+    def _difference(self, system: System, base: System, level: Level, index: int) -> Difference:
+        """With a target, the base's load is tuned to that, and the other's is scaled by the same factor."""
+        if (target := self._measure.target) is not None:
+            tune = hl1_peak_mw if level == 1 else hl2_peak_mw
+            start = base if level == 1 else base.with_peak(self._peaks_mw[1, index].value)
+            self._peaks_mw[level, index] = peak_mw = tune(start, target, self._options, self._clock)
+            system, base = scaled_alike(system, base, peak_mw.value)
+        return Difference(system, base, self._measure, self._options, self._clock)
 
     def simulate(self, asked: Mapping[str, object], *, composite: bool, branches: bool = False) -> None:
         """Run the Monte Carlo. `composite` adds HLII, and `branches` ranks those behind the first plant's loss.
@@ -119,20 +139,21 @@ class Valuation:
         if composite and self._measure.target is not None:
             pairs = zip(self._valued, self.plants, strict=True)
             plants = self._plants([system.with_peak(x.system.peak_mw) for (system, _), x in pairs], level=2)
-        systems = [plant.system for plant in plants] + [x for plant in self.plants for x in hl1_systems(plant)]
+        systems = [x for plant in plants for x in plant.systems(2)] + [
+            x for plant in self.plants for x in hl1_systems(plant)
+        ]
         if not systems:
             return
         systems.sort(key=lambda system: -len(system.units))
         method = method_for(systems, self._options)
-        if plants and method.evaluators[plants[0].system].network_is_irrelevant:
+        if plants and all(method.evaluators[x].network_is_irrelevant for x in plants[0].systems(2)):
             plants = []
         for index, plant in enumerate(self.plants):
             if search := hl1_search(method, plant, self._same_base(1, index), sets_precision=not plants):
                 self._found[1].append(search)
         for index, plant in enumerate(plants):
-            evaluator, at_hl1 = method.evaluators[plant.system], self._found[1][index] if self._found[1] else None
-            base = BaseRisk(evaluator, plant, same_as=self._same_base(2, index))
-            self._found[2].append(search_for(evaluator, base, plant, hl1_search=at_hl1))
+            at_hl1 = self._found[1][index] if self._found[1] else None
+            self._found[2].append(value_search(method, plant, 2, self._same_base(2, index), hl1_search=at_hl1))
         if not self._searches(2):
             return
         estimators, search = with_bases(*self._found[2], *self._found[1]), self._searches(2)[0]
@@ -140,7 +161,8 @@ class Valuation:
             self._branches = BranchEffects(search.excess, search.base.terms)
             estimators.append(self._branches)
         plant = (plants or self.plants)[0]
-        estimators += control_variates(method.evaluators[plant.system if plants else plant.on_one_bus], plant, search)
+        evaluator, without = with_and_without(method, plant, 2 if plants else 1)
+        estimators += control_variates(evaluator, plant, search, without)
         asked = {**asked, "level": None if composite else 1}
         self._means, self.run = simulate(method, estimators, self._options, self._clock, asked)
 
@@ -237,6 +259,10 @@ class Valuation:
             elif peak_mw.se > self._options.precision * 2 * PEAK_PER_RISK * peak_mw.value:
                 notes.append(_PEAK_IS_ROUGH)
         return tuple(dict.fromkeys(notes))
+
+
+def _base_of(system: System, what: tuple[str, ...] | System) -> System:
+    return what if isinstance(what, System) else system.without(what)
 
 
 def _is_open_ended(search: RootSearch, means: Means) -> bool:

@@ -89,7 +89,7 @@ def by_year(system: System, units: UnitNames) -> list[Variant]:
     variants = [Variant("all pooled", system, units)]
     for steps in in_time(years):
         year = replace(profiles, values=profiles.values[steps], start=profiles.times[steps.start].item())
-        variants.append(Variant(_year_name(year.start), replace(system, profiles=year), units, (0,)))
+        variants.append(Variant(_year_name(year.start), replace(system, profiles=year, weather_years=()), units, (0,)))
     return variants
 
 

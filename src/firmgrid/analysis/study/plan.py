@@ -60,8 +60,8 @@ class _Planner:
             question = self._question(entries)
         self._asked.append(question)
         with self._at(entries.place):
-            source = self._source(entries)
-            system, case_key = self._load(source)
+            source, given = self._source(entries), self._file.defaults.values | entries.values | dict(self._overrides)
+            system, case_key = self._load(source, str(given.get("ratings", "normal")))
         if question is None:
             return None
         options, is_whole = self._options(entries, question)
@@ -117,14 +117,14 @@ class _Planner:
         changes = tuple(Changes(x.values["changes"], folder, f"{x.place}, changes") for x in givers)
         return Derived((Path(case).name or base.name) + (" (changed)" if changes else ""), base, changes)
 
-    def _load(self, source: Derived) -> tuple[System, str]:
+    def _load(self, source: Derived, ratings: str) -> tuple[System, str]:
         """The system and its digest. Scenarios with the same case and changes share one."""
-        same = source.base, repr([source.name, *(x.entries for x in source.changes)])
+        same = source.base, repr([source.name, ratings, *(x.entries for x in source.changes)])
         if same not in self._loaded:
             findings = Findings(stop_after=20)
             name, tables = read_source(source, findings)
             system = system_of(name, tables, findings)
-            self._loaded[same] = system, case_digest(system, tables)
+            self._loaded[same] = system, case_digest(system, tables, ratings)
         return self._loaded[same]
 
     def _options(self, entries: Entries, question: str) -> tuple[dict[str, Any], bool]:

@@ -50,7 +50,7 @@ _VERBS = (assess, elcc, sweep, curves, reserve, curtail, ties, screen, sites, co
 VERBS: dict[str, Callable[..., Reportable]] = {verb.__name__: verb for verb in _VERBS}
 FILE_OPTIONS = ("maintenance", "outages", "candidates", "assumptions", "states")
 _NEED_A_NETWORK = ("curtail", "ties", "screen", "sites", "reduce")
-_NOT_IN_A_STUDY = ("force", "kind", "capacity", "power_curve", "unit", "gaps")  # for files that are no case
+_NOT_IN_A_STUDY = ("force", "kind", "capacity", "power_curve", "unit", "gaps", "against")  # for other files
 _WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 

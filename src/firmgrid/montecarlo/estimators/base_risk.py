@@ -17,7 +17,7 @@ class BaseRisk(Estimator):
 
     Those are what the network adds with the valued units and without them. A target that values no units is a fixed
     risk, and nothing is sampled for it. With `same_as`, the system without the units is that estimator's, and is not
-    solved again.
+    solved again. `without` evaluates that system, where it is not simply this one less some units.
     """
 
     def __init__(
@@ -27,17 +27,18 @@ class BaseRisk(Estimator):
         reference: "tuple[BaseRisk, Variation] | None" = None,
         *,
         same_as: "BaseRisk | None" = None,
+        without: Evaluator | None = None,
         sets_precision: bool = True,
     ) -> None:
         self._target, self._is_variation, self.sets_precision = target, reference is not None, sets_precision
         self._own: list[Excess] = []
         self.terms: list[tuple[float, Excess]] = []
-        if not target.units:
+        if not target.is_valuing:
             return
         loss_importance = 3.0 if target.metric == "lole" else 0.0
         if same_as is None:
             paired = reference and (reference[0].without_units, reference[1])
-            self._own.append(Excess(evaluator.without(target.units), None, paired, loss_importance))
+            self._own.append(Excess(without or evaluator.without(target.units), None, paired, loss_importance))
         self.without_units: Excess = same_as.without_units if same_as else self._own[0]
         if target.held_with:
             self._own.append(Excess(evaluator, loss_importance=loss_importance))
@@ -55,7 +56,7 @@ class BaseRisk(Estimator):
             excess.observe(batch)
 
     def read(self, means: Means) -> Reading:
-        return Reading(0.0, self.without_units.events(means) if self._target.units else 0.0)
+        return Reading(0.0, self.without_units.events(means) if self._target.is_valuing else 0.0)
 
     def risk(self, means: Means) -> Figure:
         """Return the risk to hold to."""
@@ -70,7 +71,7 @@ class BaseRisk(Estimator):
 
     def is_zero(self, means: Means) -> bool:
         """Return whether no risk was found. A variation's risk is a noisy difference, so it must be clearly above 0."""
-        if not self._target.units:
+        if not self._target.is_valuing:
             return False
         if not self._is_variation or self._target.hl1_root is not None:
             return float(self.risk_without(means)) <= 1e-20

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
+from firmgrid.generation.risk import GenerationRisk
 from firmgrid.model.components import Load
 from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import FloatArray
@@ -19,15 +21,23 @@ class Growth:
     """A pattern of load growth, per MW of peak.
 
     `scale` raises all loads alike. `flat` adds the same MW in every step, shared among the loads as at the peak. Given
-    `at`, flat growth is shared among those buses instead, and growth below 0 is then firm generation there.
+    `at`, flat growth is shared among those buses instead, and growth below 0 is then firm generation there. Given
+    `rates`, scaling raises each load by that share of itself for each MW.
     """
 
-    def __init__(self, system: System, name: GrowthName, at: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, system: System, name: GrowthName, at: Mapping[str, float] | None = None, rates: FloatArray | None = None
+    ) -> None:
         if system.peak_mw <= 0:
             raise InputError(f"The loads of {system.name} never total more than 0 MW, so there is no peak to grow.")
         self.name, self._peak_mw = name, system.peak_mw
         self._names = [load.name for load in system.loads]
-        self._grows = np.array([not load.is_exchange for load in system.loads])
+        self._grows: FloatArray = np.array([not load.is_exchange for load in system.loads], dtype=np.float64)
+        self._scaled = None  # where only some loads are scaled: the system whose demand is the rise for one MW
+        if rates is not None:
+            self._grows = rates * system.peak_mw
+            loads = (x.drawing(x.peak_mw * rate) for x, rate in zip(system.loads, rates.tolist(), strict=True))
+            self._scaled = replace(system, loads=tuple(loads))
         self._shares = system.loads_at_peak_mw() * self._grows / system.peak_mw
         if at:
             by_meter = {Load.meter(bus).name: share for bus, share in at.items()}
@@ -38,19 +48,26 @@ class Growth:
         place = {name: index for index, name in enumerate(self._names)}
         rows, other = [place.get(load.name, -1) for load in system.loads], copy(self)
         other._names = [load.name for load in system.loads]
-        other._grows, other._shares = np.append(self._grows, True)[rows], np.append(self._shares, 0.0)[rows]
+        other._grows, other._shares = np.append(self._grows, 1.0)[rows], np.append(self._shares, 0.0)[rows]
         return other
 
-    def of_total(self, demand_mw: FloatArray) -> FloatArray:
-        """Return the rise in each of these total demands, for one MW of growth."""
-        return demand_mw / self._peak_mw if self.name == "scale" else np.ones(len(demand_mw))
+    def of_total(self, risk: GenerationRisk) -> FloatArray:
+        """Return the rise of the total demand in each of a risk's conditions, for one MW of growth."""
+        if self.name == "flat":
+            return np.ones(len(risk.demand_mw))
+        return risk.demand_mw / self._peak_mw if self._scaled is None else risk.conditions.demand_mw(self._scaled)
+
+    @property
+    def least_mw(self) -> float:
+        """How far down a search may go: until some scaled load is all but gone, or else far past any answer."""
+        return -0.999 * self._peak_mw / self._grows.max() if self.name == "scale" else -10 * self._peak_mw
 
     def by_load(self, states: States) -> FloatArray:
         """The rise of each load in each state, for one MW of growth."""
         if self.name == "flat":
             return np.broadcast_to(self._shares, states.demand_mw.shape)
         rise = states.demand_mw / self._peak_mw
-        return rise if self._grows.all() else rise * self._grows
+        return rise if (self._grows == 1).all() else rise * self._grows
 
     def of_loads(self, growth_mw: float) -> tuple[FloatArray | float, FloatArray | float]:
         """Return the factor on each load, and the MW added to it, at this growth."""

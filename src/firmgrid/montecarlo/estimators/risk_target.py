@@ -31,7 +31,10 @@ class RiskTarget(ABC):
     held_risk: Bounded  # the HLI risk to hold to
     hl1_root: Bounded | None  # the growth at which it is reached at HLI
     is_exact: bool  # if not, HLI is simulated too, and the known part of every risk is 0
-    units: tuple[str, ...] = ()  # those that are being valued, if any. The rest of these fields are for them
+    is_own_scale = False  # whether `precision` is a fraction of a search's own answer, and not of that at HLI
+    least_scale = 0.01  # that answer counts as no less than this share of `span_mw`
+    is_valuing = False  # False for a fixed risk. The rest of these fields are for what is being valued
+    units: tuple[str, ...] = ()
     base_risk: Bounded  # at HLI, without the units
     held_with = held_without = 0.0  # `held_risk` is these times the risks with the units and without them
     sign = 1.0  # their capacity value is this times the growth
@@ -48,9 +51,12 @@ class RiskTarget(ABC):
         what = "zero, or too small to resolve" if is_sampled else "zero"
         more_time = " If `max_seconds` cut the run short, allow more time." if is_sampled else ""
         return InputError(
-            f"Without {', '.join(self.units)}, the risk of {self.system.name} is {what}, so there is no risk to "
-            f"hold to and no capacity value. {self.advice()}{more_time}"
+            f"{self.describe_base_risk()} is {what}, so there is no risk to hold to and no capacity value. "
+            f"{self.advice()}{more_time}"
         )
+
+    def describe_base_risk(self) -> str:
+        return f"Without {', '.join(self.units)}, the risk of {self.system.name}"
 
     def bracket(self, low_mw: float, high_mw: float, guess_mw: float) -> Bracket:
         """Return the range that an unfinished search has shown, narrowed by the target's own floor and ceiling."""
@@ -79,7 +85,7 @@ class RiskTarget(ABC):
         return self.risk.demand_mw + growth_mw * self._rise
 
     def _grow(self, risk: GenerationRisk) -> None:
-        self.risk, self._rise = risk, self.growth.of_total(risk.demand_mw)
+        self.risk, self._rise = risk, self.growth.of_total(risk)
         self._known: dict[float, tuple[Bounded, float]] = {}
 
     def _root(self, *, is_rounded: bool) -> Bounded:

@@ -20,7 +20,7 @@ class RootSearch(Estimator):
         self, base: BaseRisk, target: RiskTarget, hl1_search: "RootSearch | None", is_hl1: bool, sets_precision: bool
     ) -> None:
         self.base, self.target, self.sets_precision = base, target, sets_precision
-        self._hl1_search = self if is_hl1 else hl1_search
+        self._hl1_search = self if is_hl1 or target.is_own_scale else hl1_search
 
     @abstractmethod
     def root_mw(self, means: Means) -> float | None:
@@ -37,5 +37,7 @@ class RootSearch(Estimator):
     def scale_mw(self, means: Means) -> float:
         """Return what `precision` is a fraction of."""
         root_mw = None if self._hl1_search is None else self._hl1_search.root_mw(means)
+        if root_mw is None:
+            return self.target.scale_mw
         span_mw = self.target.span_mw
-        return self.target.scale_mw if root_mw is None else min(max(abs(root_mw), 0.01 * span_mw), span_mw)
+        return min(max(abs(root_mw), self.target.least_scale * span_mw), span_mw)

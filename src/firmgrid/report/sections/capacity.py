@@ -43,6 +43,10 @@ def _(result: CapacityValue) -> ReportSection:
         if x
     ]
     plant = f"{listed(result.units, 'units')} ({amount(result.nameplate_mw)} MW)"
+    if result.against is not None:
+        plant = f"{result.case} against {result.describe_base()}"
+    if result.areas:
+        plant += f", {result.describe_placing()},"
     answer = f"The capacity value ({result.measure.upper()}) of {plant} is {', and '.join(values)}."
     if result.network_loss_mw and result.network_loss_mw.is_clearly_positive:
         answer += _main_limit(result)
@@ -53,9 +57,10 @@ def _(result: CapacityValue) -> ReportSection:
         answer += changed_load(result)
     figures: dict[str, Draw] = {}
     if _found_levels(result):
-        figures = {"risk": partial(_crossings, result)} if result._context.side_runs else {}
+        has_curves = result._context.side_runs and result.against is None and result.areas is None
+        figures = {"risk": partial(_crossings, result)} if has_curves else {}
         figures["values"] = partial(_values, result)
-    if result.hl2 and (grid := side_runs.grid_of(result)):
+    if result.hl2 and result.against is None and (grid := side_runs.grid_of(result)):
         figures["map"] = partial(_map, result, grid)
     return ReportSection("Capacity value", answer, figures)
 
@@ -76,7 +81,7 @@ def _value_mw(mw: Estimate, nameplate_mw: float) -> str:
     if isinstance(mw, Bracket):
         unit = " MW" if math.isfinite(mw.low) or math.isfinite(mw.high) else ""
         return f"{mw}{unit} (its search was cut short)"
-    return f"{spoken(mw)} MW ({rounded(mw.scaled(100 / nameplate_mw))}%)"
+    return f"{spoken(mw)} MW" + (f" ({rounded(mw.scaled(100 / nameplate_mw))}%)" if nameplate_mw else "")
 
 
 def _found_levels(result: CapacityValue) -> dict[Literal[1, 2], LevelValue]:
@@ -130,7 +135,8 @@ def _values(result: CapacityValue, figure: Figure) -> str:
     levels["With AC flow (HLII)" if result.run.ac else LEVELS["hl2"]] = result.hl2
     values = {name: x.capacity_mw for name, x in levels.items() if x}
     ending = ranked(figure, list(values), {f"{result.measure.upper()}, MW": {"": list(values.values())}})
-    return f"The value at each hierarchical level, of a nameplate of {amount(result.nameplate_mw)} MW.{ending}"
+    size = f", of a nameplate of {amount(result.nameplate_mw)} MW" if result.nameplate_mw else ""
+    return f"The value at each hierarchical level{size}.{ending}"
 
 
 def _map(result: CapacityValue, grid: System, figure: Figure) -> str:
