@@ -63,7 +63,7 @@ GROWTHS = [
 ]
 
 
-@pytest.mark.parametrize("method", ["sampling", "sequential"])
+@pytest.mark.parametrize("method", ["sampling", pytest.param("sequential", marks=pytest.mark.thorough)])
 @pytest.mark.parametrize(("options", "rises"), GROWTHS)
 def test_a_larger_tie_has_the_elcc_of_the_closed_form(options, rises, method):
     found = fg.elcc(two_areas(30), against=two_areas(5), method=method, precision=0.02, **options)
@@ -74,14 +74,20 @@ def test_a_larger_tie_has_the_elcc_of_the_closed_form(options, rises, method):
 
 
 def test_a_worse_system_has_a_value_below_zero():
-    found = fg.elcc(two_areas(5), against=two_areas(30), areas="B", precision=0.02).hl2.capacity_mw
-    right = root(lambda mw: eens_mwh(5, 0, mw * SHAPES["B"]) - eens_mwh(30))
+    found = fg.elcc(two_areas(5), against=two_areas(30), precision=0.02).hl2.capacity_mw
+    right = root(lambda mw: eens_mwh(5, *(mw * x for x in GROWTHS[0][1])) - eens_mwh(30))
     assert right < 0 and agrees(found, right)
 
 
+def test_there_is_no_value_where_one_area_cannot_make_up_the_difference():
+    assert eens_mwh(5, 0, -PEAKS_MW["B"] * SHAPES["B"]) > eens_mwh(30)
+    with pytest.raises(fg.InputError, match="however far its load in the chosen areas is lowered"):
+        fg.elcc(two_areas(5), against=two_areas(30), areas="B")
+
+
 def test_efc_places_the_firm_capacity_in_the_base():
-    found = fg.elcc(two_areas(30), against=two_areas(5), measure="efc", areas="B", precision=0.02).hl2.capacity_mw
-    assert agrees(found, root(lambda mw: eens_mwh(5, 0, -mw) - eens_mwh(30)))
+    found = fg.elcc(two_areas(30), against=two_areas(5), measure="efc", areas="A=0.4,B=0.6", precision=0.02)
+    assert agrees(found.hl2.capacity_mw, root(lambda mw: eens_mwh(5, -0.4 * mw, -0.6 * mw) - eens_mwh(30)))
 
 
 @pytest.mark.parametrize("options", [{}, {"metric": "lole"}, {"target": "0.01h"}, {"measure": "efc"}])
@@ -91,11 +97,13 @@ def test_a_system_against_itself_without_a_plant_gives_the_plants_value(options)
     assert whole.hl1.capacity_mw.value == pytest.approx(plant.hl1.capacity_mw.value, abs=1e-5)
 
 
+@pytest.mark.thorough
 def test_that_holds_with_the_network_too():
     system = small_system(1)
     assert agrees(fg.elcc(system, against=system.without("farm"), precision=0.03).hl2.capacity_mw, exact_elcc(system))
 
 
+@pytest.mark.thorough
 def test_a_model_and_a_profile_may_differ_under_one_name():
     """The farm never gives anything in the base, and the base's demand is a tenth lower."""
     system = small_system(1)
@@ -107,6 +115,7 @@ def test_a_model_and_a_profile_may_differ_under_one_name():
     assert agrees(found, exact_elcc(lighter) - 0.1 * system.peak_mw)
 
 
+@pytest.mark.thorough
 def test_a_store_that_only_one_system_has_is_valued_in_simulated_years():
     base = two_areas(5)
     system = base.add("storage", name="S", bus="B", power_mw=10, energy_mwh=20, initial_mwh=20)
@@ -122,6 +131,7 @@ def test_a_plant_can_be_valued_by_the_growth_of_one_area():
     assert agrees(found, root(lambda mw: eens_mwh(5, 0, mw * SHAPES["B"] - 20) - eens_mwh(5)))
 
 
+@pytest.mark.thorough
 def test_the_command_takes_two_cases_and_writes_a_page(tmp_path):
     for name, mw in (("new", 30), ("old", 5)):
         fg.convert(two_areas(mw), tmp_path / name)

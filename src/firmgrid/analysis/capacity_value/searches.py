@@ -65,7 +65,7 @@ def control_variates(
     So does what the network adds to an exact HLI: a plant behind a full line lessens the shortage, but not the shed.
     `without` evaluates the base, where that is another system.
     """
-    if plant.metric != "eens" or (plant.is_exact and plant.absent):
+    if plant.metric != "eens" or (plant.is_exact and plant.sign < 0):
         return []
     without = without or evaluator
     controls = exact_controls(without, plant.units, plant.base_risk if plant.is_exact else plant.plain_without)
