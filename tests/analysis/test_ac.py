@@ -14,6 +14,7 @@ import firmgrid as fg
 from firmgrid.cli.main import main
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.energy_limited import Store
+from firmgrid.model.limits import Interface
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 from firmgrid.network.ac.grid import AcGrid, AcStates
@@ -46,9 +47,15 @@ def test_the_reference_states(builtin, monkeypatch, case, solver):
     assert result.run.ac.audited_states == (solver == "auto")
 
 
-@pytest.mark.parametrize("out", ["", "L10", "L7 L23 L29", "L11 G7-1 G7-2", "L5 L10 SC14"])
-def test_pandapower_finds_the_same_flows_and_voltages_within_every_limit(builtin, out):
+@pytest.mark.parametrize(
+    ("out", "import_mw"),
+    [("", None), ("L10", None), ("L7 L23 L29", None), ("L11 G7-1 G7-2", None), ("L5 L10 SC14", None), ("L14", 450)],
+)
+def test_pandapower_finds_the_same_flows_and_voltages_within_every_limit(builtin, out, import_mw):
     system, net = builtin("rts79"), rts_net()
+    if import_mw:
+        terms = tuple((name, 1.0) for name in net.trafo.name)
+        system = replace(system, interfaces=(Interface("transformers", terms, rating_mw=import_mw),))
     result = fg.curtail(system, out=out, flow="ac")
     points, at = result.operating_point, dict(zip(net.bus.name, net.bus.index, strict=True))
     for table in (net.line, net.trafo):
@@ -77,6 +84,7 @@ def test_pandapower_finds_the_same_flows_and_voltages_within_every_limit(builtin
     assert net.res_ext_grid.abs().to_numpy().max() < 1e-2
     for name, point in points.items():
         assert [point.voltage_pu, point.angle_deg] == pytest.approx(net.res_bus.iloc[at[name], :2].tolist(), abs=1e-3)
+    assert not import_mw or abs(net.res_trafo.p_hv_mw.sum()) == pytest.approx(import_mw, abs=1e-2)
     ratings = {x.name: x.rating_mw for x in system.branches}
     for table, flows in ((net.line, net.res_line), (net.trafo, net.res_trafo)):
         for name, (p_from, q_from, p_to, q_to) in zip(table.name, flows.iloc[:, :4].fillna(0).to_numpy(), strict=True):

@@ -61,6 +61,7 @@ class AcRun:
     failed_states: int = 0
     failed_mwh: float = 0.0
     failed_h: float = 0.0
+    opened_states: int = 0
 
     @classmethod
     def names(cls) -> list[str]:
@@ -74,6 +75,11 @@ class AcRun:
             notes.append(
                 f"In {where}, an island has a source but cannot be energised within its limits, and so sheds all its "
                 "load. No line is switched out to save it, which can overstate the shed."
+            )
+        if self.opened_states and self.solved_states > 1:
+            notes.append(
+                f"In {self.opened_states:,} {among}, losses or a flow round a loop put an interface over its limit "
+                "whatever is shed. Its branches are then taken as open."
             )
         if self.failed_states:
             note = f"No solver could decide {self.failed_states:,} {among}."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from firmgrid.analysis.preparing.ac_check import what_lacks
+from firmgrid.analysis.preparing.ac_check import what_is_opened, what_lacks
 from firmgrid.analysis.preparing.chosen_states import ChosenStates
 from firmgrid.model.errors import SolverError
 from firmgrid.model.quantities import BASE_MVA
@@ -67,4 +67,7 @@ def ac_fields(system: System, solver: AcSolver, solved: AcOutcome) -> tuple[dict
         "operating_point": points,
         "flows_mva": dict(zip((b.name for b in system.branches), mva.round(6).tolist(), strict=True)),
     }
-    return fields, (what_lacks(system, solved.help_mva[0]),) if solved.help_mva.any() else ()
+    notes = [what_lacks(system, solved.help_mva[0])] if solved.help_mva.any() else []
+    if solved.over_mw.any():
+        notes.append(what_is_opened(system, solved.over_mw[0]))
+    return fields, tuple(notes)

@@ -16,6 +16,11 @@ from firmgrid.network.solver import NetworkSolver
 def require_reactive_data(system: System) -> tuple[str, ...]:
     """Raise if the case has no reactive data, and return notes on whatever else is taken as 0."""
     require_network(system, "`flow='ac'`")
+    if system.operation.sharing == "local":
+        raise InputError(
+            "`sharing='local'` chooses among equal sheds, but under `flow='ac'` the losses decide who is shed. "
+            "Use `flow='dc'`, or leave `sharing` out."
+        )
     if not any(unit.q_min_mvar or unit.q_max_mvar for unit in system.units):
         raise InputError(
             f"`flow='ac'`: {system.name} has no reactive data, so no unit could hold a voltage. Give q_min_mvar and "
@@ -42,6 +47,8 @@ def require_sound_when_intact(system: System) -> tuple[str, ...]:
             )
         if solved.help_mva[row].any():
             raise InputError(f"`flow='ac'`: {system.name} {_is_infeasible(system, step, solved.help_mva[row])}")
+        if solved.over_mw[row].any():
+            notes.append(f"AC power flow, {_when(system, step)}: {what_is_opened(system, solved.over_mw[row])}")
         if (added_mw := solved.outcome.shed_mw[row] - dc_shed_mw[row]) > AGREEMENT_MW:
             price = np.abs(solved.solution.price[row, :, 1])
             best = system.buses[price.argmax()].name
@@ -76,6 +83,14 @@ def _when(system: System, step: int) -> str:
 
 def _is_infeasible(system: System, step: int, help_mva: FloatArray) -> str:
     return f"is infeasible {_when(system, step)}. {what_lacks(system, help_mva)}"
+
+
+def what_is_opened(system: System, over_mw: FloatArray) -> str:
+    """Say which interface could not be kept within its limit, from how far over its limit each one was."""
+    return (
+        f"Whatever is shed, the interface {system.interfaces[over_mw.argmax()].name} is {over_mw.max():,.3g} MW over "
+        "its limit, by losses or by a flow round a loop, so its branches are taken as open."
+    )
 
 
 def what_lacks(system: System, help_mva: FloatArray) -> str:

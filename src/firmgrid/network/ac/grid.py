@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from firmgrid.model.profiles import DERIVED
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
+from firmgrid.network.ac.sums import AcSums
 from firmgrid.network.grid import BusStates, Grid, States
 
 ComplexArray = NDArray[np.complex128]
@@ -64,6 +65,7 @@ class AcGrid:
     unit_mvar: FloatArray  # [least or most, unit]
     is_maintained: BoolArray  # a unit whose profile is 0 while it is out for maintenance
     reactive_load_mvar: FloatArray  # of each load that draws no real power
+    sums: AcSums
 
     @classmethod
     def of(cls, system: System, grid: Grid) -> "AcGrid":
@@ -89,6 +91,7 @@ class AcGrid:
             unit_mvar=np.array([(x.q_min_mvar, x.q_max_mvar) for x in system.units]).reshape(-1, 2).T,
             is_maintained=np.array([(x.profile or "").startswith(DERIVED) for x in system.units], dtype=np.bool_),
             reactive_load_mvar=np.array([0.0 if x.peak_mw else x.peak_mvar for x in system.loads]),
+            sums=AcSums.of(grid),
         )
 
     def states(self, real: States, factors: FloatArray, units_out: BoolArray) -> AcStates:

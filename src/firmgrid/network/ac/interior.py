@@ -14,6 +14,7 @@ from firmgrid.model.quantities import FloatArray
 from firmgrid.network.ac.blocks import SIDE, solve
 from firmgrid.network.ac.layout import ANGLE, REACTIVE, REAL, Layout, Work
 from firmgrid.network.ac.newton import add_column, add_end, column_step, is_free, limit_response, start_equations
+from firmgrid.network.ac.newton_sums import add_terms, add_toll_steps, eliminate_terms, set_tolls
 from firmgrid.network.ac.problem import HELP_COST, SHARING_COST, Problem, Solution
 
 _BALANCED_PU, _LAST_BARRIER, _SETTLED = 1e-7, 1e-9, 1e-7
@@ -65,7 +66,9 @@ def _begin(layout: Layout, work: Work, problem: Problem, state: int, start: Star
     for load in range(len(demand)):
         spare -= demand[load]
     for bus in range(buses):
-        work.angle[bus], work.price[bus, 0], work.price[bus, 1] = start.angle_rad[bus], 0.0, 0.0
+        work.angle[bus] = start.angle_rad[bus]
+    for node in range(len(work.price)):
+        work.price[node, 0], work.price[node, 1] = 0.0, 0.0
     for end in range(len(layout.near)):
         for kind in range(2):
             limit = problem.limit[state, end, kind]
@@ -87,15 +90,19 @@ def _iterate(layout: Layout, work: Work, problem: Problem, state: int, start: St
     barrier, moved = start.barrier, np.inf
     for _ in range(_POWER_FLOW_STEPS if is_power_flow else start.most_steps):
         start_equations(layout, work, problem.demand[state], problem.is_reference[state], start.damping)
+        set_tolls(layout, work)
         for end in range(len(layout.near)):
             if problem.in_service[state, end]:
                 add_end(layout, work, end, problem.limit[state, end], barrier)
+        add_terms(layout, work, problem.in_service[state])
         if _is_feasible(work, is_power_flow) and (is_power_flow or moved < _SETTLED):
             return True
         for column in range(len(work.x)):
             if is_free(work, column):
                 add_column(layout, work, column, barrier)
+        eliminate_terms(layout, work)
         solve(layout.pattern, work.blocks, work.step, work.scratch)
+        add_toll_steps(layout, work)
         primal, dual, change = _step_lengths(layout, work, barrier)
         if not primal > _STUCK * is_power_flow:
             return False
@@ -110,8 +117,8 @@ def _iterate(layout: Layout, work: Work, problem: Problem, state: int, start: St
 def _is_feasible(work: Work, is_power_flow: bool) -> bool:
     """Check the balances and the branch limits. Controls and voltages never leave their bounds."""
     faults = 0
-    for bus in range(len(work.angle)):
-        faults += not abs(work.step[bus, REAL]) + abs(work.step[bus, REACTIVE]) < _BALANCED_PU
+    for node in range(len(work.step)):
+        faults += not abs(work.step[node, REAL]) + abs(work.step[node, REACTIVE]) < _BALANCED_PU
     for end in range(len(work.excess)):
         for kind in range(2):
             allowed = _BALANCED_PU + (0.0 if is_power_flow else work.slack[end, kind, 1] * (1 + 1e-6))
@@ -185,8 +192,9 @@ def _move(work: Work, barrier: float, primal: float, dual: float) -> float:
                 gap, count = gap + work.limit_dual[end, kind, side] * work.slack[end, kind, side], count + 1
     for bus in range(len(work.angle)):
         work.angle[bus] += primal * work.step[bus, ANGLE]
-        work.price[bus, 0] += dual * work.step[bus, REAL]
-        work.price[bus, 1] += dual * work.step[bus, REACTIVE]
+    for node in range(len(work.price)):
+        work.price[node, 0] += dual * work.step[node, REAL]
+        work.price[node, 1] += dual * work.step[node, REACTIVE]
     return gap / count
 
 
@@ -199,5 +207,7 @@ def _record(work: Work, limit: FloatArray, solution: Solution, state: int, is_po
         solution.angle_rad[state, bus] = work.angle[bus]
         for kind in range(0 if is_power_flow else 2):
             solution.price[state, bus, kind] = work.price[bus, kind]
+    for index in range(0 if is_power_flow else len(work.price) - len(work.angle)):
+        solution.sum_price[state, index] = work.price[len(work.angle) + index, 0]
     for end in range(0 if is_power_flow else len(limit)):
         solution.limit_price[state, end] = 2 * work.limit_dual[end, 0, 0] / limit[end, 0] + work.limit_dual[end, 1, 0]

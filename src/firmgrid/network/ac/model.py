@@ -4,11 +4,12 @@ Generation, shedding, the real balance and the objective are the DC model's own.
 through which branches are in service, so one model serves every state of a grid.
 """
 
+import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, Param, Var, cos, quicksum, sin
 
 from firmgrid.model.quantities import BASE_MVA
 from firmgrid.network.ac.grid import AcGrid
-from firmgrid.network.ac.problem import HELP_COST
+from firmgrid.network.ac.problem import HELP_COST, SUM_HELP_COST
 from firmgrid.network.dc_model import (
     Injections,
     add_generation,
@@ -27,6 +28,7 @@ def ac_curtailment_model(ac: AcGrid) -> ConcreteModel:
     add_ac_flows(model, ac)
     add_help(model, ac)
     add_branch_limits(model, ac)
+    add_limits_on_sums(model, ac)
     add_power_balances(model, ac)
     minimise_shed(model)
     model.total_shed.expr += model.cost_of_help
@@ -72,12 +74,29 @@ def add_branch_limits(model: ConcreteModel, ac: AcGrid) -> None:
     model.real_limit = Constraint(ends, rule=real)
 
 
+def add_limits_on_sums(model: ConcreteModel, ac: AcGrid) -> None:
+    """An interface, or the reserve, bounds a variable that equals a weighted sum of flows and outputs."""
+    links, lines = np.flatnonzero(ac.grid.is_link).tolist(), ac.ac.tolist()
+    flow = dict(zip(links, model.link.values(), strict=True)) | {x: model.end_mw[2 * i] for i, x in enumerate(lines)}
+    output = dict(enumerate(model.generation.values()))
+    model.sum = Var(range(ac.sums.size))
+
+    def sum_of_terms(model: ConcreteModel, index: int) -> object:
+        rows = (ac.sums.on_branches[[index]], flow), (ac.sums.on_sources[[index]], output)
+        terms = [k * mw[x] for row, mw in rows for x, k in zip(row.indices.tolist(), row.data.tolist(), strict=True)]
+        return model.sum[index] + model.help_over[index] - model.help_under[index] - quicksum(terms) == 0
+
+    model.sum_of_terms = Constraint(range(ac.sums.size), rule=sum_of_terms)
+
+
 def add_help(model: ConcreteModel, ac: AcGrid) -> None:
     """See `problem`."""
     model.help_mw, model.help_mvar, model.help_absorbing = kinds = [Var(range(ac.grid.buses)) for _ in range(3)]
     model.overload = Var(range(len(ac.near)), bounds=(0, None))
+    model.help_over, model.help_under = for_sums = [Var(range(ac.sums.size)) for _ in range(2)]
     model.cost_of_help = Expression(
         expr=HELP_COST * quicksum(x for kind in (*kinds, model.overload) for x in kind.values())
+        + SUM_HELP_COST * quicksum(x for kind in for_sums for x in kind.values())
     )
 
 

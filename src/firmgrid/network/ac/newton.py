@@ -41,6 +41,9 @@ def start_equations(layout: Layout, work: Work, demand: FloatArray, is_reference
         work.blocks[bus, REAL, REAL] = work.blocks[bus, REACTIVE, REACTIVE] = -_FIRMNESS
         for i in range(SIDE):
             work.step[bus, i] = 0.0
+    for node in range(len(work.angle), len(work.step)):  # of a sum, which has a real balance and nothing else
+        for i in range(SIDE):
+            work.blocks[node, i, i], work.step[node, i] = -_FIRMNESS if i == REAL else 1.0, 0.0
     for load in range(len(demand)):
         column = layout.first_shed + load
         work.step[layout.bus[column], REAL] -= demand[load]
@@ -56,11 +59,11 @@ def start_equations(layout: Layout, work: Work, demand: FloatArray, is_reference
         slope = -2 * work.x[column] * work.x[bus]
         work.step[bus, VOLTAGE] -= work.price[bus, 1] * slope
         work.blocks[bus, VOLTAGE, VOLTAGE] -= 2 * work.x[column] * work.price[bus, 1]
-        _add_pair(layout, work, bus, bus, REACTIVE, bus, VOLTAGE, slope)
+        add_pair(layout, work, bus, bus, REACTIVE, bus, VOLTAGE, slope)
 
 
 @inlined
-def _add_pair(layout: Layout, work: Work, block: int, one: int, i: int, other: int, j: int, value: float) -> None:
+def add_pair(layout: Layout, work: Work, block: int, one: int, i: int, other: int, j: int, value: float) -> None:
     """Add an entry off the diagonal, between unknown i of one bus and j of the other, and its mirror image."""
     if one == other:
         work.blocks[one, i, j] += value
@@ -83,6 +86,7 @@ def add_end(layout: Layout, work: Work, end: int, limit: FloatArray, barrier: fl
     slope[2], slope[3] = -1j * shared, turned * v_near
     work.step[near, REAL] -= power.real
     work.step[near, REACTIVE] -= power.imag
+    work.real_power[end], real_price = power.real, work.price[near, 0] + work.end_toll[end]
 
     per_square = 1 / limit[0] ** 2  # 0 where there is no limit
     work.excess[end, 0], work.excess[end, 1] = (power.real**2 + power.imag**2) * per_square - 1, power.real - limit[1]
@@ -90,9 +94,7 @@ def add_end(layout: Layout, work: Work, end: int, limit: FloatArray, barrier: fl
         work.slope[end, 0, i] = 2 * per_square * (power.real * slope[i].real + power.imag * slope[i].imag)
         work.slope[end, 1, i] = slope[i].real
     squares = 2 * per_square * work.limit_dual[end, 0, 0]
-    weight = (
-        complex(work.price[near, 0] + work.limit_dual[end, 1, 0], -work.price[near, 1]) + squares * power.conjugate()
-    )
+    weight = complex(real_price + work.limit_dual[end, 1, 0], -work.price[near, 1]) + squares * power.conjugate()
     _fill_curvature(hessian, weight * turned, (weight * layout.own[end]).real, v_near, v_far)
     for i in range(SIDE):
         for j in range(i + 1):
@@ -103,12 +105,12 @@ def add_end(layout: Layout, work: Work, end: int, limit: FloatArray, barrier: fl
 
     for i in range(SIDE):
         bus, block = near if i < 2 else far, layout.end_block[end]
-        work.step[bus, i % 2] -= work.price[near, 0] * slope[i].real + work.price[near, 1] * slope[i].imag
+        work.step[bus, i % 2] -= real_price * slope[i].real + work.price[near, 1] * slope[i].imag
         work.blocks[bus, i % 2, i % 2] += hessian[i, i]
-        _add_pair(layout, work, block, near, REAL, bus, i % 2, slope[i].real)
-        _add_pair(layout, work, block, near, REACTIVE, bus, i % 2, slope[i].imag)
+        add_pair(layout, work, block, near, REAL, bus, i % 2, slope[i].real)
+        add_pair(layout, work, block, near, REACTIVE, bus, i % 2, slope[i].imag)
         for j in range(i):
-            _add_pair(layout, work, block, bus, i % 2, near if j < 2 else far, j % 2, hessian[i, j])
+            add_pair(layout, work, block, bus, i % 2, near if j < 2 else far, j % 2, hessian[i, j])
 
 
 @inlined
@@ -153,6 +155,7 @@ def add_column(layout: Layout, work: Work, column: int, barrier: float) -> None:
         return
     real, reactive, give = layout.gives[column, 0], reactive_gift(layout, work, column), 1 / stiffness
     pull -= real * work.price[bus, 0] + reactive * work.price[bus, 1]
+    pull += work.toll[column]
     if other != NO_BUS:
         pull += work.price[other, 0]
         work.step[other, REAL] += pull * give
@@ -163,7 +166,7 @@ def add_column(layout: Layout, work: Work, column: int, barrier: float) -> None:
     work.step[bus, REACTIVE] -= reactive * pull * give
     work.blocks[bus, REAL, REAL] -= real * real * give
     work.blocks[bus, REACTIVE, REACTIVE] -= reactive * reactive * give
-    _add_pair(layout, work, bus, bus, REAL, bus, REACTIVE, -real * reactive * give)
+    add_pair(layout, work, bus, bus, REAL, bus, REACTIVE, -real * reactive * give)
 
 
 @inlined

@@ -78,6 +78,7 @@ class NonlinearProgram:
         solution.angle_rad[state], solution.is_solved[state] = values("angle"), True
         solution.price[state] = np.column_stack([duals("balance"), duals("reactive_balance")])
         solution.limit_price[state] = -duals("apparent_limit") - duals("real_limit")
+        solution.sum_price[state] = duals("sum_of_terms")
 
 
 def _set(variable: object, lower: FloatArray, upper: FloatArray, start: FloatArray) -> None:

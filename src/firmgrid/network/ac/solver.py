@@ -10,22 +10,36 @@ from firmgrid.model.quantities import BASE_MVA, BoolArray, FloatArray, IntArray
 from firmgrid.network.ac.grid import AcGrid, AcStates, by_bus
 from firmgrid.network.ac.interior import Start, solve_states
 from firmgrid.network.ac.layout import Work, lay_out
-from firmgrid.network.ac.problem import Limits, Problem, Solution, columns_of, islands, problem_of, without_source
-from firmgrid.network.grid import BY_MODEL, INFEASIBLE, NO_SHORTAGE_MW, PRO_RATA, REDISPATCHED, UNDECIDED, Outcome
+from firmgrid.network.ac.outcome import outcome_of
+from firmgrid.network.ac.problem import (
+    Limits,
+    Problem,
+    Solution,
+    can_generate,
+    columns_of,
+    islands,
+    problem_of,
+    without_source,
+)
+from firmgrid.network.grid import BY_MODEL, INFEASIBLE, PRO_RATA, REDISPATCHED, UNDECIDED, Outcome
 from firmgrid.network.solver import SolverName
 
 if TYPE_CHECKING:
     from firmgrid.network.ac.nlp import NonlinearProgram
 
 AGREEMENT_MW = 0.1
-_ROUNDING_MW, _HELPED_MVA, _NO_PRICE = 2e-5, 1e-3, 1e-5
+OPENED = -1
+"""The status of a state in which the branches of an interface had to be opened."""
+
+_HELPED_MVA = 1e-3
 
 
 class AcOutcome(NamedTuple):
     """The solutions of a batch of AC states.
 
     A state that no solver could solve is `UNDECIDED`, and its figures mean nothing. One with an island that has a
-    source but cannot be energised is `INFEASIBLE`, and `help_mva` says what that island lacked.
+    source but cannot be energised is `INFEASIBLE`, and `help_mva` says what that island lacked. One with an
+    interface that no dispatch keeps within its limit is `OPENED`, and `over_mw` says how far over it was.
     """
 
     outcome: Outcome
@@ -33,6 +47,7 @@ class AcOutcome(NamedTuple):
     is_dead: BoolArray  # [state, bus]
     carries: BoolArray  # [state, branch]: it is in service, between live buses
     help_mva: FloatArray  # [state, bus, real or reactive or overload]
+    over_mw: FloatArray  # [state, interface]
 
     @property
     def is_failed(self) -> BoolArray:
@@ -41,7 +56,13 @@ class AcOutcome(NamedTuple):
 
 def status_counts(status: IntArray) -> dict[str, int]:
     """Count the states by how they were solved, under the names of the fields of `AcRun`."""
-    kinds = {"power_flow": PRO_RATA, "pyomo": BY_MODEL, "unenergised": INFEASIBLE, "failed": UNDECIDED}
+    kinds = {
+        "power_flow": PRO_RATA,
+        "pyomo": BY_MODEL,
+        "unenergised": INFEASIBLE,
+        "opened": OPENED,
+        "failed": UNDECIDED,
+    }
     return {"solved_states": len(status), **{f"{name}_states": int((status == x).sum()) for name, x in kinds.items()}}
 
 
@@ -77,29 +98,37 @@ class AcSolver:
             self._warm = solution.x[0], solution.angle_rad[0]
 
     def solve(self, states: AcStates, limits: Limits = "all", *, by_model: bool = False) -> AcOutcome:
-        """Solve the states. An island that cannot be energised is switched off, and the rest is solved again."""
-        ac, rows, is_dead = self.ac, np.arange(states.size), self._unsupplied(states)
-        help_mva, used_model = np.zeros((*is_dead.shape, 3)), np.zeros(states.size, dtype=np.bool_)
+        """Solve the states. Whatever no dispatch can keep within its limits is switched off, and the rest solved again.
+
+        That is the branches of an interface, or else an island.
+        """
+        ac, grid, rows = self.ac, self.ac.grid, np.arange(states.size)
+        left = self._with_units_held(states)
+        is_dead, used_model = self._unsupplied(left), np.zeros(states.size, dtype=np.bool_)
+        help_mva, over_mw = np.zeros((*is_dead.shape, 3)), np.zeros((states.size, ac.sums.size))
         solution = None
         while solution is None or len(rows):
-            part = states.take(rows)
-            found, modelled = self._best(problem := problem_of(ac, part, is_dead[rows], limits), by_model)
-            solution, helped = solution or found, self._help_mva(problem, found)
-            lacks = helped.any(axis=(1, 2))
+            found, modelled = self._best(problem := problem_of(ac, left.take(rows), is_dead[rows], limits), by_model)
+            solution, passed_mw = solution or found, self._over_mw(found)
             solution.put(rows, found, np.ones(len(rows), dtype=np.bool_))
             used_model[rows] |= modelled
+            helped = self._help_mva(problem, found) * ~passed_mw.any(axis=1)[:, None, None]
+            lacks = helped.any(axis=(1, 2)) | passed_mw.any(axis=1)
             if len(rows := rows[lacks]):
-                island = islands(ac, ~part.out[lacks] & ~ac.grid.is_link)
-                lacking = by_bus(np.abs(helped[lacks]).sum(axis=2), island, ac.grid.buses)
+                island = islands(ac, ~left.out[rows] & ~grid.is_link)
+                lacking = by_bus(np.abs(helped[lacks]).sum(axis=2), island, grid.buses)
                 help_mva[rows] += helped[lacks]
+                over_mw[rows] += passed_mw[lacks]
+                left = self._without_terms(left, over_mw > 0)
                 is_dead[rows] |= np.take_along_axis(lacking, island, axis=1) > 0
-                is_dead[rows] = without_source(ac, states.take(rows), is_dead[rows])
+                is_dead[rows] = without_source(ac, left.take(rows), is_dead[rows])
+        over_mw = over_mw[:, : grid.limits - grid.branches]
         status = np.where(used_model, BY_MODEL, np.where(solution.is_power_flow, PRO_RATA, REDISPATCHED))
-        status = np.where(solution.is_solved, np.where(help_mva.any(axis=(1, 2)), INFEASIBLE, status), UNDECIDED)
-        carries = ~states.out & ~is_dead[:, ac.grid.from_bus] & ~is_dead[:, ac.grid.to_bus]
-        return AcOutcome(
-            self._outcome(states, solution, is_dead, carries, status), solution, is_dead, carries, help_mva
-        )
+        status = np.where(help_mva.any(axis=(1, 2)), INFEASIBLE, np.where(over_mw.any(axis=1), OPENED, status))
+        status = np.where(solution.is_solved, status, UNDECIDED)
+        carries = ~left.out & ~is_dead[:, grid.from_bus] & ~is_dead[:, grid.to_bus]
+        outcome = outcome_of(ac, states, solution, is_dead, carries, status)
+        return AcOutcome(outcome, solution, is_dead, carries, help_mva, over_mw)
 
     def audit(self, states: AcStates, outcome: Outcome, count: int, rng: np.random.Generator) -> tuple[int, int]:
         """Solve a few optimised states again with the Pyomo model. Return how many it solved, and how many differed.
@@ -112,6 +141,19 @@ class AcSolver:
         check = self.solve(states.take(rows), by_model=True)
         differs = np.abs(check.outcome.shed_mw - outcome.shed_mw[rows]) > AGREEMENT_MW
         return int((~check.is_failed).sum()), int((differs & ~check.is_failed).sum())
+
+    def _with_units_held(self, states: AcStates) -> AcStates:
+        """Take the supply out of each state in which all of it is needed as reserve."""
+        if not self.ac.grid.reserve_mw:
+            return states
+        return states._replace(supply_mw=states.supply_mw * can_generate(self.ac, states)[:, None])
+
+    def _without_terms(self, states: AcStates, is_passed: BoolArray) -> AcStates:
+        """Open the branches of each interface that is passed, and stop the units if losses alone use the reserve."""
+        if not is_passed.any():
+            return states
+        supply_mw = states.supply_mw * ~is_passed[:, -1:] if self.ac.grid.reserve_mw else states.supply_mw
+        return states._replace(out=states.out | self.ac.sums.branches_of(is_passed), supply_mw=supply_mw)
 
     def _unsupplied(self, states: AcStates) -> BoolArray:
         return without_source(self.ac, states, np.zeros(states.least_mvar.shape, dtype=np.bool_))
@@ -169,35 +211,10 @@ class AcSolver:
         return help_mva * (np.abs(help_mva) > _HELPED_MVA) * solution.is_solved[:, None, None]
 
     def _needs_help(self, problem: Problem, solution: Solution) -> BoolArray:
-        return np.count_nonzero(self._help_mva(problem, solution), axis=(1, 2)) > 0
+        at_buses = np.count_nonzero(self._help_mva(problem, solution), axis=(1, 2))
+        return at_buses + np.count_nonzero(self._over_mw(solution), axis=1) > 0
 
-    def _outcome(
-        self, states: AcStates, solution: Solution, is_dead: BoolArray, carries: BoolArray, status: IntArray
-    ) -> Outcome:
-        ac, grid, demand_mw = self.ac, self.ac.grid, states.demand_mw
-        shed_mw = BASE_MVA * solution.x[:, self.columns["shed"]]
-        shed_mw = np.where(is_dead[:, grid.load_bus], np.maximum(demand_mw, 0), shed_mw * (shed_mw > _ROUNDING_MW))
-        for price in (solution.price, solution.limit_price):
-            price *= np.abs(price) > _NO_PRICE
-        marginal = solution.price[:, grid.load_bus, 0] + ac.mvar_per_mw * solution.price[:, grid.load_bus, 1]
-        marginal = np.where(is_dead[:, grid.load_bus], 1.0 * (demand_mw >= 0), marginal)
-        limit_price, flow_mw = np.zeros((2, *states.out.shape))
-        limit_price[:, ac.ac] = solution.limit_price[:, ::2] + solution.limit_price[:, 1::2]
-        across = solution.price[:, grid.from_bus[grid.is_link], 0] - solution.price[:, grid.to_bus[grid.is_link], 0]
-        limit_price[:, grid.is_link] = np.abs(across)
-        limit_price[:, grid.rescaled] *= states.rating_scale
-        flow_mw[:, ac.ac] = (
-            BASE_MVA * ac.power_pu(solution.x[:, self.columns["voltage"]], solution.angle_rad).real[:, ::2]
-        )
-        flow_mw[:, grid.is_link] = BASE_MVA * solution.x[:, self.columns["link"]]
-        shortage_mw = demand_mw.sum(axis=1) - states.supply_mw.sum(axis=1)
-        return Outcome(
-            shed_mw=shed_mw.sum(axis=1),
-            shortage_mw=shortage_mw * (shortage_mw > NO_SHORTAGE_MW),
-            status=status,
-            load_price=np.where(demand_mw >= 0, np.minimum(marginal, 1), np.maximum(marginal, 0)),
-            limit_price=limit_price * carries * (limit_price > _NO_PRICE),
-            flow_mw=flow_mw * carries,
-            load_shed_mw=shed_mw,
-            source_price=np.maximum(solution.price[:, grid.source_bus, 0], 0),
-        )
+    def _over_mw(self, solution: Solution) -> FloatArray:
+        """Return how far each sum is beyond its limit."""
+        over_mw = BASE_MVA * (solution.x[:, self.columns["help_over"]] + solution.x[:, self.columns["help_under"]])
+        return over_mw * self.ac.sums.scale * (over_mw > _HELPED_MVA) * solution.is_solved[:, None]
