@@ -12,6 +12,7 @@ import numpy as np
 from firmgrid.analysis.adequacy.assess import assess
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.equivalents.flow_errors import flow_errors
+from firmgrid.analysis.equivalents.flowgates import with_flowgates_as_terms
 from firmgrid.analysis.preparing.inputs import Names, chosen_names, class_notes, require_network
 from firmgrid.analysis.preparing.method import with_method
 from firmgrid.deadline import OutOfTimeError
@@ -100,8 +101,9 @@ def reduce(
     choice = _choice(before, tables, areas, min_kv, buses, corridors, lump)
 
     clock = Clock()
+    tables, notes = with_flowgates_as_terms(before, tables) if lump else (tables, [])
     reduction = reduced(tables, choice)
-    notes = list(reduction_notes(tables, reduction, choice))
+    notes += reduction_notes(tables, reduction, choice)
     small = reduction.tables
     small.title = f"{tables.title or name}, reduced to {_described(choice)}"
     small.sources = (*tables.sources, " ".join([f"Reduced from {name}.", *notes]))

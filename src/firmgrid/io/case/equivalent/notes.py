@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from firmgrid.io.case.equivalent.bus_faults import failing_buses
 from firmgrid.io.case.equivalent.choice import Choice, by_name
 from firmgrid.io.case.equivalent.reduction import Reduction, bus_columns, whole_rows
 from firmgrid.model.columns import Table
@@ -24,6 +25,8 @@ def reduction_notes(before: Tables, reduction: Reduction, choice: Choice) -> Ite
             "Each area that is not kept is one bus, and its ties are links. They may carry any flow within their "
             "ratings, whatever the full grid's reactances would give them, so the risk of loop flows is not seen."
         )
+    if needed := [bus for bus in after.rows(BUSES) if bus["name"] in reduction.needed]:
+        yield f"Buses that also stay, for an interface or beside a kept bus that can fail: {_listed(needed)}."
     if not buses:
         yield "No bus could be eliminated."
         return
@@ -34,6 +37,12 @@ def reduction_notes(before: Tables, reduction: Reduction, choice: Choice) -> Ite
         f"and the outages of {failing:,}. What stands for them has no limit and never fails, so the risk that they "
         "caused is not seen. Their resistance, charging and shunts are dropped too: the equivalent is for DC flows."
     )
+    no_longer_failing = failing_buses(before) - failing_buses(after)
+    if safe := [bus for bus in before.rows(BUSES) if bus["name"] in no_longer_failing]:
+        yield (
+            "Buses that no longer fail, alone or in a common mode, as each is eliminated or stands for others that "
+            f"are: {_listed(safe)}. The risk of their faults is not seen."
+        )
     yield from reduction.notes
     if loads:
         total_mw = format_number(round(math.fsum(load["peak_mw"] for load in loads), 1))
@@ -45,7 +54,8 @@ def reduction_notes(before: Tables, reduction: Reduction, choice: Choice) -> Ite
         yield f"Moved whole to another bus, past ratings and outages that no longer hold them back: {_listed(moved)}."
     if not choice.lump:
         held = {row[column] for table, row in whole_rows(after) for column in bus_columns(table)}
-        others = [bus for bus in after.rows(BUSES) if bus["name"] not in reduction.kept]
+        explained = reduction.kept | reduction.needed
+        others = [bus for bus in after.rows(BUSES) if bus["name"] not in explained]
         if occupied := [bus for bus in others if bus["name"] in held]:
             yield f"Buses that also stay, as a unit, store or link at each cannot be split: {_listed(occupied)}."
         if junctions := [bus for bus in others if bus["name"] not in held]:

@@ -9,7 +9,9 @@ from itertools import chain, count
 import networkx as nx
 import numpy as np
 
+from firmgrid.io.case.equivalent.bus_faults import failing_buses, neighbours_of, stop_faults
 from firmgrid.io.case.equivalent.choice import Choice, ac_branches, by_name, chosen_buses, ends, tie_ends
+from firmgrid.io.case.equivalent.interfaces import interface_ends, leave_out_interfaces
 from firmgrid.io.case.equivalent.kron import Coupling, smallest_mesh
 from firmgrid.model.checks.groups import follow_removals
 from firmgrid.model.columns import Table
@@ -22,6 +24,7 @@ from firmgrid.model.tables import Row, Tables
 
 _LOAD_SIZES = ("peak_mw", "peak_mvar")
 _NOT_FOR_LINKS = ("x_pu", "r_pu", "b_pu", "tap", "shift_deg")
+_OUTAGE_DATA = ("failures_per_year", "repair_h", "outage_profile", "repair_profile")
 _CANCELLED_PU = 1e-9  # a smaller susceptance has no reactance that a solver could work with
 
 _ROOT = ""  # no bus has this name
@@ -34,7 +37,8 @@ Shares = dict[str, dict[str, float]]
 class Reduction:
     tables: Tables
     kept: frozenset[str]  # the buses that were chosen, and the ends of ties
-    notes: tuple[str, ...] = ()  # on the common modes that lost a branch
+    notes: tuple[str, ...] = ()  # on the common modes that lost a member, and the interfaces that are left out
+    needed: frozenset[str] = frozenset()  # other buses that stay, for an interface or beside a kept bus that can fail
 
 
 def reduced(tables: Tables, choice: Choice) -> Reduction:
@@ -45,13 +49,22 @@ def reduced(tables: Tables, choice: Choice) -> Reduction:
     """
     chosen = chosen_buses(tables, choice)
     work = _lumped(tables, choice.areas, chosen) if choice.lump else tables
-    kept = chosen | tie_ends(work) if choice.areas else chosen
-    work = _merged(work, _pockets(work, kept))
+    notes = list(leave_out_interfaces(tables, work))
+    kept, failing = chosen | tie_ends(work) if choice.areas else chosen, failing_buses(tables)
+    staying = kept | interface_ends(work) | neighbours_of(work, kept & failing - _standing_in(tables, work))
+    work = _merged(work, _pockets(work, staying))
     taken = {name for rows in tables.components.values() for name in rows}
-    shares = _eliminate(work, kept, taken)
+    shares = _eliminate(work, staying, taken)
     _spread_loads(work, tables.components[LOADS.name], shares, taken)
-    known = {(BRANCHES.name, name) for name in tables.components[BRANCHES.name]}
-    return Reduction(work, frozenset(kept), tuple(follow_removals(work, known)))
+    notes += follow_removals(work, {(x.name, name) for x in (BRANCHES, BUSES) for name in tables.components[x.name]})
+    stop_faults(work, failing & _standing_in(tables, work))
+    return Reduction(work, frozenset(kept), tuple(notes), frozenset(staying - kept))
+
+
+def _standing_in(before: Tables, after: Tables) -> set[str]:
+    """The buses that have taken the place of eliminated ones: those that have lost a line or a transformer."""
+    lost = (row for row in ac_branches(before) if row["name"] not in after.components[BRANCHES.name])
+    return {bus for row in lost for bus in ends(row) if bus in after.components[BUSES.name]}
 
 
 def bus_columns(table: Table) -> list[str]:
@@ -79,7 +92,7 @@ def _lumped(tables: Tables, areas: Collection[str], chosen: Collection[str]) -> 
     as_built = with_class_data(tables, Findings())[0].components[BRANCHES.name]  # a link would take another class
     for branch in lumped.rows(BRANCHES):
         if not outside.isdisjoint(ends(branch)):
-            outages = {column: as_built[branch["name"]][column] for column in ("failures_per_year", "repair_h")}
+            outages = {column: as_built[branch["name"]][column] for column in _OUTAGE_DATA}
             lumped.set_cells(BRANCHES, branch["name"], kind="link", **unused, **outages)
     return lumped
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from firmgrid.model.checks.common_modes import check_common_modes
+from firmgrid.model.checks.interfaces import check_interfaces
 from firmgrid.model.checks.references import check_references
 from firmgrid.model.checks.rows import check_rows
 from firmgrid.model.errors import InputError, nearest_names
@@ -18,7 +20,8 @@ def with_areas_kept(tables: Tables, areas: tuple[str, ...], label: str, findings
     errors_only = replace(findings, notes=[])  # the rows that remain are checked again, and noted then
     check_rows(tables, errors_only)
     if not findings.is_incomplete:
-        check_references(tables, errors_only)
+        for check in (check_references, check_common_modes, check_interfaces):
+            check(tables, errors_only)
     findings.raise_errors()
     known = area_names(tables)
     for area in areas:
