@@ -73,7 +73,7 @@ def nearly_lossless(system):
     )
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 12))])
 def test_a_nearly_lossless_grid_sheds_as_under_dc_flow(seed):
     system = nearly_lossless(with_everything(awkward_system(seed, shifts=False), seed))
     states = drawn_states(solver := solver_of(system), system, 30, seed)
@@ -98,7 +98,7 @@ def test_the_kernel_keeps_every_sum_within_its_limit_and_agrees_with_the_pyomo_m
 
 def intact(system, **options):
     solver, none = solver_of(system), np.zeros((1, len(system.units)), dtype=bool)
-    factors = system.profiles.factors[:1]
+    factors = system.profiles.factors[[system.peak_step]]
     real = solver.ac.grid.states(factors, np.empty((1, 0)), none, np.zeros((1, len(system.branches)), dtype=bool))
     return solver.solve(solver.ac.states(real, factors, none), **options).outcome
 
@@ -124,7 +124,7 @@ def test_an_interfaces_price_is_the_shed_that_one_more_mw_saves(builtin, by_mode
 
 def lossy(**changes):
     """The line of `two_buses` with a resistance, so that 100 MW sent is 96 MW received."""
-    return replace(two_buses({"x_pu": 1e-6, "r_pu": 0.04}, load={"peak_mw": 120}), **changes)
+    return replace(two_buses({"x_pu": 1e-6, "r_pu": 0.04}, load={"peak_mw": 120}, far={"v_min_pu": 0.9}), **changes)
 
 
 def test_a_flow_is_measured_at_the_from_end():
@@ -184,6 +184,7 @@ def test_an_island_is_dark_if_its_only_former_is_in_one_that_cannot_be_energised
     assert fg.curtail(system, flow="ac").buses == {"B": 100, "C": 30}
 
 
+@pytest.mark.thorough
 def test_assess_with_a_flowgate_a_passive_farm_a_failing_bus_and_emergency_ratings():
     """After the loss of M, L would carry all the flow. Without G the farm is dark, and so is it when bus A fails."""
     system = two_buses({"x_pu": 1e-4}, {"outage_rate": 0.1})
@@ -199,6 +200,15 @@ def test_assess_with_a_flowgate_a_passive_farm_a_failing_bus_and_emergency_ratin
         eens_mwh = 0.9 * 0.95 * short_mw + (1 - 0.9 * 0.95) * 100
         assert agrees(result.hl2.eens_mwh, eens_mwh) or result.hl2.eens_mwh.value == pytest.approx(eens_mwh, abs=0.02)
         assert result.hl2.eens_mwh.value == pytest.approx(result.hl2_dc.eens_mwh.value, abs=0.02)
+
+
+def test_a_named_bus_that_is_out_gives_no_reactive_power():
+    system = two_buses({"x_pu": 1e-4}, {"q_max_mvar": 10}, {"peak_mvar": 50})
+    buses, units = (*system.buses, Bus("C", shunt_mvar=20)), (*system.units, Unit("SC", 0, "C", q_max_mvar=20))
+    system = replace(system, buses=buses, units=units, branches=(*system.branches, Branch("T", "B", "C", 1e-4)))
+    assert fg.curtail(system, flow="ac").shed_mw < 0.1
+    result = fg.curtail(system, out="C", flow="ac")
+    assert result.shed_mw == pytest.approx(80, abs=0.01) and "C" not in result.operating_point
 
 
 def test_local_sharing_is_refused():

@@ -35,7 +35,7 @@ LOADS_AT_HOME = "name,bus,peak_mw\ntown,b,80\nmill,b,30"
 
 
 @pytest.mark.parametrize(
-    "row", ["qn -0.5*mp 0.1*G2,,,20,", "tie2,,,30,qn", "mp,,,12,qn", ",away,home,35,", ",home,away,45,mq"]
+    "row", ["qn -0.5*mp 0.1*G2,,,20,", "tie2,,,20,qn", "mp,,,12,qn", ",away,home,35,", ",home,away,45,mq"]
 )
 @pytest.mark.parametrize("choice", [{"areas": "home"}, {"buses": ["b", "w"], "corridors": "G1"}])
 def test_an_interface_limits_the_same_flow_in_the_equivalent(tmp_path, row, choice):

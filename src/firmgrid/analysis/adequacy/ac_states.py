@@ -14,7 +14,6 @@ from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.run.workers import in_order
 from firmgrid.network.ac.grid import AcGrid
 from firmgrid.network.ac.solver import AcOutcome, AcSolver, status_counts
-from firmgrid.network.grid import Grid
 from firmgrid.results.curtailment import BusPoint
 from firmgrid.results.run import AcRun
 
@@ -23,7 +22,7 @@ _AT_LIMIT_PU = 1e-5
 
 def solve_in_ac(system: System, chosen: ChosenStates, options: Sampling) -> tuple[AcSolver, list[AcOutcome], AcRun]:
     """Solve the chosen states under AC flow, in batches. The Pyomo model audits one state of the first batch."""
-    solver = AcSolver(ac := AcGrid.of(system, Grid.of(system)), options.solver)
+    solver = AcSolver(ac := AcGrid.of(system, chosen.grid(system)), options.solver)
     size, counts = ac.grid.batch_size // 4, Counter[str]()
 
     def solve(first: int) -> AcOutcome:

@@ -5,7 +5,7 @@ import numpy as np
 from firmgrid.model.quantities import BASE_MVA, BoolArray, FloatArray, IntArray
 from firmgrid.network.ac.grid import AcGrid, AcStates
 from firmgrid.network.ac.problem import Solution, can_generate, columns_of
-from firmgrid.network.grid import NO_SHORTAGE_MW, Outcome
+from firmgrid.network.grid import Outcome
 
 _ROUNDING_MW, _NO_PRICE = 2e-5, 1e-5
 
@@ -24,17 +24,15 @@ def outcome_of(
     flow_mw = np.zeros(states.out.shape)
     flow_mw[:, ac.ac] = BASE_MVA * ac.power_pu(solution.x[:, columns["voltage"]], solution.angle_rad).real[:, ::2]
     flow_mw[:, grid.is_link] = BASE_MVA * solution.x[:, columns["link"]]
-    net_mw = demand_mw.sum(axis=1)
-    shortage_mw = net_mw - np.maximum(states.supply_mw.sum(axis=1) - grid.reserve_mw, 0)
     return Outcome(
         shed_mw=shed_mw.sum(axis=1),
-        shortage_mw=shortage_mw * (shortage_mw > NO_SHORTAGE_MW),
+        shortage_mw=grid.shortage_mw(states.supply_mw, demand_mw),
         status=status,
         load_price=np.where(demand_mw >= 0, np.minimum(marginal, 1), np.maximum(marginal, 0)),
         limit_price=_limit_price(ac, states, solution, carries),
         flow_mw=flow_mw * carries,
         load_shed_mw=shed_mw,
-        source_price=_source_price(ac, states, solution),
+        source_price=_source_price(ac, states, solution, is_dead),
     )
 
 
@@ -52,10 +50,10 @@ def _limit_price(ac: AcGrid, states: AcStates, solution: Solution, carries: Bool
     return price * (price > _NO_PRICE)
 
 
-def _source_price(ac: AcGrid, states: AcStates, solution: Solution) -> FloatArray:
+def _source_price(ac: AcGrid, states: AcStates, solution: Solution, is_dead: BoolArray) -> FloatArray:
     """A source saves its bus's price less the tolls of its sums. Its capacity also adds to the reserve."""
     sums, price = ac.sums, solution.price[:, ac.grid.source_bus, 0]
     price = np.maximum(price - solution.sum_price @ sums.on_sources if sums.size else price, 0)
     if ac.grid.reserve_mw:
-        price = (price + solution.sum_price[:, -1:]) * can_generate(ac, states)[:, None]
-    return price
+        price = (price + solution.sum_price[:, -1:]) * can_generate(ac, states, is_dead)[:, None]
+    return price * ~is_dead[:, ac.grid.source_bus]

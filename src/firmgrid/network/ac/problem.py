@@ -13,7 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from firmgrid.model.quantities import BASE_MVA, BoolArray, FloatArray, IntArray
 from firmgrid.network.ac.grid import AcGrid, AcStates, by_bus
-from firmgrid.network.grid import FORMING, OUT
+from firmgrid.network.dead_buses import energised
+from firmgrid.network.grid import OUT
 
 HELP_COST = 1000.0
 SUM_HELP_COST = HELP_COST / 2
@@ -86,9 +87,9 @@ def islands(ac: AcGrid, joined: BoolArray) -> IntArray:
     return (np.unique(label, return_index=True)[1][label] % grid.buses).reshape(-1, grid.buses)
 
 
-def can_generate(ac: AcGrid, states: AcStates) -> BoolArray:
-    """Mark the states that have more supply than is held as reserve."""
-    return states.supply_mw.sum(axis=1) > ac.grid.reserve_mw
+def can_generate(ac: AcGrid, states: AcStates, is_dead: BoolArray) -> BoolArray:
+    """Mark the states that have more supply at live buses than is held as reserve."""
+    return (states.supply_mw * ~is_dead[:, ac.grid.source_bus]).sum(axis=1) > ac.grid.reserve_mw
 
 
 def without_source(ac: AcGrid, states: AcStates, is_dead: BoolArray) -> BoolArray:
@@ -98,17 +99,12 @@ def without_source(ac: AcGrid, states: AcStates, is_dead: BoolArray) -> BoolArra
     """
     grid = ac.grid
     if grid.can_lose_buses:
-        is_dead = is_dead | (states.bus_state == OUT)
+        bus_state = np.where(is_dead, np.int8(OUT), states.bus_state)
+        is_dead = energised(grid, states.real._replace(bus_state=bus_state)).is_dead
     island = islands(ac, ~states.out & ~is_dead[:, grid.from_bus] & ~is_dead[:, grid.to_bus])
     supply_mw = by_bus(states.supply_mw, grid.source_bus, grid.buses)
     supply_mw += by_bus(np.maximum(-states.demand_mw, 0), grid.load_bus, grid.buses)
-
-    def island_lacks(amount: FloatArray | BoolArray) -> BoolArray:
-        return np.take_along_axis(by_bus(np.where(is_dead, 0.0, amount), island, grid.buses), island, axis=1) <= 0
-
-    if grid.can_lose_buses:
-        return island_lacks(supply_mw) | island_lacks(states.bus_state == FORMING)
-    return island_lacks(supply_mw)
+    return np.take_along_axis(by_bus(supply_mw * ~is_dead, island, grid.buses), island, axis=1) <= 0
 
 
 def problem_of(ac: AcGrid, states: AcStates, is_dead: BoolArray, limits: Limits) -> Problem:
@@ -133,7 +129,7 @@ def problem_of(ac: AcGrid, states: AcStates, is_dead: BoolArray, limits: Limits)
     has_terms = np.zeros((size, 0), dtype=np.bool_)
     if ac.sums.size:
         has_terms = ac.sums.has_terms(joined, bounds["generation"][1] > 0)
-    bounds |= _sum_bounds(ac, states, has_terms)
+    bounds |= _sum_bounds(ac, states._replace(supply_mw=bounds["generation"][1]), has_terms)
     lower, upper = (np.hstack([bounds.get(kind, (0 * plenty, plenty))[side] for kind in KINDS]) for side in range(2))
 
     # If the two directions have different ratings, the greater limits apparent power, and the lesser real power.

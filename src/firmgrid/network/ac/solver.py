@@ -146,7 +146,8 @@ class AcSolver:
         """Take the supply out of each state in which all of it is needed as reserve."""
         if not self.ac.grid.reserve_mw:
             return states
-        return states._replace(supply_mw=states.supply_mw * can_generate(self.ac, states)[:, None])
+        is_dead = self._unsupplied(states)
+        return states._replace(supply_mw=states.supply_mw * can_generate(self.ac, states, is_dead)[:, None])
 
     def _without_terms(self, states: AcStates, is_passed: BoolArray) -> AcStates:
         """Open the branches of each interface that is passed, and stop the units if losses alone use the reserve."""

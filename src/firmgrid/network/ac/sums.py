@@ -1,7 +1,7 @@
 """The limits on weighted sums under AC flow: each interface, and then the operating reserve if there is one.
 
 A branch counts by the real power that enters its from end. The reserve limits the output of all the units to their
-available capacity less the reserve, so losses use up spare capacity as load does.
+capacity at live buses less the reserve, so losses use up spare capacity as load does.
 """
 
 from typing import NamedTuple
