@@ -15,7 +15,9 @@ import firmgrid as fg
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.copula import Correlation
 from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoir, Store
+from firmgrid.model.limits import Interface
 from firmgrid.model.multistate import StateModel
+from firmgrid.model.operation import Operation
 from firmgrid.model.outages import CommonMode
 from firmgrid.model.profiles import Profiles
 from firmgrid.montecarlo.run import batch
@@ -79,6 +81,22 @@ RESOURCES = {
     "demand response": replace(BASE, responses=(DemandResponse("R", "DB", 10, 20, payback_h=6),)),
     "coordination": replace(BASE, coordinations=(Coordination("pair", "farm", "G3", 10),)),
     "drawn weather": replace(BASE, weather=Gusts()),
+    "interfaces, bus faults and a farm that forms no grid": replace(
+        changed(farm={"forms_grid": False}),
+        buses=(Bus("A", "west"), Bus("B", "east"), Bus("C", "east", failures_per_year=10, repair_h=5)),
+        interfaces=(
+            Interface("cut", from_area="west", to_area="east", rating_mw=80, rating_profile="load"),
+            Interface("gate", (("AB", 1.0), ("G3", -0.2)), rating_mw=70, after_outage="AC"),
+        ),
+    ),
+    "varying rates, a pipeline and weights": replace(
+        changed(G1={"outage_profile": "wind"}, G2={"repair_profile": "load"}),
+        common_modes=(CommonMode("pipeline", (), 20, 5, units=("G2", "G3"), outage_profile="load"),),
+        weather_years=((2020, 2.0),),
+    ),
+    "a reserve and local sharing": replace(
+        BASE, buses=(Bus("A", "west"), Bus("B", "west"), Bus("C", "east")), operation=Operation(10, sharing="local")
+    ),
     "an uncertain forecast": replace(BASE, load_uncertainty=0.03),
 }
 PRICES = {"price": {"coal": 20, "gas": 50}}

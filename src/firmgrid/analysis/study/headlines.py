@@ -36,8 +36,8 @@ def main_figure(question: str, result: Any, system: System) -> tuple[Quantity, E
             where, pair = _highest_level(last := result.points[-1])
             return eens(f"{where} at a peak of {format_number(last.peak_mw)} MW"), pair.with_units.eens_mwh
         case "ties":
-            largest = max(result.points, key=lambda x: x.scale)
-            return eens(f"at {largest.scale:g} times the rating"), largest.eens_mwh
+            largest = max(result.points, key=result.size_of)
+            return eens(f"at {result.size_in_words(largest)}"), largest.eens_mwh
         case "elcc" | "sweep":
             point = result if question == "elcc" else result.points[-1]
             where, value = _highest_level(point)
@@ -103,8 +103,9 @@ def _curtail(result: Any) -> Iterator[Headline]:
 
 
 def _ties(result: Any) -> Iterator[Headline]:
-    yield from (Headline(f"EENS at {x.scale:g} x rating, MWh", hl2=x.eens_mwh) for x in result.points)
-    yield from (Headline(f"ELCC at {x.scale:g} x rating, MW", hl2=x.capacity_mw) for x in result.points)
+    sizes = [(result.size_in_words(x) if result.is_in_mw else f"{x.scale:g} x rating", x) for x in result.points]
+    yield from (Headline(f"EENS at {size}, MWh", hl2=x.eens_mwh) for size, x in sizes)
+    yield from (Headline(f"ELCC at {size}, MW", hl2=x.capacity_mw) for size, x in sizes)
 
 
 def _screen(result: Any) -> Iterator[Headline]:

@@ -15,6 +15,7 @@ from firmgrid.analysis.adequacy.tables import check_table_options, tables
 from firmgrid.analysis.capacity_value.curves import curves
 from firmgrid.analysis.capacity_value.elcc import elcc
 from firmgrid.analysis.capacity_value.measure import Measure, Target
+from firmgrid.analysis.capacity_value.placing import area_shares
 from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.capacity_value.sweep import sweep, swept_variants
 from firmgrid.analysis.economics.cost import cost, require_parts
@@ -36,7 +37,8 @@ from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.side_runs import OPERATING_OPTIONS
 from firmgrid.analysis.transmission.screen import checked_ranking, screen
 from firmgrid.analysis.transmission.sites import sites
-from firmgrid.analysis.transmission.ties import ties
+from firmgrid.analysis.transmission.ties import chosen_sizes, ties
+from firmgrid.analysis.transmission.transfer import chosen_tie
 from firmgrid.io.study_inputs.assumptions import read_assumptions
 from firmgrid.io.study_inputs.candidates import read_candidates
 from firmgrid.io.study_inputs.state_list import read_state_list
@@ -136,6 +138,11 @@ def _own_checks(question: str, system: System, given: dict[str, Any]) -> Iterato
         yield partial(ChosenStates.of, system, [("`step`", get("step"), given["out"])], "`out`")
         if isinstance(get("states"), str):
             yield lambda: ChosenStates.of(system, read_state_list(given["states"], Findings()))
+    elif question == "ties" and system.has_network:
+        tie = partial(chosen_tie, system, get("branches"), get("interface"), get("areas"))
+        yield lambda: chosen_sizes(tie(), given["scale"], get("mw"))
+    elif question == "elcc" and "areas" in given:
+        yield partial(area_shares, given["areas"], system)
     elif question == "screen" and system.has_network:
         file = get("candidates")
         yield lambda: checked_ranking(
