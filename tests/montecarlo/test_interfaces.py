@@ -1,15 +1,12 @@
 """What the two methods and the estimators promise to the code that builds on them."""
 
-import sys
 from dataclasses import replace
 
 import pytest
 
 import firmgrid as fg
-from firmgrid.model import outages
 from firmgrid.model.components import Branch, Bus, Load, Unit
-from firmgrid.model.limits import Limit
-from firmgrid.model.limits import limits_of as ratings_of
+from firmgrid.model.limits import Interface
 from firmgrid.model.outages import CommonMode, outage_causes
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
@@ -46,15 +43,13 @@ def test_causes_have_the_rates_and_the_components_of_the_case():
 
 
 @pytest.mark.parametrize("options", METHODS)
-def test_one_cause_takes_out_a_unit_and_a_branch_together(options, monkeypatch):
+def test_one_cause_takes_out_a_unit_and_a_branch_together(options):
     """40 MW are shed whenever it is down. Were the two independent, that would be a tenth as often."""
-
-    def joint(system):
-        line = tuple(x.name for x in system.branches if x.name == "A")
-        yield outages.OutageCause("bus", "2", 0.1, 20, units=("near",), branches=line)
-
-    monkeypatch.setattr(outages, "_all_causes", joint)
-    system = town()
+    system = (
+        town()
+        .update("near", outage_rate=0)
+        .add("common_mode", name="flood", branches="A", units="near", failures_per_year=8760 / 180, repair_h=20)
+    )
     found, hours = fg.assess(system, **options).hl2, system.profiles.hours_per_year
     assert agrees(found.eens_mwh, 0.1 * 40 * hours) and agrees(found.lole_h, 0.1 * hours)
     assert found.eens_mwh.se < 0.02 * found.eens_mwh.value
@@ -62,13 +57,10 @@ def test_one_cause_takes_out_a_unit_and_a_branch_together(options, monkeypatch):
 
 @pytest.mark.parametrize("options", METHODS)
 @pytest.mark.parametrize(("profile", "shed_mw"), [(None, [20, 20]), ("season", [20, 60])])
-def test_one_limit_bounds_two_flows_and_a_units_output(options, profile, shed_mw, monkeypatch):
+def test_one_limit_bounds_two_flows_and_a_units_output(options, profile, shed_mw):
     """The town's own unit counts half against the limit of 80 MW, so with it up 50 + (limit − 25) MW can be served."""
-    fg.assess(town(), precision=0.5)  # imports every module that reads the limits
-    interface = Limit("imports", (("A", 1), ("B", 1)), (("near", 0.5),), 80, 80, profile)
-    for module in [x for name, x in sys.modules.items() if name.startswith("firmgrid") and "limits_of" in vars(x)]:
-        monkeypatch.setattr(module, "limits_of", lambda x: [*ratings_of(x), *([interface] if x.branches else [])])
-    system = replace(town(), profiles=Profiles(("season",), [[1.0], [0.5]] * 50))
+    interface = Interface("imports", (("A", 1), ("B", 1), ("near", 0.5)), rating_mw=80, rating_profile=profile)
+    system = replace(town(), profiles=Profiles(("season",), [[1.0], [0.5]] * 50), interfaces=(interface,))
     with_unit_mw = [0, 35 if profile else 0]
     found = fg.assess(system, **options).hl2.eens_mwh
     assert agrees(found, 50 * (0.1 * sum(shed_mw) + 0.9 * sum(with_unit_mw))) and found.se < 0.15 * found.value

@@ -1,6 +1,7 @@
 """Limits on sums of flows and outputs, and a user's constraints, against a plain LP that shares no code with them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from firmgrid.model.limits import Limit, limits_of
+from firmgrid.model.limits import Interface, Limit
 from firmgrid.network.grid import BY_MODEL, INFEASIBLE, Grid, UserConstraints
 from firmgrid.network.solver import NetworkSolver
 from tests.grids import awkward_system, factor, random_states, shed_program
@@ -56,9 +57,12 @@ def states_on(grid, system, plain):
 
 
 def limited(system, limits):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("firmgrid.network.grid.limits_of", lambda system: [*limits_of(system), *limits])
-        return Grid.of(system)
+    interfaces = tuple(
+        Interface(x.name, x.flows + x.outputs, None, None, x.forward_mw, x.reverse_mw, x.profile)
+        for x in limits
+        if x.flows or x.outputs
+    )
+    return Grid.of(replace(system, interfaces=interfaces))
 
 
 def as_constraints(system, limits):

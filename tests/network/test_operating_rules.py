@@ -83,7 +83,7 @@ def test_a_forming_store_keeps_an_island_alive():
 def test_a_unit_on_maintenance_forms_no_grid_but_one_with_no_sun_does():
     profiles = Profiles(("sun",), [[0.0]] * 48, datetime(2020, 1, 1))
     system = replace(town(), units=(*town().units, Unit("solar", 10, "town", profile="sun")), profiles=profiles)
-    schedule = pd.DataFrame({"unit": ["solar"], "start": ["2020-01-02"], "end": ["2020-01-03"]})
+    schedule = pd.DataFrame({"name": ["solar"], "start": ["2020-01-02"], "end": ["2020-01-03"]})
     assert fg.curtail(system, states=[(0, "A B"), (30, "A B")], maintenance=schedule).shed_mw == (70, 100)
 
 
@@ -144,7 +144,7 @@ def test_constraints_can_read_an_interface_and_use_any_name_that_the_model_lacks
 
     system = town(Interface("imports", from_area="north", to_area="south"))
     assert fg.curtail(system, constraints=add).shed_mw == pytest.approx(25)
-    with pytest.raises(fg.InputError, match="no interface of that name. Nearest: imports"):
+    with pytest.raises(fg.InputError, match=r"no interface of that name\. Nearest: imports"):
         fg.curtail(system, constraints=lambda model: model.interface_flow["import"])
 
 

@@ -125,10 +125,9 @@ class Work(NamedTuple):
     worst: IntArray
     worst_mw: FloatArray
     by_bus: FloatArray
-    by_column: FloatArray
     flow_mw: FloatArray  # on each limit: a branch's flow, or the value of a sum
-    ptdf: FloatArray  # a branch's row is kept at its index modulo the number of rows here
-    ptdf_branch: IntArray
+    ptdf: FloatArray  # a limit's row is kept at its index modulo the number of rows here
+    ptdf_limit: IntArray
 
 
 def allocate(layout: Layout) -> tuple[Work, Simplex]:
@@ -136,7 +135,7 @@ def allocate(layout: Layout) -> tuple[Work, Simplex]:
     outages = min(branches, MOST_ROWS // 2)
     rows = min(len(layout.balance) + limits, MOST_ROWS)
     columns = len(layout.into_bus) + outages
-    kept = int(np.clip(_PTDF_CACHE_BYTES // (8 * buses), 1, max(branches, 1)))
+    kept = int(np.clip(_PTDF_CACHE_BYTES // (8 * buses), 1, max(limits, 1)))
     work = Work(
         into_bus=np.append(layout.into_bus, np.zeros(outages, dtype=np.uint32)),
         out_of_bus=np.append(layout.out_of_bus, np.zeros(outages, dtype=np.uint32)),
@@ -152,9 +151,8 @@ def allocate(layout: Layout) -> tuple[Work, Simplex]:
         worst=np.empty(ROWS_AT_ONCE, dtype=np.int64),
         worst_mw=np.empty(ROWS_AT_ONCE),
         by_bus=np.empty(buses + 1),
-        by_column=np.empty(columns),
         flow_mw=np.empty(limits),
         ptdf=np.zeros((kept, buses + 1)),
-        ptdf_branch=np.full(kept, -1),
+        ptdf_limit=np.full(kept, -1),
     )
     return work, Simplex.allocate(columns, rows)

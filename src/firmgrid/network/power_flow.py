@@ -107,12 +107,15 @@ def branch_flows(factors: Factors, angle: FloatArray, flow_mw: FloatArray) -> No
 
 
 @inlined
-def shift_factors(factors: Factors, branch: int, scratch: FloatArray, ptdf: FloatArray) -> None:
-    """The branch's PTDF row: its flow for one MW injected at each bus. The matrix is symmetric."""
-    for bus in range(len(scratch)):
-        scratch[bus] = 0.0
-    scratch[factors.from_bus[branch]] = factors.susceptance_mw[branch]
-    scratch[factors.to_bus[branch]] = -factors.susceptance_mw[branch]
-    solve_angles(factors, scratch)
+def add_branch_weight(factors: Factors, branch: int, weight: float, by_bus: FloatArray) -> None:
+    """Add to `by_bus` what a radian at each bus adds to `weight` times the branch's flow."""
+    by_bus[factors.from_bus[branch]] += weight * factors.susceptance_mw[branch]
+    by_bus[factors.to_bus[branch]] -= weight * factors.susceptance_mw[branch]
+
+
+@inlined
+def shift_factors(factors: Factors, by_bus: FloatArray, ptdf: FloatArray) -> None:
+    """The PTDF row of the weighted flows in `by_bus`: their sum for 1 MW at each bus. The matrix is symmetric."""
+    solve_angles(factors, by_bus)
     for bus in range(len(factors.slot)):
-        ptdf[bus] = scratch[factors.slot[bus]]
+        ptdf[bus] = by_bus[factors.slot[bus]]

@@ -3,7 +3,7 @@
 from firmgrid.jit import inlined
 from firmgrid.model.quantities import FloatArray
 from firmgrid.network.layout import Layout, Work
-from firmgrid.network.power_flow import branch_flows, shift_factors, solve_angles
+from firmgrid.network.power_flow import add_branch_weight, branch_flows, shift_factors, solve_angles
 from firmgrid.network.simplex import COLUMNS, FEASIBLE_MW, ROWS, Simplex, add_row, solve_last_row_for
 
 
@@ -142,32 +142,40 @@ def _fill_limit_row(layout: Layout, work: Work, lp: Simplex, limit: int) -> None
     """Fill the next row with what one MW of each column adds to a limit's flow."""
     row, sums, branches = lp.size[ROWS], layout.sums, len(layout.is_link)
     work.row_limit[row], work.has_row[limit] = limit, True
-    if limit < branches:  # a rating has one term, so there is nothing to add up
-        work.row_loop_mw[row] = _flow_factors(layout, work, lp, limit, lp.matrix[row])
-        return
-    entries, work.row_loop_mw[row] = lp.matrix[row], 0.0
-    for column in range(lp.size[COLUMNS]):
-        entries[column] = 0.0
-    for term in range(sums.first_term[limit - branches], sums.first_term[limit - branches + 1]):
-        variable, factor = sums.variable[term], work.term_factor[term]
-        if variable >= branches:
-            entries[variable - branches] += factor
-        elif factor != 0.0:
-            work.row_loop_mw[row] += factor * _flow_factors(layout, work, lp, variable, work.by_column)
-            for column in range(lp.size[COLUMNS]):
-                entries[column] += factor * work.by_column[column]
-
-
-@inlined
-def _flow_factors(layout: Layout, work: Work, lp: Simplex, branch: int, entries: FloatArray) -> float:
-    """Write the branch's flow for one MW of each column into `entries`, and return its flow with every column at 0."""
-    place = branch % len(work.ptdf_branch)
-    ptdf = work.ptdf[place]
-    if work.ptdf_branch[place] != branch:
-        shift_factors(layout.factors, branch, work.by_bus, ptdf)
-        work.ptdf_branch[place] = branch
+    entries, ptdf = lp.matrix[row], work.ptdf[_find_ptdf(layout, work, limit)]
     for column in range(layout.sources + layout.loads):
         entries[column] = ptdf[work.into_bus[column]]
     for column in range(layout.sources + layout.loads, lp.size[COLUMNS]):
         entries[column] = ptdf[work.into_bus[column]] - ptdf[work.out_of_bus[column]]
-    return layout.factors.loop_flow_mw[branch]
+    if limit < branches:  # a rating has one term, so there is nothing to add up
+        work.row_loop_mw[row] = layout.factors.loop_flow_mw[limit]
+        return
+    work.row_loop_mw[row] = 0.0
+    for term in range(sums.first_term[limit - branches], sums.first_term[limit - branches + 1]):
+        variable, factor = sums.variable[term], work.term_factor[term]
+        if variable >= branches:
+            entries[variable - branches] += factor
+        else:
+            work.row_loop_mw[row] += factor * layout.factors.loop_flow_mw[variable]
+
+
+@inlined
+def _find_ptdf(layout: Layout, work: Work, limit: int) -> int:
+    """Return the row of `ptdf` that is for a limit's branches. It is kept for later, unless one of a sum's is out."""
+    sums, branches, place = layout.sums, len(layout.is_link), limit % len(work.ptdf_limit)
+    first, stop, is_intact = 0, 0, True
+    if limit >= branches:
+        first, stop = sums.first_term[limit - branches], sums.first_term[limit - branches + 1]
+    for term in range(first, stop):
+        is_intact &= work.term_factor[term] == sums.factor[term]
+    if work.ptdf_limit[place] != limit or not is_intact:
+        for bus in range(len(work.by_bus)):
+            work.by_bus[bus] = 0.0
+        if limit < branches:
+            add_branch_weight(layout.factors, limit, 1.0, work.by_bus)
+        for term in range(first, stop):
+            if sums.variable[term] < branches:
+                add_branch_weight(layout.factors, sums.variable[term], work.term_factor[term], work.by_bus)
+        shift_factors(layout.factors, work.by_bus, work.ptdf[place])
+        work.ptdf_limit[place] = limit if is_intact else -1
+    return place
