@@ -17,7 +17,7 @@ from firmgrid.model.weather_years import WeatherYear
 from tests import oracle
 from tests.grids import agrees
 
-METHODS = {"sampling": {"precision": 0.01}, "sequential": {"years": 1000}}
+METHODS = {"sampling": {"precision": 0.01}, "sequential": {"years": 3000}}
 STEP_H = 730.0  # so that a year has few steps. Repairs take about as long, so a step's chances follow the one before
 
 
