@@ -16,7 +16,7 @@ from firmgrid.network.cuts import small_cuts
 from firmgrid.network.grid import BY_MODEL, Grid, States
 from firmgrid.network.solver import NetworkSolver
 
-_STATES, _REPEATS, _AREAS, _INTERFACES, _TIGHT = 1024, 5, 8, 50, 5
+_STATES, _REPEATS, _AREAS, _INTERFACES, _TIGHT = 1024, 9, 8, 50, 5
 
 
 def _with_areas(system: fg.System) -> fg.System:
