@@ -112,6 +112,13 @@ def test_a_tie_with_no_limit_is_sized_in_mw_alone():
         fg.ties(system, areas="A,B")
 
 
+def test_a_tie_that_is_rated_0_can_be_sized():
+    system = replace(loop(), branches=(Branch("T", "b", "a", kind="link", rating_mw=0),))
+    result = fg.ties(system, areas="A,B", mw=[0, 70], jobs=1)
+    assert [x.eens_mwh.value / 8760 for x in result.points] == pytest.approx([90, 20])
+    assert agrees(result.saturation.limit_mw, 90) and result.opened is None
+
+
 def test_a_direction_without_a_limit_keeps_none():
     export = Interface("export", (("AB", -1.0), ("AC", -1.0)), rating_mw=math.inf, reverse_rating_mw=30)
     result = fg.ties(loop(export, rating_mw=50), interface="export", mw=[0, 60, 100], jobs=1)

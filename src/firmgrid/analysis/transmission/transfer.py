@@ -173,14 +173,21 @@ class AreaTie(Tie):
         if size == OPEN:
             return replace(self._opened(), interfaces=others)
         limit = self.limit_at(size)
-        growths = [mw / rating_mw for mw, rating_mw in zip(limit, self._ratings, strict=True) if _can_scale(rating_mw)]
-        branches = self._uprated(max([1.0, *growths]))
+        branches = self._carrying(limit)
         if size.scale is None:
             return replace(self.system, branches=branches, interfaces=(*others, self._bound(limit)))
         own = [scaled(x, size.scale) for x in self._own]
         if size.scale < 1 and any(mw == rating_mw for mw, rating_mw in zip(self.present, self._ratings, strict=True)):
             own.append(self._bound(limit))
         return replace(self.system, branches=branches, interfaces=(*others, *own))
+
+    def _carrying(self, limit: BothWays) -> tuple[Branch, ...]:
+        """Return the branches, with ties that can carry this much. Ties that are all closed share it equally."""
+        if not any(self._ratings):
+            each = limit.times(1 / len(self.branches))
+            return tuple(_rated(x, each) if x.name in self.branches else x for x in self.system.branches)
+        growths = [mw / rating_mw for mw, rating_mw in zip(limit, self._ratings, strict=True) if _can_scale(rating_mw)]
+        return self._uprated(max([1.0, *growths]))
 
     def _bound(self, limit: BothWays) -> Interface:
         name, taken = " to ".join(self.areas), {x.name for x in self.system.interfaces}
