@@ -92,7 +92,7 @@ def _overlapping(members: _Members) -> Iterator[_Members]:
     """Yield the groups of modes that share units, directly or through other modes."""
     left = dict(members)
     while left:
-        group, covered = {}, next(iter(left.values()))
+        group, covered = dict[int, frozenset[int]](), next(iter(left.values()))
         while touching := [mode for mode, own in left.items() if not covered.isdisjoint(own)]:
             group |= {mode: left.pop(mode) for mode in touching}
             covered = covered.union(*(group[mode] for mode in touching))

@@ -66,11 +66,12 @@ class Fleet:
         return [*(own[x.name] for x in self.units if x.name in own), *(x for x in self.modes if x.varies)]
 
     def in_steps(self, steps: IntArray, *, with_frequency: bool = False) -> "FleetLevels":
-        mode_down = np.empty((len(steps), len(self.modes)), np.complex128 if with_frequency else np.float64)
+        mode_down = np.empty((len(steps), len(self.modes)))
         for column, mode in enumerate(self.modes):
             mode_down[:, column] = kept_chance_down(mode, self.system.profiles)[steps]
-            if with_frequency:
-                mode_down[:, column] += 1j * COMPLEX_STEP_H * mode.outage_rate * mode.repair_rate_per_h
+        if with_frequency:
+            failures_per_h = [mode.outage_rate * mode.repair_rate_per_h for mode in self.modes]
+            mode_down = mode_down + 1j * COMPLEX_STEP_H * np.array(failures_per_h)
         levels = unit_levels(self.system, self.units, steps, with_frequency=with_frequency)
         return FleetLevels(*levels, mode_down, self.tree)
 
@@ -100,7 +101,10 @@ class FleetLevels(NamedTuple):
             levels, begins = ranges(first[units], first[units + 1])
             return convolve(onto, level_mw[levels], chance[levels], begins, limit, spread)
 
-        return self.tree.total(onto, add, lambda mode, *both: mixed(*both, self.mode_down[row, mode], limit, spread))
+        def mix(mode: int, if_down: Distribution, if_up: Distribution) -> Distribution:
+            return mixed(if_down, if_up, self.mode_down[row, mode], limit, spread)
+
+        return self.tree.total(onto, add, mix)
 
     def mixed_rows(self, mode: int, if_down: FloatArray, if_up: FloatArray) -> FloatArray:
         """Mix two arrays that have a row for each step, by a mode's chance of being down."""
