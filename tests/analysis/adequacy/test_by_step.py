@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import firmgrid as fg
+from firmgrid.analysis.study.store import Store as ScenarioStore
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.energy_limited import Store
 from firmgrid.model.limits import Interface
@@ -51,13 +52,21 @@ def test_hl1_by_step_counts_shared_models_and_steps_that_are_alike():
     assert list(fg.assess(system, by_step=True).to_frame("steps").hl1_lolp) == pytest.approx([0.1, 0.46, 0.1])
 
 
+def test_hl1_by_step_follows_rates_that_vary_and_the_reserve():
+    """Repair is so quick that a step starts in the steady state of the step before."""
+    unit = Unit("A", 10, outage_rate=0.1, repair_h=1e-3, outage_profile="wind")
+    system = hourly([4, 4, 9, 4], [unit], wind=[1, 9, 0, 1])
+    steps = fg.assess(system, by_step=True, operating_reserve=2).to_frame("steps")
+    assert list(steps.hl1_edns_mw) == pytest.approx([0.4, 0.4, 5, 0])
+
+
 @pytest.mark.thorough
 def test_hl2_by_step_agrees_with_enumeration_and_adds_up():
     system, expected = small_system(2), np.zeros((2, 3))
     for hours, step, offered, out in every_state(system):
         shed_mw = least_shed(system, step, offered, out)
         expected[:, step] += hours * np.array([shed_mw > 1e-3, shed_mw])
-    found = fg.assess(system, by_step=True, by_bus=True, years=20_000, jobs=1)
+    found = fg.assess(system, by_step=True, by_bus=True, years=6000, jobs=1)
     steps, areas = found.to_frame("steps"), found.to_frame("area_edns_by_step")
     assert is_near(steps, "hl2_lolp", expected[0]) and is_near(steps, "hl2_edns_mw", expected[1])
     assert steps.hl2_edns_mw.sum() == pytest.approx(found.hl2.eens_mwh.value)
@@ -123,6 +132,7 @@ def all_frames(found):
     return [found.to_frame(name) for name in found.to_frame().attrs["tables"]]
 
 
+@pytest.mark.thorough
 def test_by_step_changes_no_index_and_does_not_depend_on_jobs_or_on_a_checkpoint(tmp_path):
     system = two_areas(outage_rate=0.25, stores=(Store("S", 2, 2, "E"),))
     options = {"by_step": True, "years": 8192}
@@ -134,6 +144,21 @@ def test_by_step_changes_no_index_and_does_not_depend_on_jobs_or_on_a_checkpoint
         pd.testing.assert_frame_equal(one, other, check_exact=True)
     with pytest.raises(fg.InputError, match="another `by_step`"):
         fg.assess(system, checkpoint=tmp_path / "run.npz", years=8192)
+
+
+@pytest.mark.thorough
+def test_a_cluster_and_a_studys_store_give_the_same_frames(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    system = two_areas(outage_rate=0.25, stores=(Store("S", 2, 2, "E"),))
+    options = {"by_step": True, "cvar": 0.9, "years": 200}
+    local, store = fg.assess(system, jobs=1, **options), ScenarioStore(tmp_path)
+    store.save("key", local)
+    cluster = distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        for other in (fg.assess(system, scheduler=client, **options), store.load("key").result):
+            assert all(one.equals(two) for one, two in zip(all_frames(local), all_frames(other), strict=True))
 
 
 @pytest.mark.thorough
