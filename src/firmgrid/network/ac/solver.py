@@ -112,7 +112,7 @@ class AcSolver:
             solution, passed_mw = solution or found, self._over_mw(found)
             solution.put(rows, found, np.ones(len(rows), dtype=np.bool_))
             used_model[rows] |= modelled
-            helped = self._help_mva(problem, found) * ~passed_mw.any(axis=1)[:, None, None]
+            helped = self._help_mva(problem, found) * ~passed_mw.any(axis=1).reshape(-1, 1, 1)
             lacks = helped.any(axis=(1, 2)) | passed_mw.any(axis=1)
             if len(rows := rows[lacks]):
                 island = islands(ac, ~left.out[rows] & ~grid.is_link)
