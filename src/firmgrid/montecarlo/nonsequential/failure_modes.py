@@ -134,7 +134,7 @@ def _band_totals(modes: FailureModes, cells: NDArray[np.int32]) -> FloatArray:
     """The sum of `regime_odds` over the steps of each band, or 1 for a band that the mode never draws."""
     totals = np.ones(modes.band_odds.shape)
     for mode in range(len(totals)):
-        for band in range(totals.shape[1]):
+        for band in range(len(totals[mode])):
             if modes.band_odds[mode, band] > 0:
                 totals[mode, band] = _total_odds(cells[modes.ranking[mode], band], modes.regime_odds[mode])
     return totals

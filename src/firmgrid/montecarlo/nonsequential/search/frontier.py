@@ -162,7 +162,7 @@ class BranchEvents:
         for column in range(members.shape[1]):
             others = np.delete(members, column, axis=1)
             is_spare[:, column] = self.bus_takes_out(others, own_branch[:, column]).any(axis=1)
-        return is_spare.any(axis=1)
+        return is_spare.sum(axis=1) > 0
 
 
 class Frontier:

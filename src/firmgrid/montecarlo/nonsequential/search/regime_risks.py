@@ -15,7 +15,7 @@ from firmgrid.model.quantities import LOSS_THRESHOLD_MW, FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.regimes import Regimes
 from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, ranges, shortfalls
 
-_LEVELS = 6
+_LEVELS = 4
 _LEAST_STEP, _WIDEST = 1.15, 1000.0  # ratios of mean loss: between two levels, and from the highest to the lowest
 _LEAST_ODDS = 1e-30
 

@@ -12,7 +12,7 @@ from firmgrid.deadline import check_time
 from firmgrid.model.quantities import LOSS_THRESHOLD_MW, BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.nonsequential.search.injections import Injections
 from firmgrid.montecarlo.nonsequential.space import StateSpace
-from firmgrid.montecarlo.nonsequential.tilting import Weights, stressed_losses
+from firmgrid.montecarlo.nonsequential.tilting import UnitLosses, Weights, stressed_losses
 from firmgrid.montecarlo.rows import take_rows
 from firmgrid.network.ac.grid import by_bus
 from firmgrid.network.ac.solver import AcSolver
@@ -85,14 +85,24 @@ class LimitStates(NamedTuple):
         return LimitStates(constant_mw, by_series, prices, self.gain_mw)
 
 
+def _worst_weather(space: StateSpace) -> tuple[UnitLosses, FloatArray] | None:
+    """Return the units with their highest chances, and the rarity of such weather for each. None if none varies."""
+    units = space.unit_losses
+    if space.regimes is None or space.is_branch[space.varying].all():
+        return None
+    highest = space.highest_chance[units.event]
+    share = np.einsum("ij,j", space.regimes.chance[units.event] > highest[:, None] / 2, space.regimes.share)
+    rarity = -np.log(np.minimum.reduceat(share, units.start[:-1])).round(6)
+    return units._replace(probability=highest), rarity
+
+
 class StressTester:
     """Builds and solves the stressed states of one system. `ac` is given for a search under AC flow."""
 
     def __init__(self, injections: Injections, space: StateSpace, solver: NetworkSolver, ac: AcSolver | None) -> None:
         self.injections, self._solver, self._ac = injections, solver, ac
-        # A test's units fail as they do in their worst weather, which may be just when its branches are out.
-        self._units = space.unit_losses._replace(probability=space.highest_chance[space.unit_losses.event])
-        self._usual_units, self._reserve_mw = space.unit_losses, injections.grid.reserve_mw
+        self._units, self._reserve_mw = space.unit_losses, injections.grid.reserve_mw
+        self._in_worst_weather = _worst_weather(space)
         self.is_ac = ac is not None
         self._spare = _SPARE if ac is None else _SPARE_FOR_LOSSES
         x = injections
@@ -118,22 +128,25 @@ class StressTester:
         scale = np.maximum(values.take(x.rating_series, axis=1), _LEAST_RATING)
         return Stressed(demand_mw, output_mw, scale, np.broadcast_to(x.mean_loss, output_mw.shape))
 
-    def stressed(self, regions: Regions, rarity: FloatArray, step_rarity: FloatArray) -> Stressed:
+    def stressed(
+        self, regions: Regions, rarity: FloatArray, step_rarity: FloatArray, concentration: FloatArray | float = 0.0
+    ) -> Stressed:
         """Return a stressed state for each region.
 
         Its series have values with a probability of about exp(-step_rarity), and its units' losses about exp(-rarity).
         Inside the region, loads are high and outputs and ratings are low. On its far side, loads that are independent
         of the system's are low. Elsewhere, all are as in a base step, which is a real step of high net demand.
+        A set's `concentration` is how much less rare the worst steps may be while it is out.
         """
         x, inside = self.injections, Regions._make(np.minimum(table / _INSIDE, 1.0) for table in regions)
-        severity = np.minimum(np.ceil(step_rarity / np.log(2)), len(self._base) - 1).astype(np.int64)
+        severity = np.minimum(np.ceil((step_rarity + concentration) / np.log(2)), len(self._base) - 1).astype(np.int64)
         demand_mw = self._base_demand_mw[severity] + inside.load * self._rise_mw[severity]
         if self._fall_mw.any():
             demand_mw += inside.far_load * self._fall_mw[severity]
         base_mw, low_mw = x.output_mw(self._base)[severity], x.output_mw(x.series.low)[severity]
         base, low = (values[:, x.rating_series][severity] for values in (self._base, x.series.low))
         output_mw, scale = base_mw + inside.unit * (low_mw - base_mw), base + inside.rating * (low - base)
-        return self._with_losses(regions, rarity, demand_mw, output_mw, scale)
+        return self._with_losses(regions, rarity, demand_mw, output_mw, scale, concentration)
 
     def stressed_at(self, steps: IntArray, regions: Regions, rarity: FloatArray) -> Stressed:
         """Return a state for each of these real steps, with units lost in its region at this rarity."""
@@ -141,7 +154,13 @@ class StressTester:
         return self._with_losses(regions, rarity, x.demand_mw(values), x.output_mw(values), values[:, x.rating_series])
 
     def _with_losses(
-        self, regions: Regions, rarity: FloatArray, demand_mw: FloatArray, output_mw: FloatArray, scale: FloatArray
+        self,
+        regions: Regions,
+        rarity: FloatArray,
+        demand_mw: FloatArray,
+        output_mw: FloatArray,
+        scale: FloatArray,
+        concentration: FloatArray | float = 0.0,
     ) -> Stressed:
         x = self.injections
         if len(x.shared.of_units):
@@ -154,8 +173,16 @@ class StressTester:
         # A region that is much of the system is stressed until nothing is spare, which shows any power held back.
         spare_mw = np.einsum("ij,j", output_mw, x.usual) - demand_mw.sum(axis=1) - self._reserve_mw
         spare_mw[np.einsum("ij,ij->i", regions.load, demand_mw) < LOCAL * demand_mw.sum(axis=1)] = np.inf
-        units = self._units if rarity.any() else self._usual_units
-        tilt, loss = stressed_losses(units, weights, rarity, x.by_random_unit(output_mw), spare_mw)
+        given = x.by_random_unit(output_mw), spare_mw
+        tilt, loss = stressed_losses(self._units, weights, rarity, *given)
+        if self._in_worst_weather is not None:  # which uses up some of the rarity, and may yet lose more
+            units, of_weather = self._in_worst_weather
+            mw = x.by_random_unit(at_risk_mw)
+            used = np.einsum("ij,j", mw, of_weather) / np.maximum(np.einsum("ij,j", mw, of_weather > 0), 1e-9)
+            left = np.maximum(rarity - np.maximum(used - concentration, 0), 0)
+            its_tilt, its_loss = stressed_losses(units, weights, left, *given)
+            is_worse = (left > 0) & (np.einsum("ij,ij->i", mw, its_loss - loss) > 0)
+            tilt[is_worse], loss[is_worse] = its_tilt[is_worse], its_loss[is_worse]
         loss = np.column_stack([loss, np.zeros(len(loss))]).take(x.random_unit, axis=1)
         output_mw = output_mw * np.maximum(x.usual - loss, 0.0)
         if by_normal.size:

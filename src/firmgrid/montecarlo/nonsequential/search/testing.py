@@ -94,7 +94,7 @@ class SetTester:
         if x.grid.forms_grid is not None:
             unformed = self._blackouts.after(lost, np.flatnonzero(transfers.is_split & ~is_intact))
             shedding.append(_in_full(unformed.row, unformed.limits))
-            picked.append((np.arange(len(out)), unformed.leads * 1.0))
+            picked.append((np.arange(len(out), dtype=np.int64), unformed.leads.astype(np.float64)))
 
         # Flows under a mild stress show which further outages would overload the network in common states too.
         is_severe = ~is_intact & (rarity > MILD_RARITY + 1) & self._extender.screens
@@ -102,7 +102,7 @@ class SetTester:
         if len((mild := take_rows(tests, np.flatnonzero(is_severe[tests.row] & ~tests.is_narrow))).row):
             usual, mild_flows = np.full(len(mild.row), MILD_RARITY), self._empty_flows(mild)
             stressed = self._tester.stressed(
-                mild.regions, usual, usual + self._events.concentration(sets.members[mild.row])
+                mild.regions, usual, usual, self._events.concentration(sets.members[mild.row])
             )
             self._tester.solve(stressed, self._out(sets.members[mild.row]), mild_flows.mw)
             flows = stacked([flows, mild_flows])
@@ -162,7 +162,7 @@ class SetTester:
         """Test at the full rarity. Where that sheds, and could matter, look for a likelier cause in milder states."""
         members, flows, floor = members[tests.row], self._empty_flows(tests), _NEGLIGIBLE * threshold
         stressed = self._tester.stressed(
-            tests.regions, tests.rarity, tests.step_rarity + self._events.concentration(members)
+            tests.regions, tests.rarity, tests.step_rarity, self._events.concentration(members)
         )
         rows, limits = self._test(members, stressed, risk, floor, flows.mw)
         found = [Shedding(rows, limits, 2 * limits.gain_mw)]
