@@ -108,6 +108,18 @@ def test_a_link_that_is_full_by_the_solvers_choice_does_not_bind():
     assert found.hl2.lole_h.value == 2 and found.by_step.binding == ()
 
 
+def test_parallel_links_share_their_flow_by_their_ratings():
+    back = Branch("back", "E", "W", kind="link", rating_mw=99, reverse_rating_mw=5)
+    flows = fg.assess(two_areas((LINK, back)), by_step=True, jobs=1).to_frame("flows_by_step")
+    assert list(flows.tie) == pytest.approx([0, 6, 15, 0]) and list(flows.back) == pytest.approx([0, -2, -5, 0])
+
+
+def test_stored_energy_is_read_before_the_next_steps_carry_over():
+    store = Store("S", 1, 8, initial_mwh=8, charge_mw=0, carryover_per_h=0.5)
+    found = fg.assess(hourly([1, 1, 1], [Unit("G", 5)], stores=(store,)), by_step=True, jobs=1)
+    assert list(found.to_frame("energy_by_step").S) == pytest.approx([8, 4, 2])  # the first step has none
+
+
 @pytest.mark.parametrize(("level", "energy_mwh"), [(2, [6, 8, 3, 8, 8]), (1, [6, 8, 8, 8, 8])])
 def test_a_store_is_followed_through_every_step(level, energy_mwh):
     system = two_areas(load_mw=(5, 18, 30, 8, 8), stores=(Store("S", 6, 8, "E", initial_mwh=0),))

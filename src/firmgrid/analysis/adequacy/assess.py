@@ -23,7 +23,7 @@ from firmgrid.analysis.preparing.inputs import (
     voll_notes,
     wants_network,
 )
-from firmgrid.analysis.preparing.method import chronology_only_helps, with_method
+from firmgrid.analysis.preparing.method import chronology_only_helps, default_sharing_notes, with_method
 from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.rankings import branch_risks, interface_risks
 from firmgrid.deadline import OutOfTimeError
@@ -279,6 +279,8 @@ def _simulated(
     means, run = simulate(method, [x for x in (*estimators, *(steps.all if steps else ())) if x], options, clock, asked)
 
     notes = result.notes + top.risk.notes(means) + (voll_notes(system) if by_bus else ())
+    if by_bus or (by_step and composite):
+        notes += default_sharing_notes(system)
     if 1 in levels:
         first = levels[1].indices(means, tails, hl1.indices if options.has_exact_hl1 else None)[0]
         if not options.has_exact_hl1 and hl1.indices.lole_days is not None:

@@ -197,7 +197,7 @@ class YearEvaluator(Evaluator):
         return may_shed
 
     @property
-    def _pools_ports(self) -> bool:
+    def pools_ports(self) -> bool:
         """Whether only the total of what the resources give matters, both to the shed and to who bears it."""
         return self.network_is_irrelevant and (self.transport is None or self.system.operation.sharing != "local")
 
@@ -226,7 +226,7 @@ class YearEvaluator(Evaluator):
             """Solve these steps. Deferred load that was not paid back in time is added to the shed."""
             states = self.states(history, demand, Spans.of_steps(year[rows], step[rows]))
             states.demand_mw[:, -self._ports :] = ports_mw[rows]
-            if self._pools_ports:
+            if self.pools_ports:
                 usable_mw = np.maximum(states.supply_mw.sum(axis=1) - self.grid.reserve_mw, 0.0)
                 states.demand_mw[:, -1] = np.minimum(shed_mw[rows] - (states.demand_mw.sum(axis=1) - usable_mw), 0.0)
             else:
@@ -250,7 +250,7 @@ class YearEvaluator(Evaluator):
     ) -> tuple[IntArray, FloatArray]:
         """Operate the resources. Return where load is shed, as flat indices of `needs`, and what each gives there."""
         plan, places, given_mw = operation.plan, [np.zeros(0, dtype=np.int64)], [np.zeros((0, self._ports))]
-        if self._pools_ports:
+        if self.pools_ports:
             operation.run()
         workspace = self.solver.workspace()
 

@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.deadline import check_time, in_time
+from firmgrid.jit import compiled_in_place
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.rows import stacked
 from firmgrid.montecarlo.sequential.delivery import Delivery
+from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable
 from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.fleet import Demand
 from firmgrid.montecarlo.sequential.history import History
 from firmgrid.montecarlo.sequential.operation import Operation
+from firmgrid.montecarlo.sequential.plan import Plan, end_step
 from firmgrid.montecarlo.sequential.spans import Spans
 from firmgrid.network.grid import Outcome, States
 
@@ -60,24 +63,32 @@ class EveryStep:
         return states
 
     def _operated(self) -> Iterator[Steps]:
-        """Yield one step of all the years at a time. Its energies are known once the years have moved on."""
+        """Yield one step of all the years at a time."""
         evaluator, history, demand = self._evaluator, self._history, self._demand
         assert evaluator.resources is not None
         margin_mw = evaluator.fleet.margins_mw(history, demand)
-        operation = Operation(history, evaluator.resources, demand, margin_mw, np.ones_like(self._needs))
-        plan, last = operation.plan, None
+        operation = Operation(
+            history, evaluator.resources, demand, margin_mw, np.ones_like(self._needs), evaluator.transport
+        )
+        plan = operation.plan
         for year in operation.waits():
             check_time()
-            if last is not None:
-                yield Steps(*last, plan.energy_mwh[last[0]])
             step = plan.step[year]
-            if not evaluator.network_is_irrelevant:
+            if not evaluator.pools_ports:
                 states = evaluator.states(history, demand, Spans.of_steps(year, step))
                 Delivery(self._solve, states, plan, year).correct_plan(self._needs[year, step])
-            last = year, step, plan.spilling_mw[year] + plan.output_mw[year]
-        if last is not None:
-            yield Steps(*last, plan.energy_mwh[last[0]])
+            given_mw = plan.spilling_mw[year] + plan.output_mw[year]
+            _end_steps(history, evaluator.resources, plan, year)
+            yield Steps(year, step, given_mw, plan.energy_mwh[year])
 
     def _solve(self, states: States) -> Outcome:
         self._evaluator.keep_reserve(states)
         return self._evaluator.solver.solve(states, is_hypothetical=True, workspace=self._workspace)
+
+
+@compiled_in_place
+def _end_steps(history: History, resources: EnergyLimitedTable, plan: Plan, years: IntArray) -> None:
+    """Carry out the waiting years' plans, so that their energies can be read before the next step's carry-over."""
+    for year in years:
+        end_step(history, resources, plan, year)
+        plan.step[year], plan.is_waiting[year] = plan.step[year] + 1, False

@@ -59,7 +59,7 @@ def _each(found: ByStep, table: StepTable, quantity: str, caption: str, figure: 
         ending = _line(axes, found.times, values, table.errors[:, column], BLUE, "")
         axes.set_title(label(table.names[column]), pad=2)
         if np.nanmin(values) >= -1e-6:
-            axes.set_ylim(0, None if np.nanmax(values) > 1e-6 else 1)
+            axes.set_ylim(0, 1.04 * axes.get_ylim()[1] if np.nanmax(values) > 1e-6 else 1)
     figure.supylabel(quantity, fontsize="medium")
     some = f" The largest {len(shown)} of {len(table.names):,} are shown." if len(shown) < len(table.names) else ""
     return f"{caption}.{ending}{some}"
@@ -68,6 +68,7 @@ def _each(found: ByStep, table: StepTable, quantity: str, caption: str, figure: 
 def _binding(found: ByStep, per: str, figure: Figure) -> str:
     rows = found.binding or ()
     ending = ranked(figure, found.tables["binding_by_step"].names, {f"Hours{per}": {"": [x.binding_h for x in rows]}})
+    figure.axes[0].set_xlim(left=0)
     return f"How long load is lost with each limit at its rating in every dispatch that sheds least.{ending}"
 
 
