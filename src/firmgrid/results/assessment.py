@@ -138,8 +138,8 @@ class Assessment(Result):
             "months_and_hours": (("month", "hour"), None if both is None else {(x.month, x.hour): x for x in both}),
             "events": ("rank", None if events is None else {n: _flat(x) for n, x in enumerate(events, start=1)}),
             "cvar": (("place", "level"), self._tails() or None),
-            "flows": (("kind", "name"), _by_kind(self.by_step and self.by_step.flows)),
-            "binding": (("kind", "name"), _by_kind(self.by_step and self.by_step.binding)),
+            "flows": (("kind", "name"), _by_kind(self.by_step.flows if self.by_step else None)),
+            "binding": (("kind", "name"), _by_kind(self.by_step.binding if self.by_step else None)),
         }
         by_step = self.by_step.tables if self.by_step else {}
         names = (*(name for name, (_, records) in tables.items() if records is not None), *by_step)

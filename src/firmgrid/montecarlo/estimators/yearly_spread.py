@@ -43,7 +43,7 @@ def binned(yearly_mwh: FloatArray, weights: Sequence[FloatArray], bins: IntArray
 
 
 class _Bins(NamedTuple):
-    count: FloatArray
+    weight: FloatArray
     mean: FloatArray
     variance: FloatArray
 
@@ -57,7 +57,7 @@ class _Bins(NamedTuple):
         """Return the means of the first three powers of max(yearly MWh - threshold, 0)."""
         half = np.sqrt(3 * self.variance)
         low, high = (np.maximum(self.mean + step - threshold, 0.0) for step in (-half, half))
-        share = self.count / self.count.sum() * np.where(half > 0, (high - low) / np.maximum(2 * half, 1e-300), 1.0)
+        share = self.weight / self.weight.sum() * np.where(half > 0, (high - low) / np.maximum(2 * half, 1e-300), 1.0)
         powers = (low + high) / 2, (low**2 + low * high + high**2) / 3, (low + high) * (low**2 + high**2) / 4
         return [float(share @ power) for power in powers]
 
@@ -73,8 +73,8 @@ class Spread:
         used = histogram[:, histogram[0] > 0]
         used = used[:, np.argsort(used[1] / used[0], kind="stable")]
         self._bins, self._squared, self.is_exact = _Bins.of(*used[:3]), _Bins.of(*used[-3:]), exact
-        self._below, self._weight = np.cumsum(self._bins.count), float(self._bins.count.sum())
-        self.years = _effective(self._weight, float(self._squared.count.sum()))
+        self._below, self._weight = np.cumsum(self._bins.weight), float(self._bins.weight.sum())
+        self.years = _effective(self._weight, float(self._squared.weight.sum()))
         years_of_loss = _effective(float(histogram[0, 1:].sum()), float(histogram[-3, 1:].sum()))
         self._has_few_losses = not exact and years_of_loss < _FEW_YEARS_OF_LOSS
 
@@ -83,7 +83,7 @@ class Spread:
 
     def share(self, weight: float, squared_weight: float) -> Estimate:
         """Return the share of the years that some of them make up. Its error counts two more such years."""
-        share, squares = weight / self._weight, float(self._squared.count.sum())
+        share, squares = weight / self._weight, float(self._squared.weight.sum())
         variance = squared_weight * (1 - share) ** 2 + max(squares - squared_weight, 0.0) * share**2
         return Estimate(share, 0.0 if self.is_exact else math.sqrt(variance / self._weight**2 + 2 / self.years**2))
 
@@ -93,7 +93,7 @@ class Spread:
 
     def _squares_about(self, share: float) -> tuple[float, float]:
         """Return the sums of the squared weights of the years below a quantile, and of those above it."""
-        running = np.append(0.0, np.cumsum(self._squared.count))
+        running = np.append(0.0, np.cumsum(self._squared.weight))
         below = float(np.interp(share * self._weight, np.append(0.0, self._below), running))
         return below, float(running[-1]) - below
 
@@ -141,7 +141,7 @@ class Spread:
     def _quantile(self, share: float) -> float:
         rank, bins = min(max(share, 0.0), 1.0) * self._weight, self._bins
         at = min(int(np.searchsorted(self._below, rank - 1e-9)), len(self._below) - 1)
-        within = 0.5 - (self._below[at] - rank) / bins.count[at]
+        within = 0.5 - (self._below[at] - rank) / bins.weight[at]
         return max(float(bins.mean[at] + within * math.sqrt(12 * bins.variance[at])), 0.0)
 
 

@@ -65,7 +65,7 @@ def _hazards(cause: OutageCause, step_h: float) -> tuple[float, float]:
 
 
 @inlined
-def _first_above(rising: FloatArray, low: int, high: int, target: float) -> int:
+def _first_above(rising: FloatArray | IntArray, low: int, high: int, target: float) -> int:
     """Return the first index from `low` whose value exceeds `target`, or `high` if there is none before it."""
     while low < high:
         middle = (low + high) // 2

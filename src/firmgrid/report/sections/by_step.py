@@ -81,8 +81,8 @@ def _stacked_panels(figure: Figure, count: int, height_in: float) -> list[Axes]:
         axes.margins(x=0)
         axes.locator_params(axis="y", nbins=3)
         axes.yaxis.set_major_formatter(tick_text)
-    locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
-    column[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    locator = dates.AutoDateLocator()
+    column[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     return column
 
 
