@@ -15,12 +15,15 @@ from baselines import dask_seconds_per_task, hard_states, on_grid, pandapower_op
 from cases import large_case, pglib_case, write_candidates
 from chronology import chronology
 from fitting import fit
+from hourly_sampling import hourly_sampling
 from indices import indices
+from interfaces import interfaces
 from limits import limits
 from loading import loading
 from measuring import show, whole_command
 from production import production
 from traps import traps
+from varying_rates import varying_rates
 
 import firmgrid as fg
 from firmgrid.montecarlo.accumulator import Accumulator
@@ -214,6 +217,9 @@ SECTIONS = {
         limits,
         seeds,
         traps,
+        interfaces,
+        varying_rates,
+        hourly_sampling,
     )
 }
 

@@ -29,7 +29,7 @@ def assess(**arguments: Any) -> None:
 
 @click.command()
 @options.case
-@options.listing("--out", default="", metavar="NAMES", help="Units and branches that are out, parted by commas.")
+@options.listing("--out", default="", metavar="NAMES", help="The units, branches, buses or common modes that are out.")
 @click.option("--step", type=int, metavar="N", help="The step, counted from 0.  [default: the peak]")
 @click.option("--states", metavar="FILE", help="Solve each state in a CSV file of step and out, or a contingency list.")
 @options.network

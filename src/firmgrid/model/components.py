@@ -119,16 +119,6 @@ class Branch:
 
 
 @dataclass(frozen=True, slots=True)
-class Candidate:
-    """A reinforcement: `branch` is added, or takes the place of the one with its name."""
-
-    name: str
-    branch: Branch
-    change: str
-    cost: float | None = None
-
-
-@dataclass(frozen=True, slots=True)
 @with_columns(UNITS)
 class Unit:
     """While up, a unit offers its capacity times its profile's value times its multistate output level.

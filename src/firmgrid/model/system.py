@@ -145,7 +145,11 @@ class System:
 
     def mean_over_steps(self, values: FloatArray) -> float:
         """The mean of a value in each step, by the weights of the weather years."""
-        return float((values * self.step_weights).mean() if self.weather_years else values.mean())
+        return float(np.average(values, weights=self.step_weights) if self.weather_years else values.mean())
+
+    def yearly_mwh(self, mw: FloatArray) -> float:
+        """The energy of a power in each step: the weather years' weighted mean, or the total of a shorter period."""
+        return float((mw * self.step_weights if self.weather_years else mw).mean()) * self.profiles.hours_per_year
 
     def state_model(self, name: str) -> StateModel:
         if name == FORECAST:

@@ -24,6 +24,7 @@ from firmgrid.analysis.preparing.inputs import (
     wants_network,
 )
 from firmgrid.analysis.preparing.method import chronology_only_helps, default_sharing_notes, with_method
+from firmgrid.analysis.preparing.no_network import unheeded_notes
 from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.rankings import branch_risks, interface_risks
 from firmgrid.deadline import OutOfTimeError
@@ -139,6 +140,7 @@ def assess(
             per_year=not system.profiles.is_part_year,
             hl1=hl1.indices,
             notes=case_notes(system)
+            + (() if composite else unheeded_notes(system))
             + hl1.notes
             + ((_OFF_PEAK,) if options.has_exact_hl1 and _is_off_peak(hl1.indices) else ()),
             run=hl1_run(hl1.samples, hl1.error, options, clock),
@@ -183,7 +185,7 @@ def _is_off_peak(hl1: Indices) -> bool:
 
 def _energy_mwh(system: System) -> float:
     """Return the energy demanded in a year, or in the whole period if that is shorter."""
-    return system.mean_over_steps(system.mean_demand_mw) * system.profiles.hours_per_year
+    return system.yearly_mwh(system.mean_demand_mw)
 
 
 def _with_severity(level: _Indices, system: System) -> _Indices:

@@ -13,6 +13,7 @@ from firmgrid.analysis.capacity_value.plant import chosen_units
 from firmgrid.analysis.capacity_value.valuation import Valuation, Valued, levels_for
 from firmgrid.analysis.preparing.inputs import Case, Level, Maintenance, Names, case_notes, prepared
 from firmgrid.analysis.preparing.method import with_method
+from firmgrid.analysis.preparing.no_network import unheeded_notes
 from firmgrid.analysis.preparing.operation import operated
 from firmgrid.analysis.rankings import branch_values, interface_values
 from firmgrid.deadline import OutOfTimeError
@@ -122,7 +123,7 @@ def elcc(
             valued, base_name = [(system, base)], base.name
             base_notes = tuple(f"In the base: {x}" for x in case_notes(base) if x not in case_notes(system))
         composite, notes = levels_for(system, level, how)
-        notes += base_notes
+        notes += base_notes + (() if composite else unheeded_notes(system))
 
         hl2_dc = _under_dc_flow(valued, how, options, clock) if options.flow == "ac" else None
         valuation = Valuation(valued, how, options, clock)

@@ -46,7 +46,7 @@ class FixedTarget(RiskTarget):
         self.system, self.absent, self.metric, self._target = system, (), target.metric, target
         self.growth, self.span_mw = Growth(system, growth, shares), system.peak_mw / 10
         self.floor_mw = self.growth.least_mw
-        energy_mwh = system.mean_over_steps(system.mean_demand_mw) * system.profiles.hours_per_year
+        energy_mwh = system.yearly_mwh(system.mean_demand_mw)
         self.held_risk = Bounded.exactly(target.amount * (energy_mwh if target.is_share else 1.0))
         self._allowance_per_mw = self.held_risk.value / system.peak_mw * (target.is_share and growth == "scale")
         self.is_exact, self.hl1_root = options.has_exact_hl1, None

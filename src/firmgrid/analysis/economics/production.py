@@ -140,8 +140,7 @@ class Production:
         figures, spread = _figures(low), _figures(high)
         self._spilled_mwh = float(conditions.hours @ (-net_demand_mw(system, conditions)).clip(0))
         if conditions.samples and not self._spilled_mwh:  # the mean demand is known, so each replicate is scaled to it
-            known_mwh = system.mean_over_steps(system.mean_demand_mw + system.mean_exchange_mw)
-            known_mwh *= system.profiles.hours_per_year
+            known_mwh = system.yearly_mwh(system.mean_demand_mw + system.mean_exchange_mw)
             figures, spread = (x * known_mwh / np.maximum(x[-1], 1e-300) for x in (figures, spread))
             figures[-1] = spread[-1] = known_mwh
         terms = _terms(figures)

@@ -65,8 +65,11 @@ def _numbers(rows: list[Row], column: str, empty: float = math.nan) -> FloatArra
 
 
 def _extras(rows: list[Row], *columns: str) -> dict[str, list[Any]]:
-    """Columns for which pandapower has no place go on its tables under their own names."""
-    return {column: [row[column] for row in rows] for column in columns}
+    """Columns for which pandapower has no place go on its tables under their own names.
+
+    A true `forms_grid` is left empty, which means the same: pandapower cannot add rows to a column of booleans alone.
+    """
+    return {column: [None if row[column] is True else row[column] for row in rows] for column in columns}
 
 
 def _buses(net: pandapowerNet, rows: list[Row], column: str) -> IntArray:
