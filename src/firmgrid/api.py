@@ -63,7 +63,8 @@ max_seconds : float, optional
     Stop after this many seconds, and give the result so far with its larger error. By default there is no limit.
 method : {"auto", "sampling", "sequential"}, default "auto"
     "sampling" draws independent states, and "sequential" simulates whole years in order. "auto" simulates years if
-    the case has storage, reservoirs or demand response, or if `years` or `standard` is given.
+    the case has storage, reservoirs or demand response, or if `years`, `standard` or `cvar` is given, or `by_step`
+    with a network.
 years : int, optional
     Simulate exactly this many years, whatever the precision. By default `precision` decides.
 flow : {"dc", "ac"}, default "dc"

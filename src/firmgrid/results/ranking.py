@@ -24,7 +24,8 @@ class RankedInterface:
         return f"{self.name} (interface)"
 
 
-_Branch, _Interface = TypeVar("_Branch", bound=NamedBranch), TypeVar("_Interface", bound=RankedInterface)
+_Branch = TypeVar("_Branch", bound=NamedBranch)
+_Interface = TypeVar("_Interface", bound=RankedInterface)
 
 
 def in_one_ranking(

@@ -43,7 +43,7 @@ class Difference(Plant):
         self.floor_mw = self.growth.least_mw
         self._hold_to_measure()
         self._on_one_bus = [self.on_one_bus, self.base.on_one_bus()]
-        both, risks = (self.system, self.base), []
+        both, risks = (self.system, self.base), list[GenerationRisk]()
         for pair in zip_longest(*(finer_conditions([x], options, clock, lambda: self.error) for x in both)):
             risks = [GenerationRisk(x, new) if new else old for x, new, old in zip_longest(both, pair, risks)]
             self._solve(*risks)

@@ -154,7 +154,7 @@ def elcc(
             benchmark_outage_rate=benchmark_outage_rate,
             target=how.target and how.target.text,
             against=base_name,
-            areas=how.areas and describe_areas(how.areas),
+            areas=describe_areas(how.areas) if how.areas else None,
             hl1=valuation.value(1, 0),
             hl2_dc=hl2_dc,
             hl2=hl2,

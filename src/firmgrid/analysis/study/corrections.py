@@ -2,6 +2,7 @@
 
 from firmgrid.analysis.study.plan import Planned
 from firmgrid.analysis.study.store import Stored
+from firmgrid.model.system import System
 from firmgrid.results.base import Result
 
 
@@ -18,4 +19,11 @@ def correction_to(stored: Stored, scenario: Planned) -> str | None:
         return "gave a figure for a value that it had not found"
     if scenario.system.holds_energy and not in_years:
         return "did not say which way the lack of chronology moves it"
+    if in_years and _has_help_to_repay(scenario.system):
+        return "did not let other resources repay a demand response that fell due"
     return None
+
+
+def _has_help_to_repay(system: System) -> bool:
+    others = system.stores or system.coordinations or system.responses[1:] or any(x.reservoir for x in system.units)
+    return bool(others) and any(x.payback_h is not None for x in system.responses)

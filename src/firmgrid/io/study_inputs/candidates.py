@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from firmgrid.io.case.rows import read_rows
 from firmgrid.io.study_inputs.table_source import TableSource, sheet_of
@@ -93,7 +93,7 @@ def _interface(row: Row, system: System, findings: Findings) -> Candidate:
         findings.error(row.place, f"it is an interface, which has no {unused[0]}. Leave that cell empty.")
     if not given:
         findings.error(row.place, "it is an interface, and nothing changes. Give its new rating_mw.")
-    cells = {x: _profile(row, x, system, findings) if x in _PROFILES else row[x] for x in given}
+    cells: dict[str, Any] = {x: _profile(row, x, system, findings) if x in _PROFILES else row[x] for x in given}
     old, new = known[name], _as_operated(replace(known[name], **cells), row, system, findings)
     if new.rating_mw < old.rating_mw or new.to_from_mw < old.to_from_mw:
         findings.note(row.place, "it lowers the limit that the interface has in this run.")
