@@ -319,6 +319,22 @@ def add_lake(n):
     n.add("Link", "turbine", bus0="water", bus1="town", p_nom=30, efficiency=0.9)
 
 
+def leaking(add, table, name, loss):
+    def addition(n):
+        add(n)
+        if np.ndim(loss):
+            getattr(n, f"{table}_t").standing_loss[name] = loss
+        else:
+            getattr(n, table).loc[name, "standing_loss"] = loss
+
+    return addition
+
+
+def add_cells(n):
+    add_battery(n, "battery")
+    n.stores["e_min_pu"] = 0.0
+
+
 UNIT = {"bus": "town", "p_nom": 15, "efficiency_dispatch": 0.8, "state_of_charge_initial": 2}
 ADDITIONS = {
     "storage unit": lambda n: n.add("StorageUnit", "S", **UNIT, max_hours=2, p_min_pu=-0.3, efficiency_store=0.9),
@@ -331,6 +347,13 @@ ADDITIONS = {
     "scarce fuel": lambda n: add_fuelled(n, p_nom=10),
     "lake": add_lake,
     "energy budget": lambda n: n.add("Generator", "G", bus="town", p_nom=50, e_sum_max=7),
+}
+ADDITIONS |= {
+    "leaking storage unit": leaking(ADDITIONS["storage unit"], "storage_units", "S", 0.1),
+    "leaking hydro": leaking(ADDITIONS["hydro"], "storage_units", "S", [0.4, 0.1, 0.0, 0.2]),
+    "leaking bare store": leaking(ADDITIONS["bare store"], "stores", "S", [0.0, 0.1, 0.3, 0.2]),
+    "leaking battery": leaking(add_cells, "stores", "battery", 0.2),
+    "leaking lake": leaking(add_lake, "stores", "lake", 0.15),
 }
 
 
@@ -352,9 +375,23 @@ def test_a_cyclic_store_starts_where_the_solution_ends():
     n.add("StorageUnit", "S", **UNIT, max_hours=4, cyclic_state_of_charge=True, standing_loss=0.01)
     assert row(fg.load(n), "storage", "S").initial_mwh == 0
     assert noted(fg.load(n), "starts empty")
-    assert noted(fg.load(n), "standing_loss")
     n.storage_units_t.state_of_charge["S"] = [1.0, 2, 3, 4]
-    assert row(fg.load(n), "storage", "S").initial_mwh == 4
+    assert row(fg.load(n), "storage", "S").initial_mwh == pytest.approx(4 * 0.99)
+
+
+@thorough
+def test_standing_losses_that_a_case_cannot_hold_are_noted_or_refused():
+    n = town()
+    add_battery(n, "battery")
+    n.add("Store", "old cells", bus="cells", e_nom=5, standing_loss=0.1)
+    n.stores.loc["battery", "standing_loss"] = 0.01
+    system = fg.load(n)
+    assert [x.carryover_per_h for x in system.stores] == [0.9]
+    assert noted(system, "above e_min_pu")
+    assert noted(system, "differ in standing_loss")
+    n.stores.loc["battery", "standing_loss"] = 2
+    with pytest.raises(fg.InputError, match=r"\(battery\): standing_loss is 2, but must lie between 0 and 1"):
+        fg.load(n)
 
 
 @thorough

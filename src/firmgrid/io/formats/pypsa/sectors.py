@@ -12,7 +12,13 @@ from firmgrid.io.formats.pypsa.builder import Builder
 from firmgrid.io.formats.pypsa.generators import output_range_mw
 from firmgrid.io.formats.pypsa.links import Port, add_tie
 from firmgrid.io.formats.pypsa.source import Component
-from firmgrid.io.formats.pypsa.storage import StoragePlant, add_plant, storage_unit_plant, usable_energy_mwh
+from firmgrid.io.formats.pypsa.storage import (
+    StoragePlant,
+    add_plant,
+    carryover_per_h,
+    storage_unit_plant,
+    usable_energy_mwh,
+)
 from firmgrid.model.errors import InputError
 from firmgrid.model.quantities import FloatArray
 
@@ -124,6 +130,7 @@ class _Supply:
         self.gives_mw: FloatArray = np.zeros(1)
         self.takes_mw: FloatArray = np.zeros(1)
         self.round_trip = 1.0
+        self.carryovers: list[FloatArray] = []
 
     def measure(self, builder: Builder, _: Component) -> None:
         builder.each(self.generators, self._add_inflow)
@@ -153,6 +160,14 @@ class _Supply:
                     store, "it stores what the generators beside it give, with no loss or limit on power."
                 )
         self.energy_mwh, self.initial_mwh = self.energy_mwh + energy_mwh, self.initial_mwh + initial_mwh
+        if energy_mwh:
+            self.carryovers.append(carryover_per_h(store))
+
+    def _carryover_per_h(self, builder: Builder, owner: Component) -> FloatArray:
+        each = np.array(np.broadcast_arrays(*self.carryovers or [np.ones(1)]))
+        if np.ptp(each, axis=0).any():
+            builder.draft.note(owner, "its stores differ in standing_loss, and are read as one with the largest.")
+        return np.asarray(each.min(axis=0))
 
     def add(self, builder: Builder, link: Component) -> None:
         outlet = self.outlets[link]
@@ -209,6 +224,7 @@ class _Supply:
             way_out,
             way_in * self.round_trip,
             self.inflow_mw * share,
+            self._carryover_per_h(builder, owner),
         )
         add_plant(builder, owner, outlet.grid.bus, plant, as_unit=not self.inlets or bool(self.inflow_mw.any()))
         for part in (*self.stores, outlet.link, *(inlet.link for inlet in self.inlets)):

@@ -24,6 +24,7 @@ class StoragePlant:
     discharge_efficiency: float = 1.0
     charge_efficiency: float = 1.0
     inflow_mw: FloatArray = field(default_factory=lambda: np.zeros(1))
+    carryover_per_h: FloatArray = field(default_factory=lambda: np.ones(1))
 
 
 def add_storage_unit(builder: Builder, unit: Component) -> None:
@@ -47,6 +48,7 @@ def storage_unit_plant(builder: Builder, unit: Component) -> StoragePlant:
         builder.least(unit, "efficiency_dispatch", unit.by_step("efficiency_dispatch", 1.0)),
         builder.least(unit, "efficiency_store", unit.by_step("efficiency_store", 1.0)),
         np.maximum(inflow_mw, 0.0),
+        carryover_per_h(unit),
     )
 
 
@@ -55,7 +57,16 @@ def add_bare_store(builder: Builder, store: Component) -> None:
     energy_mwh, initial_mwh = usable_energy_mwh(builder, store)
     power_mw = np.array([energy_mwh / builder.step_h])
     builder.draft.note(store, "a store on an electric bus has no limit on power, so it can fill or empty in one step.")
-    add_plant(builder, store, builder.bus(store), StoragePlant(energy_mwh, initial_mwh, power_mw, power_mw))
+    plant = StoragePlant(energy_mwh, initial_mwh, power_mw, power_mw, carryover_per_h=carryover_per_h(store))
+    add_plant(builder, store, builder.bus(store), plant)
+
+
+def carryover_per_h(store: Component) -> FloatArray:
+    """The share of its energy that a store or a storage unit still has an hour later, by step."""
+    loss = store.by_step("standing_loss", 0.0)
+    if len(wrong := loss[(loss < 0) | (loss > 1)]):
+        raise ElementError(f"standing_loss is {wrong[0]:g}, but must lie between 0 and 1. For 2% an hour, write 0.02.")
+    return 1 - loss
 
 
 def usable_energy_mwh(builder: Builder, store: Component) -> tuple[float, float]:
@@ -63,6 +74,8 @@ def usable_energy_mwh(builder: Builder, store: Component) -> tuple[float, float]
     size = min(builder.source.capacity(store), MOST_SUPPLY_MW) * _sign(store)
     floor_mwh = -size * builder.least(store, "room above e_min_pu", -store.by_step("e_min_pu", 0.0))
     energy_mwh = max(size * builder.least(store, "e_max_pu", store.by_step("e_max_pu", 1.0)) - floor_mwh, 0.0)
+    if floor_mwh and store.is_set("standing_loss"):
+        builder.draft.note(store, "its standing_loss is taken only on the energy above e_min_pu, and not on all of it.")
     start_mwh = _start_mwh(builder, store, "e_cyclic", "e")
     return energy_mwh, 0.0 if start_mwh is None else _within(builder, store, start_mwh - floor_mwh, energy_mwh)
 
@@ -76,6 +89,8 @@ def add_plant(builder: Builder, owner: Component, bus: Component, plant: Storage
         return
     discharge_mw = np.minimum(plant.discharge_mw, MOST_SUPPLY_MW)
     charge_mw = np.minimum(plant.charge_mw, MOST_SUPPLY_MW if way_in else 0.0)
+    carryover, carryover_profile = builder.size_and_profile(owner, plant.carryover_per_h, "carryover")
+    losses = {"carryover_per_h": carryover, "carryover_profile": carryover_profile}
     if as_unit:
         inflow_mw, profile = builder.size_and_profile(owner, plant.inflow_mw * way_out, "inflow")
         builder.add_reservoir(
@@ -86,6 +101,7 @@ def add_plant(builder: Builder, owner: Component, bus: Component, plant: Storage
             inflow_profile=profile,
             pump_mw=builder.least(owner, "limit on charging", charge_mw),
             pump_efficiency=way_in * way_out or None,
+            **losses,
         )
         cost = float(builder.cost(owner).mean())
         builder.add_unit(owner, bus, discharge_mw.max(), discharge_mw, reservoir=owner.name, cost_per_mwh=cost)
@@ -101,6 +117,7 @@ def add_plant(builder: Builder, owner: Component, bus: Component, plant: Storage
         initial_mwh=plant.initial_mwh,
         charge_efficiency=way_in or None,
         discharge_efficiency=way_out,
+        **losses,
     )
 
 
@@ -120,15 +137,16 @@ def _sign(store: Component) -> float:
 
 
 def _start_mwh(builder: Builder, store: Component, cyclic: str, state: str) -> float | None:
-    """The energy held before the first step, or None if PyPSA would choose it and has not."""
-    if store.is_set("standing_loss"):
-        builder.draft.note(store, "its standing_loss is not read: it loses nothing while it waits.")
+    """The energy held before the first step, or None if PyPSA would choose it and has not.
+
+    A case takes no standing loss in its first step. Nor does PyPSA, except from a cyclic store.
+    """
     per_period = builder.source.period is not None and store.flag(f"{cyclic}_per_period", False)
     if not (per_period or store.flag(cyclic, False)):
         return store.number(f"{state}_initial", 0.0) * _sign(store)
     if state in store.series and math.isfinite(last_mwh := store.series[state][-1]):
         builder.draft.note(store, "it is cyclic, so it starts as the solution ends, but it need not end there itself.")
-        return float(last_mwh) * _sign(store)
+        return float(last_mwh * carryover_per_h(store)[0] ** builder.step_h) * _sign(store)
     builder.draft.note(store, "it is cyclic and has no solved state, so it starts empty. Its initial_mwh sets that.")
     return None
 
