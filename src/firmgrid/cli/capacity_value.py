@@ -3,9 +3,11 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from firmgrid.cli import options
 from firmgrid.cli.running import run
+from firmgrid.model.errors import InputError
 
 
 @click.command()
@@ -26,6 +28,9 @@ def elcc(**arguments: Any) -> None:
     Gives their capacity value without the network (HLI) and with it (HLII). --precision is relative to the HLI
     value.
     """
+    is_of_given = click.get_current_context().get_parameter_source("of") is ParameterSource.COMMANDLINE
+    if is_of_given and arguments["against"] is not None:  # the function cannot tell --of wind from its default
+        raise InputError("`of` is for units, and `against` values a whole system. Give one of the two.")
     run("elcc", **arguments)
 
 

@@ -38,6 +38,8 @@ def run(verb: str, as_json: bool, report: str | None, export: str | None, **argu
                     click.echo(f"Interrupted, so {path} was not written.", err=True)
                     sys.exit(INTERRUPTED)
                 click.echo(f"Wrote {path}.", err=True)
+        if export and export.lower().endswith(".csv") and any(map(arguments.get, ("by_bus", "by_step", "cvar"))):
+            click.echo(f"{export} holds only the main table. For every table, export to .xlsx.", err=True)
     if unprinted:
         raise unprinted
     if hasattr(result, "run") and result.run.stop == "interrupted":

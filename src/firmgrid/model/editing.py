@@ -18,6 +18,7 @@ from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError, nearest_names
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean
 from firmgrid.model.frames import put_series, require_profile_name
+from firmgrid.model.other_names import advice_on_column
 from firmgrid.model.outage_classes import with_class_cells
 from firmgrid.model.records import MEMBER_TABLES
 from firmgrid.model.schema import (
@@ -40,6 +41,7 @@ from firmgrid.model.terms import terms_text
 
 _MODEL_TABLES = (STATES, TRANSITIONS)  # a multistate model has several rows in either
 _NAMES_IN_A_PHRASE = 6
+_SET_A_WEIGHT = 'set the weight of a year with add("weather_years", year=, weight=).'
 _LISTS = ("terms", *(table.name for table in MEMBER_TABLES))  # the columns that hold several names
 
 
@@ -161,7 +163,7 @@ def _find(
     if among == [CORRELATIONS]:
         raise InputError(f'{verb}: a pair has no name. Set it with add("correlations", first=, second=, correlation=).')
     if among == [WEATHER_YEARS]:
-        raise InputError(f'{verb}: set the weight of a year with add("weather_years", year=, weight=).')
+        raise InputError(f"{verb}: {_SET_A_WEIGHT}")
     if among == [OUTAGE_CLASSES]:
         raise InputError(
             f'{verb}: to change the classes, edit system.table("outage_classes") and give it as `outages`.'
@@ -184,6 +186,8 @@ def _find(
 def _why_unknown(tables: Tables, name: str, among: list[Table] | None) -> str:
     if among:
         return f"there is no {name} in {among[0].name}. {nearest_names(name, tables.by_table()[among[0].name])}"
+    if tables.weather_years and name in (WEATHER_YEARS.name, *map(str, tables.weather_years)):
+        return _SET_A_WEIGHT
     if name == "storage" or any(unit["kind"] == name for unit in tables.rows(UNITS)):
         return f"{name} is a kind, and not a name. Give the names, which are in system.table('units')."
     return f"the system has nothing named {name}. {nearest_names(name, all_names(tables))}"
@@ -201,7 +205,8 @@ def _checked(table: Table, place: Place, given: Mapping[str, Any], *, is_whole: 
     for name in given:
         if name not in table.by_name:
             meant = "mttr_h" if name == "repair_h" else name  # the record's field and the table's column differ
-            way_out = did_you_mean(meant, table.by_name) or f" The columns are: {', '.join(table.by_name)}."
+            way_out = advice_on_column(name, table) or did_you_mean(meant, table.by_name)
+            way_out = way_out or f" The columns are: {', '.join(table.by_name)}."
             raise InputError(f"{place}: there is no column {clipped(name)}.{way_out}")
     values = {}
     for column in table.columns:

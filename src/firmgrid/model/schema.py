@@ -401,9 +401,17 @@ REFERRED_TO_AS = {
 """The word by which a column's `refers_to` points at each table."""
 
 
+_MADE_INTO_PROFILES = {"temperature_curves": "temperature_profile", "storms": "storm_profile"}
+
+
 def table_named(name: object) -> Table:
     """The table that a script means. Raises `InputError` if there is none."""
     known = {table.name: table for table in TABLES}
     if (key := str(name).casefold().removesuffix(".csv")) not in known:
+        if maker := _MADE_INTO_PROFILES.get(key):
+            raise InputError(
+                f"{key} is only for a case in files, and becomes profiles as that is read. In Python, make an "
+                f"outage_profile with resources.{maker}."
+            )
         raise InputError(f"There is no table {name}.{did_you_mean(key, known)} The tables are: {', '.join(known)}.")
     return known[key]

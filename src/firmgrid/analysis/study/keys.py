@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from firmgrid.io.case.container import NOT_A_TABLE
+from firmgrid.model.checks.references import RATINGS_IN_MW
 from firmgrid.model.checks.time_of_day import ODD_HOURS
+from firmgrid.model.other_names import without_advice
 from firmgrid.model.schema import BRANCHES, COMPONENT_TABLES, INTERFACES, OUTAGE_CLASSES
 from firmgrid.model.system import System
 from firmgrid.model.tables import Tables
@@ -57,7 +59,7 @@ _COLUMNS_THAT_ALWAYS_COUNT = {
     "common_mode": "name branches failures_per_year repair_h",
 }
 _NEVER_COUNT = {"System": ("changes", "origin")}  # how a system came about changes no result
-_NOTES_THAT_NEVER_COUNT = (NOT_A_TABLE, ODD_HOURS)  # by how they end
+_NOTES_THAT_NEVER_COUNT = (NOT_A_TABLE, ODD_HOURS, RATINGS_IN_MW)  # by how they end
 _EMERGENCY = "emergency_rating_mw"
 
 
@@ -81,8 +83,8 @@ def case_digest(system: System, tables: Tables, ratings: str = "emergency") -> s
             "rows": [_counted(row.values, [], OUTAGE_CLASSES.defaults) for row in tables.classes],
             "estimate_lengths": tables.estimate_lengths,
         }
-    notes = tuple(note for note in system.notes if not note.endswith(_NOTES_THAT_NEVER_COUNT))
-    if len(notes) < len(system.notes):
+    notes = tuple(without_advice(note) for note in system.notes if not note.endswith(_NOTES_THAT_NEVER_COUNT))
+    if notes != system.notes:
         system = replace(system, notes=notes)
     return digest((system, rows, tables.title, tables.sources))
 

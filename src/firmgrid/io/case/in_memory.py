@@ -76,11 +76,6 @@ class Frames(Container):
 
     def __init__(self, entries: Mapping[str, Any]) -> None:
         super().__init__(Path())
-        if made := next((x.name for x in WEATHER_TABLES if x.name in entries), None):
-            raise InputError(
-                f"{made} is for a case in files. In Python, make the profiles with resources.temperature_profile or "
-                "resources.storm_profile."
-            )
         given = ((table_named(name), rows) for name, rows in entries.items() if rows is not None)
         self._frames = {table: _as_frame(rows, table) for table, rows in given}
 

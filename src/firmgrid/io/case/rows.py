@@ -11,6 +11,7 @@ from firmgrid.model.cells import CellError, cell_fault, cell_value
 from firmgrid.model.columns import Column, Table
 from firmgrid.model.errors import InputError
 from firmgrid.model.findings import Findings, Place, clipped, did_you_mean, likely_meant
+from firmgrid.model.other_names import advice_on_column
 from firmgrid.model.tables import Row
 from firmgrid.model.terms import FORMULA_ADVICE
 
@@ -83,7 +84,8 @@ def _note_unread_columns(sheet: Sheet, table: Table, positions: dict[str, int], 
     absent = [column.name for column in table.columns if column.name not in positions]
     for position, header in enumerate(sheet.header):
         if header and position not in positions.values():
-            findings.note(sheet.label, f"column {clipped(header)} is not read.{did_you_mean(header, absent)}")
+            way_out = advice_on_column(header, table) or did_you_mean(header, absent)
+            findings.note(sheet.label, f"column {clipped(header)} is not read.{way_out}")
     note_unnamed_columns(sheet, findings)
 
 

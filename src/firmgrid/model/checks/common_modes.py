@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import nearest_names
-from firmgrid.model.findings import Findings
+from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.quantities import HOURS_PER_YEAR
 from firmgrid.model.records import MEMBER_TABLES, members_named
-from firmgrid.model.schema import BRANCHES, BUSES, COMMON_MODES
+from firmgrid.model.schema import BRANCHES, BUSES, COMMON_MODES, STORAGE, UNITS
 from firmgrid.model.tables import Row, Tables
 
 Gone = Mapping[Table, Collection[str]]
@@ -23,9 +23,7 @@ def check_common_modes(tables: Tables, findings: Findings) -> None:
         if unknown:
             table, name = unknown[0]
             findings.error(
-                row.place,
-                f"{table.name} names {name}, which is not in {table.file}. "
-                f"{nearest_names(name, tables.components[table.name])} Correct it, or add it there.",
+                row.place, f"{table.name} names {name}, which is not in {table.file}. {_way_out(name, table, tables)}"
             )
         elif not any(named.values()):
             findings.error(row.place, "it takes nothing out. Name its branches, units or buses.")
@@ -35,6 +33,17 @@ def check_common_modes(tables: Tables, findings: Findings) -> None:
                 "branches must name two or more different branches, with spaces or commas between them. "
                 f"One branch's own outages go in {BRANCHES.file}.",
             )
+
+
+def _way_out(name: str, table: Table, tables: Tables) -> str:
+    """What to do about a name that is not in the table of its column."""
+    if other := next((x for x in MEMBER_TABLES if name in tables.components[x.name] and not name.isdigit()), None):
+        return f"It is in {other.file}, so put it in the column {other.name}."
+    if name in tables.components[STORAGE.name]:
+        return "It is a store, which a common mode takes out only with its bus. Name the bus, or leave it out."
+    if table is UNITS and (of_kind := [x["name"] for x in tables.rows(UNITS) if x["kind"] == name]):
+        return f"It is a kind. Name the units themselves: {clipped(' '.join(of_kind), 80)}"
+    return f"{nearest_names(name, tables.components[table.name])} Correct it, or add it there."
 
 
 def _is_one_branch(named: Mapping[Table, Collection[str]]) -> bool:

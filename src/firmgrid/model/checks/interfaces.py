@@ -8,7 +8,7 @@ from firmgrid.model.cells import CellError, bus_name, cell_fault, known_as
 from firmgrid.model.errors import nearest_names
 from firmgrid.model.findings import Findings, clipped
 from firmgrid.model.records import term_names
-from firmgrid.model.schema import BRANCHES, BUSES, INTERFACES, UNITS
+from firmgrid.model.schema import BRANCHES, BUSES, INTERFACES, STORAGE, UNITS
 from firmgrid.model.tables import Row, Tables
 from firmgrid.model.terms import FORMULA_ADVICE, parted_terms, terms_text
 
@@ -31,6 +31,37 @@ def check_interfaces(tables: Tables, findings: Findings) -> None:
     for row in filter(lambda row: row.is_sound, tables.rows(INTERFACES)):
         if fault := next(_faults(row, tables), None):
             findings.error(row.place, fault)
+        elif row["terms"]:
+            for oddity in _oddities(row, tables):
+                findings.note(row.place, oddity)
+
+
+def _oddities(row: Row, tables: Tables) -> Iterator[str]:
+    """Sums that are valid, but seldom what is meant."""
+    terms, branches = parted_terms(row["terms"], term_names(tables)), tables.components[BRANCHES.name]
+    if {name for name, _ in terms} == {row["after_outage"]}:
+        yield f"its only term is its after_outage, {row['after_outage']}, which then carries nothing. Check the two."
+    first: dict[tuple[str, str], str] = {}  # the first term that counts a flow from one side to the other
+    for name, factor in terms:
+        if name in branches and abs(factor) == 1 and (sides := _sides(branches[name], tables)):
+            start, end = sides if factor > 0 else sides[::-1]
+            if (other := first.get((end, start))) not in (None, name):
+                yield (
+                    f"it counts {other} from {end} to {start}, but {name} from {start} to {end}, so a transfer over "
+                    "both partly cancels. A flow counts from from_bus to to_bus: check the signs."
+                )
+                return
+            first.setdefault((start, end), name)
+
+
+def _sides(branch: Row, tables: Tables) -> tuple[str, str] | None:
+    """The two areas that a branch joins, or else its two buses."""
+    start, end = (tables.components[BUSES.name].get(branch[x]) for x in ("from_bus", "to_bus"))
+    if not (start and end):  # which is reported by itself
+        return None
+    if start["area"] and end["area"] and start["area"] != end["area"]:
+        return f"area {start['area']}", f"area {end['area']}"
+    return f"bus {start['name']}", f"bus {end['name']}"
 
 
 def _faults(row: Row, tables: Tables) -> Iterator[str]:
@@ -47,7 +78,9 @@ def _faults(row: Row, tables: Tables) -> Iterator[str]:
         yield "it has no branches. Give terms, as in L1 -L2, or both from_area and to_area."
     if lost := row["after_outage"]:
         branches = tables.components[BRANCHES.name]
-        if lost not in branches:
+        if lost not in branches and len(set(re.split(r"[\s,;+]+", lost)) & branches.keys()) > 1:
+            yield f"after_outage is {lost}, but takes one branch. Give the interface a row for the loss of each."
+        elif lost not in branches:
             nearest = nearest_names(lost, branches)
             yield f"after_outage is {lost}, which is not in {BRANCHES.file}. {nearest} Correct it."
         elif not _has_parallel_path(branches[lost], tables):
@@ -93,6 +126,8 @@ def _term_faults(text: str, tables: Tables) -> Iterator[str]:
                 f"{name} has zero reactance, so its two buses are read as one and its flow is not known. "
                 "Give it a small one in the network file, such as 0.0001 pu."
             )
+        elif name in tables.components[STORAGE.name]:
+            yield f"terms names the store {name}, but only branches and units can be terms. Take it out."
         elif _FORMULA_VALUE.fullmatch(text):
             yield f"terms is {text}, which names no branch. {FORMULA_ADVICE}"
         else:

@@ -10,6 +10,7 @@ from firmgrid.model.schema import (
     BUSES,
     COMPONENT_TABLES,
     COORDINATIONS,
+    INTERFACES,
     LOADS,
     PROFILES,
     RESERVOIRS,
@@ -20,7 +21,11 @@ from firmgrid.model.schema import (
 )
 from firmgrid.model.tables import Row, Series, Tables, profile_key
 
+RATINGS_IN_MW = "A profile is a share, not MW or a percentage."
+"""How the note on a rating profile that is too large ends."""
+
 _ABOVE_ONE = 1 + 1e-9
+_ODD_RATING_FACTOR = 3  # beyond any season's or dynamic rating
 _SCALED = {"outage_profile": "failure rate", "repair_profile": "repair rate", "rating_profile": "ratings"}
 
 
@@ -41,6 +46,8 @@ def check_references(tables: Tables, findings: Findings) -> None:
             if row[column] not in tables.components[table.name]:
                 _unknown(row, column, table, tables.components[table.name], findings)
     _check_profile_values(tables, findings)
+    _note_ratings_in_mw(tables, findings)
+    _note_if_nothing_forms_grid(tables, findings)
     _check_levels(tables, findings)
 
 
@@ -139,6 +146,24 @@ def _check_profile_values(tables: Tables, findings: Findings) -> None:
                 message = f"{series.name} reaches {series.values[step]:g}, which takes {user['name']} above its"
                 users = [x.place for x in tables.rows(table) if x["profile"] == user["profile"]]
                 findings.note(series.place(step), f"{message} {size}. A profile is a share, not MW.", about=users)
+
+
+def _note_ratings_in_mw(tables: Tables, findings: Findings) -> None:
+    """A profile in MW is sound on a rating of 1 MW. On any other, it all but lifts the limit."""
+    rated = (row for _, row, _ in tables.references("profile", (BRANCHES, INTERFACES)) if row["rating_profile"])
+    users = {profile_key(x["rating_profile"]): x for x in rated if (x["rating_mw"] or x["reverse_rating_mw"] or 0) > 1}
+    for key, user in users.items():
+        if (series := tables.series.get(key)) and (most := series.values.max()) > _ODD_RATING_FACTOR:
+            findings.note(
+                series.place(int(series.values.argmax())),
+                f"{series.name} reaches {most:g}, and multiplies the rating of {user['name']}. {RATINGS_IN_MW}",
+            )
+
+
+def _note_if_nothing_forms_grid(tables: Tables, findings: Findings) -> None:
+    plants = (*tables.rows(UNITS), *tables.rows(STORAGE))
+    if tables.rows(BUSES) and plants and not any(x["forms_grid"] for x in plants):
+        findings.note(UNITS.file, "forms_grid is false for every unit and store, so at HLII all load is shed.")
 
 
 def _check_levels(tables: Tables, findings: Findings) -> None:

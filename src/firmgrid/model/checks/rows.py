@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from firmgrid.model.cells import CellError, cell_fault, hours_of
 from firmgrid.model.columns import Table
 from firmgrid.model.findings import Findings, Place, clipped, likely_meant
+from firmgrid.model.outage_classes import kind_key
 from firmgrid.model.outages import DEFAULT_REPAIR_H, MeanTimes
 from firmgrid.model.per_unit import needs_transformer
 from firmgrid.model.quantities import HOURS_PER_YEAR, LEAST_X_PU
@@ -32,6 +33,7 @@ from firmgrid.model.schema import (
 from firmgrid.model.tables import Row, Tables
 
 _ODD_PAYBACK = 3
+_ODD_CARRYOVER = 0.5
 
 _WEEKS_PER_YEAR = 52
 _LARGEST_R_OVER_X = 1e5  # pandapower holds a transformer's |z| and r, and past this x is lost in rounding
@@ -42,6 +44,26 @@ Rule = Callable[[Row], Iterator[str]]
 def check_rows(tables: Tables, findings: Findings) -> None:
     for table in _RULES:
         check_table(table, tables.rows(table), findings)
+    for table in (UNITS, BRANCHES):
+        _note_spared_by_weather(table, tables.rows(table), findings)
+
+
+def _note_spared_by_weather(table: Table, rows: list[Row], findings: Findings) -> None:
+    """A script's row takes no temperature curve and no storm. Note it where all of its kind in the files do."""
+    if not any(row["outage_profile"] for row in rows):
+        return
+    by_kind: dict[str, list[Row]] = {}
+    for row in rows:
+        if row.is_sound and _can_fail(row) and (kind := kind_key(row["kind"])):
+            by_kind.setdefault(kind, []).append(row)
+    for kind, alike in by_kind.items():
+        profiles = dict.fromkeys(x["outage_profile"] for x in alike if x.place.file != table.name)
+        if profiles and None not in profiles:
+            findings.note_all(
+                [x.place for x in alike if not x["outage_profile"]],
+                f"it has no outage_profile, so its failure rate is constant. The case's other {table.name} of the "
+                f"kind {kind} follow {clipped(', '.join(profiles), 80)}.",
+            )
 
 
 def check_table(table: Table, rows: list[Row], findings: Findings) -> None:
@@ -196,6 +218,11 @@ def _unlimited_interface(interface: Row) -> Iterator[str]:
         yield "it has no rating_mw, so it limits nothing."
 
 
+def _odd_carryover(row: Row) -> Iterator[str]:
+    if row["carryover_per_h"] < _ODD_CARRYOVER:
+        yield "it loses most of its energy in an hour. carryover_per_h is the share left: 0.99 for a loss of 1%."
+
+
 def _can_fail(row: Row) -> bool:
     return bool(outage_fields(row)[0] if "mttr_h" in row.values else row["failures_per_year"] and row["repair_h"])
 
@@ -290,10 +317,16 @@ _RULES: dict[Table, tuple[list[Rule], list[Rule]]] = {
         [_odd_unit_outages, _odd_maintenance, _sum_row, _odd_rate_profiles],
     ),
     LOADS: ([], [_sum_row, _nearly_an_exchange]),
-    STORAGE: ([_both_times, _start_within_capacity, _start_needs_rates], [_sum_row, _odd_rate_profiles]),
+    STORAGE: (
+        [_both_times, _start_within_capacity, _start_needs_rates],
+        [_sum_row, _odd_rate_profiles, _odd_carryover],
+    ),
     RESERVOIRS: (
         [_start_within_capacity, _sized_inflow],
-        [_has_value_to_scale(charge_mw="charge_profile", discharge_mw="discharge_profile", pump_mw="pump_profile")],
+        [
+            _has_value_to_scale(charge_mw="charge_profile", discharge_mw="discharge_profile", pump_mw="pump_profile"),
+            _odd_carryover,
+        ],
     ),
     RESPONSES: (
         [_both_times, _one_way_back, _start_needs_rates],

@@ -53,6 +53,12 @@ def give_temperature_profiles(given: GivenWeather, tables: Tables, findings: Fin
                 f"{tables.series[key].name} is beyond the curve of {kind} in {beyond:,} of {maker.steps.steps:,} "
                 "steps. The factor at the curve's end holds there.",
             )
+    if given.rates == "mild" and (low := [kind for kind, x in curves.items() if max(x.failure.values()) < 1]):
+        findings.note(
+            file,
+            f"every factor of {clipped(', '.join(low), 120)} is below 1, so the weather only lessens those outages. "
+            "A factor multiplies the failure rate, and is not a share of time out.",
+        )
     ranges = (f"{tables.series[key].name} ({x.min():.3g} to {x.max():.3g} °C)" for key, x in air_c.items())
     findings.note(
         file,
