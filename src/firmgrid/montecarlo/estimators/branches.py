@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from firmgrid.model.components import Branch
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.limits import Interface
-from firmgrid.model.quantities import BoolArray, FloatArray
+from firmgrid.model.outages import outage_causes
+from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
+from firmgrid.model.system import System
 from firmgrid.montecarlo.accumulator import Detail
 from firmgrid.montecarlo.estimators.base import Estimator
 from firmgrid.montecarlo.estimators.excess import Excess
@@ -89,7 +92,9 @@ class BranchEffects(Estimator):
     """What each limit and each branch's outages do to a system's EENS, less what they do to the weighted sum `base`.
 
     A sampled state is solved again with each of its branches back in service. Simulated years cannot be, so there the
-    effect of a branch's outages comes from the covariance of its state with the shed.
+    effect of a branch's outages comes from the covariance of its state with the shed. That would blame a branch for
+    whatever else goes wrong when it does. So if it fails with the weather, a bus or a unit, the steps that shed are
+    solved again with it back in service, and with any stores giving what they gave.
     """
 
     is_in_pilot = False
@@ -98,6 +103,7 @@ class BranchEffects(Estimator):
         self._excess, self._base, self._keys = excess, base, stream_keys(excess.evaluator.options.seed, ["restored"])
         self._terms = [(1.0, excess), *((-factor, x) for factor, x in base)]
         self.needs = [Need(x, prices=True) for _, x in self._terms]
+        self._confounded = _confounded_branches(excess.system)
 
     def observe(self, batch: Batch) -> None:
         found = [(factor, x.evaluation(batch)) for factor, x in self._terms]
@@ -112,7 +118,13 @@ class BranchEffects(Estimator):
         batch.details[self, "rating"] = rating
         if batch.failures is not None:
             batch.details[self, "restored"] = Detail(self._saved_by_restoring(batch, batch.failures), ones)
-        elif solves:
+            return
+        if len(self._confounded):
+            saved = (
+                (factor, x.evaluation(batch).dc_means(partial(self._saved, x, batch))[0]) for factor, x in self._terms
+            )
+            batch.details[self, "confounded"] = Detail(_total(saved), ones)
+        if solves:
             out = solves[0][1][0].out  # the same branches are out in every system
             batch.details[self, "outage"] = Detail(out, _total((factor, x.excess_mw) for factor, (_, x) in solves))
         else:
@@ -141,6 +153,19 @@ class BranchEffects(Estimator):
         )
         saved_mw[row, branch] = over_flows(again, sum(saved, np.zeros((2, 1)))) * stride[chosen]
         return saved_mw
+
+    def _saved(self, excess: Excess, batch: Batch, states: States, outcome: Outcome) -> tuple[FloatArray]:
+        """Return the MW that putting each confounded branch back would save, where the network adds to the shed."""
+        is_tried = states.out[:, self._confounded] & (outcome.excess_mw > 0)[:, None]
+        saved_mw, pairs, size = np.zeros(is_tried.shape), np.argwhere(is_tried), excess.evaluator.grid.batch_size
+        for first in range(0, len(pairs), size):
+            row, column = pairs[first : first + size].T
+            again = states.take(row)
+            again.out[np.arange(len(row)), self._confounded[column]] = False
+            saved_mw[row, column] = (
+                outcome.excess_mw[row] - batch.solve(excess.evaluator, again, is_bound=True).excess_mw
+            )
+        return (saved_mw * (np.abs(saved_mw) > PROOF_MW),)
 
     def _by_branch(self, states: States, outcome: Outcome) -> tuple[FloatArray, FloatArray]:
         return outcome.limit_price, states.out * self._excess.added_mw(outcome)[:, None]
@@ -174,7 +199,17 @@ class BranchEffects(Estimator):
         if means.exact:
             missed = np.zeros_like(missed)
         found = means.estimates((seen - by_chance) / (1 - rate))
+        if means.has(self, "confounded"):
+            saved = means.estimates(means.detail(self, "confounded", like) * self._excess.hours)
+            for branch, mwh in zip(self._confounded.tolist(), saved, strict=True):
+                found[branch] = mwh
         return [Estimate(x.value, max(x.se, mwh)) for x, mwh in zip(found, missed.tolist(), strict=True)]
+
+
+def _confounded_branches(system: System) -> IntArray:
+    """Return the branches that are more likely to be out in some steps, or when a bus or a unit is out."""
+    names = {name for x in outage_causes(system) if x.varies or x.buses or x.units for name in x.branches}
+    return np.flatnonzero([x.name in names for x in system.branches])
 
 
 def _rated(excess: Excess) -> list[Branch | Interface]:
