@@ -126,6 +126,23 @@ def test_a_direction_without_a_limit_keeps_none():
     assert result.points[1].scale == 2 and agrees(result.saturation.limit_mw, 75 - 0.15)
 
 
+@pytest.mark.parametrize(
+    ("link", "interfaces"),
+    [
+        ({"rating_mw": 40, "rating_profile": "season"}, ()),
+        ({"rating_mw": 0, "reverse_rating_mw": math.inf, "rating_profile": "season"}, ()),
+        ({}, (replace(BORDER, rating_profile="season"),)),
+        ({}, (replace(BORDER, rating_mw=0, rating_profile="season"),)),
+    ],
+)
+def test_a_transfer_limit_follows_a_profile_that_closes_it(link, interfaces):
+    branches, profiles = (Branch("T", "a", "b", kind="link", **link),), Profiles(("season",), [[1], [0.5], [0]])
+    system = replace(loop(), branches=branches, profiles=profiles, interfaces=interfaces)
+    result = fg.ties(system, areas="A,B", mw=[0, 20, 80], jobs=1)
+    assert [x.eens_mwh.value for x in result.points] == pytest.approx([270, 240, 150])
+    assert agrees(result.saturation.limit_mw, 180 - 2 * 0.9) and result.saturation.eens_mwh.value == pytest.approx(90)
+
+
 def test_the_command(tmp_path):
     fg.convert(loop(BORDER), tmp_path / "case")
     printed = CliRunner().invoke(main, ["ties", str(tmp_path / "case"), "--interface", "border", "--mw", "6", "--json"])
@@ -139,6 +156,7 @@ def test_the_command(tmp_path):
         ({}, "just one of"),
         ({"branches": "AB", "areas": "A,B"}, "just one of"),
         ({"interface": "boarder"}, "no interface boarder. Nearest: border"),
+        ({"branches": "border"}, "is an interface. Name it with `interface`"),
         ({"areas": "A"}, "two different areas"),
         ({"areas": "A,D"}, "no area D"),
         ({"areas": "A,B", "scale": 1, "mw": 5}, "Drop one"),

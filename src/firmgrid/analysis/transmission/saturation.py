@@ -89,7 +89,7 @@ def find_saturation(tie: Tie, options: Sampling, clock: Clock, samples: int) -> 
 
 
 def _try_limits(tie: Tie, limits_mw: list[float], hl1: GenerationIndices, options: Sampling, clock: Clock) -> _Round:
-    systems = [tie.system_at(tie.at_mw(mw)) for mw in in_time([math.inf, *limits_mw])]
+    systems = [tie.system_at(size) for size in in_time([tie.unlimited, *map(tie.at_mw, limits_mw)])]
     method = method_for(systems, options)
     unlimited = SystemRisk(method.evaluators[systems[0]], hl1, sets_precision=False)
     limited = [

@@ -15,6 +15,7 @@ from firmgrid.model.system import System
 from firmgrid.results.base import first_few
 
 _Rated = TypeVar("_Rated", Branch, Interface)
+_VAST = 1e4
 
 
 class Size(NamedTuple):
@@ -69,6 +70,13 @@ class Tie(ABC):
 
     def at_mw(self, mw: float) -> Size:
         return Size(None if self.present_mw is None else mw / self.present_mw, mw)
+
+    @property
+    def unlimited(self) -> Size:
+        """A size that never binds. A profile of 0 closes any limit but an infinite one, so then it is finite."""
+        rated: list[Branch | Interface] = [*self.system.branches, *self.system.interfaces]
+        can_close = any(x.rating_profile and self.system.profiles.least[x.rating_profile] == 0 for x in rated)
+        return self.at_mw(_VAST * max(self.system.peak_mw, self.present_mw or 0.0) if can_close else math.inf)
 
     def limit_at(self, size: Size) -> BothWays:
         """With no present limit to keep the proportions of, the MW holds each way, or else where the tie is closed."""
@@ -160,8 +168,11 @@ class AreaTie(Tie):
                 f"`areas`: no branch joins {from_area} and {to_area}. Add a link between them to the case, with any "
                 "rating, to study its size."
             )
-        self.areas = from_area, to_area
-        self._ratings = BothWays.total(BothWays.of(x, sign[x.name]) for x in system.branches if x.name in sign)
+        self.areas, self._sign = (from_area, to_area), sign
+        ties = [x for x in system.branches if x.name in sign]
+        self._ratings = BothWays.total(BothWays.of(x, sign[x.name]) for x in ties)
+        self._profiles = {x.rating_profile for x in ties}
+        self._profile = ties[0].rating_profile if len(self._profiles) == 1 else None
         directions = {x.name: _direction(x, sign) for x in _interface_limits(system)}
         self._own = [x for x in system.interfaces if directions[x.name]]
         limits = [self._ratings, *(BothWays.of(x, directions[x.name]) for x in self._own)]
@@ -175,25 +186,34 @@ class AreaTie(Tie):
         limit = self.limit_at(size)
         branches = self._carrying(limit)
         if size.scale is None:
-            return replace(self.system, branches=branches, interfaces=(*others, self._bound(limit)))
+            profile = next((x.rating_profile for x in self._own if x.rating_profile), self._profile)
+            return replace(self.system, branches=branches, interfaces=(*others, self._bound(limit, profile)))
         own = [scaled(x, size.scale) for x in self._own]
-        if size.scale < 1 and any(mw == rating_mw for mw, rating_mw in zip(self.present, self._ratings, strict=True)):
-            own.append(self._bound(limit))
+        if size.scale < 1:
+            own.append(self._bound(self._ratings.times(size.scale), self._profile))
         return replace(self.system, branches=branches, interfaces=(*others, *own))
 
     def _carrying(self, limit: BothWays) -> tuple[Branch, ...]:
-        """Return the branches, with ties that can carry this much. Ties that are all closed share it equally."""
-        if not any(self._ratings):
-            each = limit.times(1 / len(self.branches))
-            return tuple(_rated(x, each) if x.name in self.branches else x for x in self.system.branches)
+        """Return the branches, with ties that can carry this much."""
         growths = [mw / rating_mw for mw, rating_mw in zip(limit, self._ratings, strict=True) if _can_scale(rating_mw)]
-        return self._uprated(max([1.0, *growths]))
+        return tuple(
+            self._unblocked(x, limit) if x.name in self._sign else x for x in self._uprated(max([1, *growths]))
+        )
 
-    def _bound(self, limit: BothWays) -> Interface:
+    def _unblocked(self, tie: Branch, limit: BothWays) -> Branch:
+        """In a direction in which all the ties are closed, they share the limit equally."""
+        if all(self._ratings):
+            return tie
+        sign = self._sign[tie.name]
+        each = zip(BothWays.of(tie, sign), self._ratings, limit, strict=True)
+        rating_mw = [own_mw if total_mw else mw / len(self.branches) for own_mw, total_mw, mw in each]
+        return _rated(tie, BothWays._make(rating_mw[:: int(sign)]))
+
+    def _bound(self, limit: BothWays, profile: str | None) -> Interface:
         name, taken = " to ".join(self.areas), {x.name for x in self.system.interfaces}
         while name in taken:
             name += "+"
-        return _rated(Interface(name, from_area=self.areas[0], to_area=self.areas[1]), limit)
+        return _rated(Interface(name, from_area=self.areas[0], to_area=self.areas[1], rating_profile=profile), limit)
 
     def notes(self, sizes: Sequence[Size]) -> tuple[str, ...]:
         source, own = "the sum of their ratings", [x.name for x in self._own]
@@ -205,6 +225,10 @@ class AreaTie(Tie):
             "grow with it, and reactances and outages stay. At 0 MW the branches are still in service.",
             *_profile_notes(self._own),
         ]
+        if self._profile:
+            notes.append(f"In each step, the sum of the ratings is multiplied by the profile {self._profile}.")
+        elif any(self._profiles):
+            notes.append("The branches keep their own rating profiles. A limit below their sum follows none of those.")
         if names := [x for x in _interfaces_on(self.system, self.branches) if x not in own]:
             notes.append(f"These interfaces also limit the branches, and stay as they are: {first_few(names, 3)}.")
         return tuple(notes)
@@ -215,6 +239,8 @@ def chosen_tie(system: System, branches: Names | None, interface: str | None, ar
     if sum(option is not None for option in (branches, interface, areas)) != 1:
         raise InputError("Say what to resize with just one of `branches`, `interface` and `areas`.")
     if branches is not None:
+        if str(branches) in {x.name for x in system.interfaces} - set(system.component_names):
+            raise InputError(f"`branches`: {branches} is an interface. Name it with `interface`.")
         if not (names := chosen_names("`branches`", branches, {x.name: None for x in system.branches}, "branch")):
             raise InputError("`branches` is empty. Give branch names, parted by commas.")
         return BranchTie(system, names)
