@@ -25,6 +25,7 @@ from firmgrid.montecarlo.run.clock import Clock
 from firmgrid.montecarlo.run.options import Sampling
 
 _SPAN_OF_PEAK = 0.01, 0.2  # the least and the most that a search first takes the value to be
+_FIRM_IS_PASSIVE = "The firm capacity that is added to the base forms no grid, so it gives nothing in a dead island."
 
 
 class Difference(Plant):
@@ -71,6 +72,10 @@ class Difference(Plant):
         else:
             cause = f"no capacity{where} brings the base's risk down to the case's"
         return InputError(f"There is no {self.measure.name.upper()}: {cause}. Try other `areas`, or another `measure`.")
+
+    def notes(self) -> tuple[str, ...]:
+        is_passive = self.sign < 0 and self.base.needs_grid_formers
+        return super().notes() + ((_FIRM_IS_PASSIVE,) if is_passive else ())
 
     def no_hl1_value(self) -> str:
         zero = "is zero" if self.is_exact else "was zero in every simulated year"

@@ -5,13 +5,16 @@ lowers the load at their buses, down to the risk that it has with them. A benchm
 time leaves q times the risk without it, and 1 - q times that with it firm. So ECC is EFC held to a lower risk.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 from firmgrid.analysis.capacity_value.measure import Measure
 from firmgrid.analysis.capacity_value.placing import placed_growth, with_flat_growth
 from firmgrid.analysis.preparing.inputs import Level, Names, chosen_names
 from firmgrid.generation.risk import Bounded, GenerationRisk
+from firmgrid.model.components import Unit
 from firmgrid.model.errors import InputError
+from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.estimators.hl1 import SAMPLED_NOTE, finer_conditions
@@ -21,6 +24,8 @@ from firmgrid.montecarlo.run.options import Sampling
 
 _NO_RISK = 1e-20
 _SMALL_LOLE_H = 1e-3
+_TINY_MW = 0.01
+_MOST_RESERVE_ERROR = 0.002  # as a share of `span_mw`
 
 
 class UnitNames(tuple[str, ...]):
@@ -34,6 +39,7 @@ class Plant(RiskTarget):
     """
 
     is_valuing = True
+    with_formers: System | None = None  # for EFC: the system in which the firm capacity can keep an island alive
 
     def __init__(self, system: System, of: Names, measure: Measure, options: Sampling, clock: Clock) -> None:
         self.measure, self.metric, self.units = measure, measure.metric, chosen_units(system, of)
@@ -46,6 +52,7 @@ class Plant(RiskTarget):
         else:
             self.absent, (self.system, self.growth) = self.units, self._firm_in_its_place(system)
             self.ceiling_mw, self.floor_mw = 0.0, -10 * self.nameplate_mw - system.peak_mw
+            self.with_formers = _with_formers(self.system, self.units, measure.areas is not None)
         self._hold_to_measure()
         for conditions in finer_conditions([system, system.without(self.units)], options, clock, lambda: self.error):
             self._solve(*(GenerationRisk(x, conditions) for x in (self.system, self.system.without(self.units))))
@@ -73,6 +80,8 @@ class Plant(RiskTarget):
     def _solve(self, risk_with: GenerationRisk, risk_without: GenerationRisk) -> None:
         self.risk_with, self.risk_without = risk_with, risk_without
         self._grow(risk_with if self.sign > 0 else risk_without)
+        if self.sign < 0 and self.system.operation.reserve_mw:
+            self._require_reserve_held()
         if not self.is_exact:
             self.plain_without = risk_without.unbounded(self.metric, risk_without.demand_mw)
             self.plain_with = risk_with.unbounded("eens", risk_with.demand_mw)
@@ -85,6 +94,18 @@ class Plant(RiskTarget):
             self.held_risk = self.held_risk.plus(with_units.scaled(self.held_with))
         is_rounded = risk_with.is_rounded or risk_without.is_rounded
         self.hl1_root = self._root(is_rounded=is_rounded) if self.base_risk.value > _NO_RISK else None
+
+    def _require_reserve_held(self) -> None:
+        """Firm capacity is counted as less load. That is the same only while other units can hold the reserve."""
+        reserve_mw, demand_mw = self.system.operation.reserve_mw, self.risk_without.demand_mw
+        unheld_h = self.risk_without.index("lole", demand_mw * 0 + _TINY_MW)
+        short_h = self.risk_with.index("lole", self.risk_with.demand_mw)
+        if unheld_h * min(reserve_mw, self.span_mw) > max(_MOST_RESERVE_ERROR * self.span_mw * short_h, _NO_RISK):
+            raise InputError(
+                f"`measure='{self.measure.name}'` needs the rest of the system to hold the `operating_reserve`, but it "
+                f"has less than {format_number(reserve_mw)} MW in service for {unheld_h:.2g} h a year. Use "
+                "`measure='elcc'`."
+            )
 
     @cached_property
     def on_one_bus(self) -> System:
@@ -154,6 +175,16 @@ class Plant(RiskTarget):
                 f"value by at most {self.hl1_root.error_bound:.2g} MW. Standard errors include half of that bound."
             )
         return tuple(notes)
+
+
+def _with_formers(system: System, units: tuple[str, ...], is_in_areas: bool) -> System | None:
+    """Firm capacity forms a grid if the plant that it stands for does. A unit of 0 MW that never fails does that."""
+    if not (system.has_network and system.needs_grid_formers):
+        return None
+    formers = {x.bus for x in (*system.units, *system.stores) if x.name in units and x.forms_grid}
+    buses = [x.bus for x in system.loads if x.is_meter and (formers if is_in_areas else x.bus in formers)]
+    added = [Unit(f"\0firm at {bus}", 0.0, bus) for bus in buses]
+    return replace(system, units=(*system.units, *added)) if added else None
 
 
 def nameplate_mw(system: System, units: tuple[str, ...]) -> float:

@@ -38,6 +38,8 @@ def value_search(
     """Make the search for a plant's value at a hierarchical level. The `options` are those of `RootSearch`."""
     evaluator, without = with_and_without(method, plant, level)
     base = BaseRisk(evaluator, plant, same_as=same_as, without=without, sets_precision=level == 2)
+    if level == 2 and plant.with_formers:
+        evaluator = method.evaluators[plant.with_formers]
     return search_for(without if without and plant.sign < 0 else evaluator, base, plant, **options)
 
 

@@ -142,6 +142,7 @@ class Valuation:
         systems = [x for plant in plants for x in plant.systems(2)] + [
             x for plant in self.plants for x in hl1_systems(plant)
         ]
+        systems += [plant.with_formers for plant in plants if plant.with_formers]
         if not systems:
             return
         systems.sort(key=lambda system: -len(system.units))

@@ -1,6 +1,6 @@
 """The systems that each kind of sweep values a plant in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ from firmgrid.analysis.preparing.inputs import Names, chosen_names
 from firmgrid.deadline import check_time, in_time
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import format_number
+from firmgrid.model.outage_chances import chance_down
+from firmgrid.model.outages import outage_causes
 from firmgrid.model.system import System
 
 _SIZES = 8  # by default, up to twice the nameplate
@@ -87,9 +89,13 @@ def by_year(system: System, units: UnitNames) -> list[Variant]:
             f"{format_number(profiles.period_h)} h."
         )
     variants = [Variant("all pooled", system, units)]
-    for steps in in_time(years):
+    firsts = [steps.start for steps in years]
+    varying = (x for x in outage_causes(system) if x.varies and x.is_own_failure)
+    chances = {x.name: chance_down(x, profiles)[firsts].tolist() for x in in_time(varying)}
+    for index, steps in enumerate(in_time(years)):
+        carried = _starting_out(system, {name: each[index] for name, each in chances.items()})
         year = replace(profiles, values=profiles.values[steps], start=profiles.times[steps.start].item())
-        variants.append(Variant(_year_name(year.start), replace(system, profiles=year, weather_years=()), units, (0,)))
+        variants.append(Variant(_year_name(year.start), replace(carried, profiles=year, weather_years=()), units, (0,)))
     return variants
 
 
@@ -107,6 +113,16 @@ def by_demand(system: System, units: UnitNames, shapes: Names) -> list[Variant]:
         loads = tuple(x if x.is_exchange else replace(x, profile=profile, states=states) for x in held.loads)
         variants.append(Variant(name, replace(system, loads=loads).with_peak(system.peak_mw), units, (0,)))
     return variants
+
+
+def _starting_out(system: System, chances: Mapping[str, float]) -> System:
+    """Start these components with the chances of being out that the years before have left them."""
+
+    def started(rows: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(replace(x, initial_outage_rate=chances[x.name]) if x.name in chances else x for x in rows)
+
+    units, stores, responses, branches = map(started, (system.units, system.stores, system.responses, system.branches))
+    return replace(system, units=units, stores=stores, responses=responses, branches=branches)
 
 
 def _default_sizes(system: System, units: UnitNames) -> list[float]:

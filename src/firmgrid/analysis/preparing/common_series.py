@@ -9,6 +9,7 @@ import numpy as np
 from firmgrid.analysis.study.keys import digest
 from firmgrid.model.columns import Table
 from firmgrid.model.errors import InputError
+from firmgrid.model.in_service import service_profile
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.records import RECORDS
@@ -92,6 +93,9 @@ def _merged_profiles(ours: Profiles, theirs: Profiles) -> tuple[Profiles, dict[s
         if name in held and not np.array_equal(held[name], values):
             names[name] = name + _OF_BASE
         held.setdefault(names.get(name, name), values)
+    for name, new_name in names.items():  # the steps of maintenance are looked up by the name of a plant's profile
+        if service_profile(name) in theirs.names:
+            held[service_profile(new_name)] = theirs.values[:, theirs.names.index(service_profile(name))]
     if len(held) == len(ours.names):
         return ours, names
     return replace(ours, names=tuple(held), values=np.column_stack(list(held.values()))), names
