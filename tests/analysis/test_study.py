@@ -121,7 +121,7 @@ def test_every_mistake_is_listed_before_anything_runs(file):
         "precision = 5": "up to 1",
         'case = "rts97"': "no folder, file or built-in case",
         'question = "elcc"\nof = "X"': "`of`",
-        'question = "ties"': "just one of",
+        'question = "ties"\ncase = "rbts"': "just one of",
         'question = "sweep"\nof = "W"\nover = "companion"': "`companion`",
         'question = "tables"\nstep = 9000': "`step`",
         'question = "cost"\nblocks = 0': "`blocks`",

@@ -10,6 +10,7 @@ import firmgrid as fg
 from firmgrid.analysis.study.keys import case_digest
 from firmgrid.cli.adequacy import assess
 from firmgrid.cli.capacity_value import elcc
+from firmgrid.model.candidates import Candidate
 
 FILES = {
     "buses": "name,area\nN1,north\nN2,north\nS1,south\n",
@@ -113,6 +114,14 @@ def test_a_case_with_nothing_to_form_a_grid_is_noted(load):
 def test_an_edit_that_cannot_be_made_names_the_one_that_can(load, edit, words):
     with pytest.raises(fg.InputError, match=words):
         edit(load())
+
+
+@pytest.mark.parametrize(("ends", "factor"), [(("S1", "N2"), -1), (("N2", "S1"), 1), (("N1", "S1"), 1)])
+def test_a_replacement_counts_in_an_interface_whichever_way_it_is_written(load, ends, factor):
+    system = load(interfaces="name,terms,rating_mw\nI,A -B,50")
+    new = replace(system.branches[1], from_bus=ends[0], to_bus=ends[1])
+    built = Candidate("B", new, "replaced").built_in(system)
+    assert built.interfaces[0].terms == (("A", 1), ("B", factor))
 
 
 def test_advice_does_not_rerun_a_stored_study(load):

@@ -21,6 +21,8 @@ class Candidate:
         new = self.component
         if isinstance(new, Interface):
             return replace(system, interfaces=(new, *(x for x in system.interfaces if x.name != new.name)))
+        if (_across_border(system, new) | _parallel(system, new)).get(new.name, 1.0) < 0:
+            system = _with_term_reversed(system, new.name)  # it points the other way from the branch that it replaces
         factors = dict(self.new_terms(system))
         interfaces = (
             replace(x, terms=(*x.terms, (new.name, factors[x.name]))) if x.name in factors else x
@@ -47,6 +49,13 @@ class Candidate:
                 if len(factors) == 1 and any(factors):
                     yield interface.name, factors.pop()
                     break
+
+
+def _with_term_reversed(system: System, name: str) -> System:
+    turned = (
+        replace(x, terms=tuple((term, -k if term == name else k) for term, k in x.terms)) for x in system.interfaces
+    )
+    return replace(system, interfaces=tuple(turned))
 
 
 def _parallel(system: System, new: Branch) -> dict[str, float]:
