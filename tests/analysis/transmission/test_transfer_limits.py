@@ -185,12 +185,12 @@ def meshed(interface):
 
 
 def enumerated_mwh(system, terms, limit_mw):
-    """EENS by the tests' own LP, with one more limit on a sum of flows and outputs."""
+    """EENS by the tests' own LP, with one more limit on a sum of flows and outputs. Every hour is alike."""
     columns, eens_mwh = [x.name for x in (*system.units, *system.loads, *system.branches)], 0.0
     row = np.array([terms.get(name, 0.0) for name in columns] + [0.0] * len(system.buses))
-    for hours, step, offered, out in every_state(system):
+    for hours, step, offered, out in every_state(replace(system, profiles=Profiles(("hour",), [[1]]))):
         cost, a, b, bounds = shed_program(system, step, offered, out)
-        eens_mwh += hours * linprog(cost, [row, -row], [limit_mw] * 2, a, b, bounds).fun
+        eens_mwh += 8760 * hours * linprog(cost, [row, -row], [limit_mw] * 2, a, b, bounds).fun
     return eens_mwh
 
 
