@@ -100,7 +100,7 @@ def test_an_uncertain_forecast_is_a_mixture_of_years():
     [
         ({"units": (Unit("old", 90, outage_rate=0.1),)}, "no repair time (mttr_h) for old"),
         ({"state_models": (BOILER, replace(TOWN, rates_per_h=None))}, "for the multistate model town"),
-        ({"stores": (Store(name="battery", power_mw=5, energy_mwh=5),)}, "holds energy"),
+        ({"stores": (Store(name="battery", power_mw=5, energy_mwh=5),)}, "stored energy"),
     ],
 )
 def test_what_is_lacking_is_named(change, reason):

@@ -128,7 +128,7 @@ def _add_responses(program, responses, held, counter, step_h):
     for place, x in enumerate(sorted(responses, key=lambda x: (-counter[x["name"]], -room(x) / x["size"]))):
         rank, debt = counter[x["name"]] - 1e-4 * place, max(held[x["name"]], 0)
         most, owed = min(x["borrowcapacity"], room(x) / step_h), debt * x["paybackefficiency"] / step_h
-        borrow = program.flow(None, x["region"], most * x["up"], 3000 - rank)
+        borrow = program.flow(None, x["region"], most * x["up"] * (x["allowablepaybackperiod"] > 0), 3000 - rank)
         added.append(
             (x, borrow, program.flow(x["region"], None, min(x["paybackcapacity"], owed) * x["up"], rank - 2000))
         )

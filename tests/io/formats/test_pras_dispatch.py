@@ -56,6 +56,9 @@ def hybrid(name, inflow, power, energy, **others):
             {"demandresponses": [response("late", **PLAIN), response("soon", **PLAIN, allowablepaybackperiod=1)]},
             0,
         ),
+        ([104, 100, 100, 90], {"demandresponses": [response("D", **PLAIN, allowablepaybackperiod=[1, 0, 0, 1])]}, 0),
+        ([104, 100, 100, 90], {"demandresponses": [response("D", **PLAIN, allowablepaybackperiod=[1, 0, 1, 1])]}, 4),
+        ([104, 100, 104, 98], {"demandresponses": [response("D", **PLAIN, allowablepaybackperiod=[1, 0, 0, 0])]}, 6),
     ],
 )
 def test_each_rule_gives_the_energy_worked_out_by_hand(tmp_path, load_mw, groups, unserved_mwh):

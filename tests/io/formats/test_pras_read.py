@@ -189,7 +189,7 @@ def test_a_generator_store_is_a_unit_on_a_reservoir(path, changes, sampled_mw, l
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
-        ({"allowablepaybackperiod": [3, 0, 3, 3]}, {"payback_h": 1.5, "profile": "R", "within_load": True}),
+        ({"allowablepaybackperiod": [3, 0, 3, 3]}, {"payback_h": 2.0, "profile": "R", "within_load": True}),
         ({"borrowefficiency": 0.5, "paybackefficiency": 0.8}, {"borrow_efficiency": 0.5, "payback": 0.8}),
         ({"borrowedenergyinterest": 0.5}, {"interest_per_h": 1.25, "energy_mwh": 12, "payback_mw": 6}),
         ({"borrowcapacity": 26}, {"power_mw": 26, "within_load": False}),

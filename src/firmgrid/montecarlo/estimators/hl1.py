@@ -119,7 +119,7 @@ def with_frequency(system: System, options: Sampling, clock: Clock, *, holds_ene
     """The indices, with frequency and duration in continuous time, or else a note on why not."""
     try:
         if holds_energy or not options.has_exact_hl1:
-            raise NoFrequencyError("what holds energy, and drawn weather, need simulated years")
+            raise NoFrequencyError("with stored energy or drawn weather, only simulated years count events")
         frequency = LossFrequency(system)
         per_year = frequency.per_year()
     except NoFrequencyError as lacking:

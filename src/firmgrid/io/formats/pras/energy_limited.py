@@ -16,6 +16,7 @@ from firmgrid.io.formats.pras.layout import (
     Contents,
     distinct,
 )
+from firmgrid.model.quantities import FloatArray
 from firmgrid.model.schema import RESERVOIRS, RESPONSES, STORAGE
 
 Cells = dict[str, Any]
@@ -123,9 +124,18 @@ def _add_response(builder: Builder, asset: Asset, within_load: bool) -> None:
         **scaled(asset["paybackcapacity"], "payback_mw", "payback_mw_profile"),
         **scaled(asset["paybackefficiency"], "payback", "payback_profile", above_zero=True),
         **scaled(asset["borrowefficiency"], "borrow_efficiency", "borrow_efficiency_profile", above_zero=True),
-        **scaled(periods * builder.step_h, "payback_h", "payback_h_profile"),
+        **scaled(_steps_to_repay(periods) * builder.step_h, "payback_h", "payback_h_profile"),
         **scaled((1 + interest) ** (1 / builder.step_h) - 1, "interest_per_h", "interest_profile"),
     }
     load = f"load_{asset.text['region']}"
     own = {"name": name, "load": load, "power_mw": power_mw, "profile": profile, "within_load": within_load}
     builder.tables.add(RESPONSES, asset.place, **own, **cells, **outages)
+
+
+def _steps_to_repay(periods: FloatArray) -> FloatArray:
+    """Return the steps that a new debt has to run. PRAS does not start to count them in a step whose period is 0."""
+    if distinct(periods).all() or not periods.any():
+        return periods
+    steps, counting = np.arange(len(periods)), np.append(np.flatnonzero(periods), len(periods))
+    start = counting[np.searchsorted(counting, steps)]
+    return start - steps + np.append(periods, 0)[start]

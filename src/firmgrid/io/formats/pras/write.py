@@ -215,7 +215,7 @@ class _Converter:
         steps = np.floor(np.minimum(due_h / step_h + 1e-9, self._profiles.steps))
         if offer_mw[steps < 1].any():
             self._findings.error(response.place, f"PRAS needs a payback_h of at least a step, {step_h:g} h. Raise it.")
-        return steps
+        return np.maximum(steps, 1)  # in PRAS, 0 would put off the deadline of an earlier debt
 
     def _debt(self, response: Row) -> dict[str, FloatArray]:
         growth = (1 + self._scaled(response, "interest_per_h", "interest_profile")).clip(0) ** self._profiles.step_h
