@@ -40,7 +40,9 @@ def require_rates(system: System) -> None:
     if lacking := [unit.name for unit in units if unit.outage_rate and not unit.repair_h]:
         raise NoFrequencyError(f"there is no repair time (mttr_h) for {_first_of(lacking)}")
     if varying := [cause.name for cause in Fleet(system, units).varying_causes]:
-        raise NoFrequencyError(f"the outage rates of {_first_of(varying)} vary by step, so only simulated years count events")
+        raise NoFrequencyError(
+            f"the outage rates of {_first_of(varying)} vary by step, so only simulated years count events"
+        )
     if unrated := [x.states for x in users if x.states and system.state_model(x.states).rates_per_h is None]:
         raise NoFrequencyError(f"there are no rates (transitions.csv) for the multistate model {_first_of(unrated)}")
 

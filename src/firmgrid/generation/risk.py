@@ -102,6 +102,12 @@ class GenerationRisk:
         is_stepwise = any(isinstance(case.capacity, StepwiseCapacity) for case in self._cases)
         return "each step's risk was approximated" if is_stepwise else "close totals were pooled"
 
+    def with_firm(self, firm_mw: float) -> "GenerationRisk":
+        """Return the risk with this much more capacity that never fails. It stands in for as much of the reserve."""
+        firmer = copy(self)
+        firmer._reserve_mw -= firm_mw
+        return firmer
+
     def by_row(self, metric: Metric, demand_mw: FloatArray, weights: FloatArray | None = None) -> FloatArray:
         """Return the expected MW short in each condition for "eens", and otherwise the probability of a loss.
 

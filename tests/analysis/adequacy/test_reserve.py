@@ -187,3 +187,16 @@ def test_odd_names_take_a_credit_and_are_offered_whole():
         fg.reserve(system, of="east,Eole farm")
     with pytest.raises(fg.InputError, match=r"unit wset\. Nearest: west"):
         fg.reserve(system, of="east wset")
+
+
+@pytest.mark.parametrize("stores", [(), (Store("empty", 5, 5, "B"),)])
+@pytest.mark.parametrize("system", [HOUR, pytest.param(BEHIND_A_LINE, marks=pytest.mark.thorough)])
+def test_firm_capacity_saves_nothing_while_it_all_goes_to_the_operating_reserve(system, stores):
+    """With G out, all 80 MW are shed whatever is added. With G up, 20 MW are, less what is added."""
+    system, options = replace(system, stores=stores), {"operating_reserve": 40, "jobs": 1}
+    options |= {"years": 4096} if stores else {}
+    value = fg.elcc(system, measure="efc", **options)
+    standing = fg.reserve(system, credits="wind=20%", of="wind", portfolio_credit=0.2, target="10.25MWh", **options)
+    for level in ("hl1", "hl2")[: 1 + system.has_network]:
+        assert agrees(getattr(value, level).capacity_mw, 20 - (20 + 10) / 4)
+        assert agrees(getattr(standing, level).lacking_mw, 10)

@@ -78,8 +78,19 @@ class RiskTarget(ABC):
     def plain_at(self, growth_mw: float) -> tuple[Bounded, float]:
         """Return the risk and its slope by convolution, which leaves out energy-limited resources."""
         if growth_mw not in self._known:
-            self._known[growth_mw] = self.risk.index_and_slope(self.metric, self.demand_mw(growth_mw), self._rise)
+            risk, demand_mw = self._grown(growth_mw)
+            index, slope = risk.index_and_slope(self.metric, demand_mw, self._rise)
+            if risk is not self.risk:  # firm capacity saves nothing in a state that stays short of the reserve alone
+                chord_mw = self.growth.chord_mw
+                slope = (risk.index("eens", demand_mw) - risk.with_firm(chord_mw).index("eens", demand_mw)) / chord_mw
+            self._known[growth_mw] = index, slope
         return self._known[growth_mw]
+
+    def _grown(self, growth_mw: float) -> tuple[GenerationRisk, FloatArray]:
+        """Flat growth below 0 is firm capacity. Under a reserve it differs from less load, which caps the shed."""
+        if growth_mw < 0 and self.growth.name == "flat" and self.system.operation.reserve_mw:
+            return self.risk.with_firm(-growth_mw), self.risk.demand_mw
+        return self.risk, self.demand_mw(growth_mw)
 
     def demand_mw(self, growth_mw: float) -> FloatArray:
         return self.risk.demand_mw + growth_mw * self._rise
@@ -124,7 +135,8 @@ class RiskTarget(ABC):
         """Return the root with bounds that hold whichever way the convolution's rounding of capacities went."""
 
         def bounds(growth_mw: float) -> Bounded:
-            grown = self.risk.bounded(self.metric, self.demand_mw(growth_mw))
+            risk, demand_mw = self._grown(growth_mw)
+            grown = risk.bounded(self.metric, demand_mw)
             return grown.plus(Bounded.exactly(self.hl1_at(growth_mw)[0].value - grown.value))
 
         room_mw = root.value if self.floor_mw is None else self.span_mw

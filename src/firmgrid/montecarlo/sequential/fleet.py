@@ -136,7 +136,8 @@ class Fleet:
         """Return what is shed in steps that are short by these MW. The reserve cannot make that exceed the demand."""
         if not self._reserve_mw:
             return short_mw
-        net_mw = np.zeros(len(year))
+        firm_mw = np.maximum(-demand.flat_mw.sum(axis=1), 0.0)  # flat growth below 0 is supply, and not less load
+        net_mw = firm_mw[np.minimum(year, len(firm_mw) - 1)]
         _add_net_demand(history, demand, np.ascontiguousarray(year), np.ascontiguousarray(step), net_mw)
         return np.minimum(short_mw, np.maximum(net_mw, 0.0))
 
