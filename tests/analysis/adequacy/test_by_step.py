@@ -225,3 +225,21 @@ def test_the_intervals_of_var_and_cvar_cover(level, years, weights):
         pairs = (spread.percentile_mwh(100 * level), var), (spread.tail_mean_mwh(100 * level), cvar)
         covered.append([abs(x.value - true) <= 1.96 * x.se for x, true in pairs])
     assert np.mean(covered, axis=0).min() >= 0.92
+
+
+def test_an_area_has_no_cvar_where_the_system_has_too_few_years_for_one():
+    """The system's worst years are the heavy ones, which count as few. The quiet area's tie at 0, and count as more."""
+    days = {"time": pd.date_range("2021-01-01", "2022-12-31"), "load": np.repeat([1.0, 0.1], 365)}
+    unit = {"name": ["G", "H"], "bus": ["A", "B"], "capacity_mw": 10, "mttf_h": [500, None], "mttr_h": [50, None]}
+    tables = {
+        "buses": {"name": ["A", "B"], "area": ["risky", "quiet"]},
+        "branches": {"name": ["L"], "from_bus": "A", "to_bus": "B", "x_pu": 0.1},
+        "units": unit,
+        "loads": {"name": ["DA", "DB"], "bus": ["A", "B"], "peak_mw": [9, 8], "profile": ["load", None]},
+        "profiles": days,
+        "weather_years": {"year": [2021, 2022], "weight": [9, 1]},
+    }
+    case = {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    found = fg.assess(case, cvar=[0.5, 0.95], by_bus=True, sharing="local", years=170, jobs=1).hl2
+    for place in (found, *found.areas.values()):
+        assert [x.cvar_mwh is None for x in place.cvar] == [False, True]

@@ -11,7 +11,7 @@ from firmgrid.analysis.adequacy.by_step import (
     convolved_only,
     convolved_risks,
 )
-from firmgrid.analysis.adequacy.tail import Levels, tail_levels, tail_notes
+from firmgrid.analysis.adequacy.tail import Levels, tail_levels, tail_notes, where_given
 from firmgrid.analysis.capacity_value.measure import Target
 from firmgrid.analysis.preparing.inputs import (
     Case,
@@ -243,9 +243,10 @@ class _Level:
         places = [{name: replace(x, **next(fields)) for name, x in group.items()} for group in places]
         if tails:
             spreads, areas = self.spreads(means), places[1] if places else {}
-            totals = replace(totals, cvar=tail_risks(spreads[0], tails, totals.eens_mwh))
+            whole = tail_risks(spreads[0], tails, totals.eens_mwh)
+            totals = replace(totals, cvar=whole)
             for (name, x), spread in zip(areas.items(), spreads[len(spreads) - len(areas) :], strict=True):
-                areas[name] = replace(x, cvar=tail_risks(spread, tails, x.eens_mwh))
+                areas[name] = replace(x, cvar=where_given(tail_risks(spread, tails, x.eens_mwh), whole))
         return totals, places
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from firmgrid.analysis.preparing.inputs import chosen_numbers
 from firmgrid.model.errors import InputError
 from firmgrid.montecarlo.estimators.yearly_spread import FEWEST_BEYOND, Spread
+from firmgrid.results.tail import TailRisk
 
 Levels = str | float | Iterable[float] | None
 _SOUND_TAIL = 20  # years. With fewer, the 95% interval of a skewed tail's mean covers less than it claims
@@ -18,6 +19,11 @@ def tail_levels(cvar: Levels) -> tuple[float, ...]:
     if wrong := [level for level in levels if not 0 < level < 1]:
         raise InputError(f"`cvar` is {wrong[0]:g}, but must lie above 0 and below 1. For the worst 5%, write 0.95.")
     return tuple(sorted(levels))
+
+
+def where_given(area: Iterable[TailRisk], system: Iterable[TailRisk]) -> tuple[TailRisk, ...]:
+    """Leave out an area's levels that the system lacks. Under weights, their counts of years beyond can differ."""
+    return tuple(whole if whole.cvar_mwh is None else own for own, whole in zip(area, system, strict=True))
 
 
 def tail_notes(spread: Spread, levels: Iterable[float], years: int) -> Iterator[str]:
