@@ -243,6 +243,13 @@ def test_an_interface_that_binds_is_proposed(limit_mw, saved_mw):
     assert (first.name, first.eens_saved_mwh.value / 8760) == ("border-raised", pytest.approx(saved_mw))
 
 
+def test_a_replacement_that_points_the_other_way_keeps_its_place_in_an_interface():
+    system = loop(Interface("into b", (("AB", 1.0), ("CB", 1.0)), rating_mw=45))
+    row = {"name": "AB", "from_bus": "b", "to_bus": "a", "x_pu": 0.1, "rating_mw": 80}
+    [found] = fg.screen(system, candidates=pd.DataFrame([row]), jobs=1).candidates
+    assert found.eens_saved_mwh.value / 8760 == pytest.approx(45 - 15)
+
+
 def test_candidates_take_emergency_ratings_and_outage_profiles():
     system = replace(loop(BORDER), profiles=Profiles(("Storm",), [[1], [5]]), operation=Operation(ratings="emergency"))
     line = {

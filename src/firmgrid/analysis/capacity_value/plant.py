@@ -13,6 +13,7 @@ from firmgrid.analysis.capacity_value.placing import placed_growth, with_flat_gr
 from firmgrid.analysis.preparing.inputs import Level, Names, chosen_names
 from firmgrid.generation.risk import Bounded, GenerationRisk
 from firmgrid.model.components import Unit
+from firmgrid.model.energy_limited import Store
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
@@ -181,7 +182,8 @@ def _with_formers(system: System, units: tuple[str, ...], is_in_areas: bool) -> 
     """Firm capacity forms a grid if the plant that it stands for does. A unit of 0 MW that never fails does that."""
     if not (system.has_network and system.needs_grid_formers):
         return None
-    formers = {x.bus for x in (*system.units, *system.stores) if x.name in units and x.forms_grid}
+    plants: list[Unit | Store] = [*system.units, *system.stores]
+    formers = {x.bus for x in plants if x.name in units and x.forms_grid}
     buses = [x.bus for x in system.loads if x.is_meter and (formers if is_in_areas else x.bus in formers)]
     added = [Unit(f"\0firm at {bus}", 0.0, bus) for bus in buses]
     return replace(system, units=(*system.units, *added)) if added else None
