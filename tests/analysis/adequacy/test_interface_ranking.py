@@ -8,6 +8,7 @@ import pytest
 import firmgrid as fg
 from firmgrid.model.components import Branch, Bus, Load, Unit
 from firmgrid.model.limits import Interface
+from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
 from firmgrid.report.sections.section import section_for
 from tests.grids import agrees, exact_elcc, exact_risk
@@ -28,18 +29,23 @@ def two_areas():
 
 
 def as_a_rating(rating_mw):
-    system = two_areas()
+    """For one hour, since all are alike."""
+    system = replace(two_areas(), profiles=Profiles(("hour",), [[1]]))
     return replace(system, branches=(replace(system.branches[0], rating_mw=rating_mw),), interfaces=())
+
+
+def exact_mwh(rating_mw):
+    return 8760 * exact_risk(as_a_rating(rating_mw))[0]
 
 
 @pytest.mark.parametrize("method", ["sampling", pytest.param("sequential", marks=pytest.mark.thorough)])
 def test_an_interface_leads_the_ranking_of_risk(method):
     result = fg.assess(two_areas(), method=method, precision=0.05, jobs=1)
-    eens_mwh = exact_risk(as_a_rating(45))[0]
+    eens_mwh = exact_mwh(45)
     [border] = result.hl2.interfaces
     assert (border.rank, [x.name for x in result.hl2.branches]) == (1, ["L1"])
-    assert agrees(border.saved_mwh_per_mw, (eens_mwh - exact_risk(as_a_rating(45.01))[0]) / 0.01)
-    assert agrees(result.hl2.eens_split_mwh.congestion, eens_mwh - exact_risk(as_a_rating(1e6))[0])
+    assert agrees(border.saved_mwh_per_mw, (eens_mwh - exact_mwh(45.01)) / 0.01)
+    assert agrees(result.hl2.eens_split_mwh.congestion, eens_mwh - exact_mwh(1e6))
     assert str(result).index("border (interface)") < str(result).index("L1 (A-B)")
     assert "the interface border" in section_for(result).answer
     assert list(result.to_frame("interfaces").index) == ["border"]
