@@ -59,6 +59,7 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+@pytest.mark.thorough
 def test_only_a_change_to_what_a_kernel_imports_compiles_it_again(install):
     assert install.call() == (21, False)
     (install.package / "report/page.py").write_text("TITLE = 'b'\n")
@@ -75,6 +76,7 @@ def test_an_install_that_cannot_be_written_to_keeps_fresh_kernels_in_the_users_c
     assert (install.call(), install.stderr) == ((31, False), "")
 
 
+@pytest.mark.thorough
 def test_with_no_cache_at_all_it_runs_and_says_why_it_is_slow(install):
     install.block("firmgrid/__pycache__")
     install.block("home")
@@ -100,6 +102,7 @@ def test_old_versions_are_removed_and_damaged_files_replaced(install):
     assert [install.call(), install.call()] == [(41, False), (41, True)]
 
 
+@pytest.mark.thorough
 def test_every_kernel_depends_on_all_that_it_imports_and_on_no_later_layer():
     def imported(module):
         tree = ast.parse(source_code.ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py").read_bytes())

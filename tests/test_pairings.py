@@ -115,7 +115,12 @@ COMMANDS = {
     "worth": PRICES | {"sizes": [30], "displace": "coal"},
 }
 WAYS = {"method": ("sampling", "sequential"), "flow": ("dc", "ac"), "level": (1, 2)}
-REFUSALS = "not for simulated years", "holds energy, which state sampling leaves out"
+REFUSALS = (
+    "not for simulated years",
+    "holds energy, which state sampling leaves out",
+    "the losses decide who is shed",
+    "cannot tell which units hold a reserve",
+)
 
 
 @pytest.fixture(autouse=True)

@@ -40,6 +40,7 @@ def agree(one, other):
     return abs(one.value - other.value) <= 3.5 * (one.se**2 + other.se**2) ** 0.5 + 1e-6
 
 
+@pytest.mark.thorough
 def test_an_inequality_gives_the_enumerated_risk_and_every_state_goes_to_the_model():
     result, (eens_mwh, lole_h) = fg.assess(FREE, constraints=rating, precision=0.03), exact_risk(RATED)
     assert agree(result.hl2.eens_mwh, fg.Estimate(eens_mwh)) and agree(result.hl2.lole_h, fg.Estimate(lole_h))
@@ -58,6 +59,7 @@ def test_a_network_that_could_otherwise_take_nothing_away_is_still_solved():
         assert (result.hl1.eens_mwh.value, result.hl2.eens_mwh.value) == (0, pytest.approx(30))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("stores", [(), (Store("S", 10, 20, "c"),)])
 def test_simulated_years_shed_just_what_the_rating_would(stores):
     ours, rated = (
@@ -69,6 +71,7 @@ def test_simulated_years_shed_just_what_the_rating_would(stores):
     assert ours.hl2.buses["c"].eens_mwh.value == pytest.approx(rated.hl2.buses["c"].eens_mwh.value, rel=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("verb", "options", "figure"),
     [
@@ -136,6 +139,7 @@ def test_a_bad_constraint_gets_one_clear_error(function, message):
         fg.assess(FREE, constraints=function, precision=0.2)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -150,6 +154,7 @@ def test_constraints_are_never_ignored(call, message):
         call()
 
 
+@pytest.mark.thorough
 def test_a_checkpoint_resumes_only_with_the_same_constraints(tmp_path):
     options = {"checkpoint": tmp_path / "run.npz", "precision": 0.2}
     first = fg.assess(FREE, constraints=rating, **options)

@@ -117,6 +117,7 @@ def test_a_sampled_value_on_lole_has_an_error_that_spans_a_step_in_doubt(monkeyp
     assert any(abs(value.value - exact_mw) > 1 for value in values)
 
 
+@pytest.mark.thorough
 def test_hl2_of_correlated_models_matches_enumeration(trio):
     system = system_with(TRIO)
     risk, value = fg.assess(system, by_bus=True), fg.elcc(system)

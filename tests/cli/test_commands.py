@@ -14,6 +14,7 @@ def run(*arguments):
     return CliRunner().invoke(main, arguments, catch_exceptions=False)
 
 
+@pytest.mark.thorough
 def test_the_main_job():
     result = run("elcc", "rts79-wind")
     assert result.exit_code == 0
@@ -21,6 +22,7 @@ def test_the_main_job():
     assert str(fg.elcc("rts79-wind").hl2.capacity_mw) in result.stdout
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("arguments", "call"),
     [

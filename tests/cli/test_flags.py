@@ -23,6 +23,7 @@ def strings_below_cli():
                     yield file.name, node.value
 
 
+@pytest.mark.thorough
 def test_the_library_spells_no_flag():
     assert [(file, text) for file, text in strings_below_cli() if re.search(r"(?<![\w-])--[a-z]", text)] == []
 

@@ -101,6 +101,7 @@ def test_the_files_asked_for_are_written_though_nothing_can_be_printed(folder):
     assert "eens_mwh" in (folder / "risk.csv").read_text()
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
 def test_python_adds_no_complaint_of_its_own_at_exit():
     reader, closed_pipe = os.pipe()

@@ -95,6 +95,7 @@ def enumerated(system):
     return eens, lole
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 26))])
 @pytest.mark.parametrize("listed", [True, False])
 def test_the_indices_are_those_of_enumeration(seed, listed, monkeypatch):
@@ -123,6 +124,7 @@ def test_the_moments_of_supply_are_those_of_enumeration(seed):
     assert np.array(found) @ conditions.hours == pytest.approx(expected)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("on_grid", [False, True])
 @pytest.mark.parametrize("seed", range(4))
 def test_each_units_energy_is_that_of_dispatch_in_every_state(seed, on_grid, monkeypatch):
@@ -181,6 +183,7 @@ def test_the_frequency_with_common_modes_is_that_of_the_markov_chain(seed):
     assert LossFrequency(system).per_year() == pytest.approx(weights @ entries)
 
 
+@pytest.mark.thorough
 def test_varying_rates_leave_the_frequency_out_with_a_note():
     system = small_system(1, models=False)
     result, tables = fg.assess(system), fg.tables(system)

@@ -72,6 +72,7 @@ def mixed_fleet(seed):
     return fg.System("mixed", units, loads, profiles=profiles, state_models=(by_hour,))
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_any_capacities_profiles_and_states_equal_enumeration(seed):
@@ -90,6 +91,7 @@ def test_capacity_value_equals_enumeration(metric, growth):
     assert value.value == pytest.approx(exact, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_rounding_stays_within_the_reported_bound():
     """21 awkward capacities make two million totals, too many to keep but few enough to check."""
     rng = np.random.default_rng(5)

@@ -26,6 +26,7 @@ def test_cases_lists_each_case_and_not_their_shared_parts():
     assert [case.name for case in builtin.cases()] == sorted([*SIZES, *AUSTRALIAN, "jeju", "rts-gmlc"])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", SIZES)
 def test_sizes_are_the_published_ones(name):
     system = loaded(name)
@@ -54,6 +55,7 @@ def test_no_table_is_stored_twice():
     assert len(set(tables)) == len(tables)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("module", ["case.builtin", "load"])
 def test_nothing_heavy_is_imported_before_a_net_is_built(module):
     code = f"import sys, firmgrid.io.{module}; sys.exit(bool({{'pandas', 'pandapower'}} & set(sys.modules)))"

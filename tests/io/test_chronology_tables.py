@@ -41,6 +41,7 @@ def full(small):
     return lambda folder="case", **files: small(folder, **FULL | files)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("form", [None, "folder", "book.xlsx", "net.json"])
 def test_every_table_reaches_the_system_from_every_format(full, tmp_path, form):
     case = full()
@@ -159,6 +160,7 @@ NOTES = [
 ]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("files", "message"), ERRORS, ids=[message[:40] for _, message in ERRORS])
 def test_a_fault_is_named_with_its_row(full, read, files, message):
     with pytest.raises(fg.InputError, match=r"\.csv, row \d") as error:
@@ -208,6 +210,7 @@ def test_an_equivalent_keeps_what_holds_energy_and_follows_its_branches(full, wr
     assert any("no longer has L3" in note for note in result.notes)
 
 
+@pytest.mark.thorough
 def test_tables_beside_a_network_file_complete_it(full, write, tmp_path):
     fg.convert(full(), tmp_path / "net.json")
     files = {"Common mode": MODES + "storm,L1;L3,1,2\n", "units": "name,outage_rate,mttr_h\nG3,0.2,10\n"}

@@ -66,6 +66,7 @@ def test_the_partners_of_what_is_removed_are_still_drawn_once(small, write, read
     assert set(case.correlations) == {("south", "south", 1), ("demand", "demand", 1)}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("target", ["copy", "copy.xlsx", "copy.json"])
 def test_convert_keeps_them(small, read, tmp_path, target):
     fg.convert(small(**FILES), tmp_path / target)

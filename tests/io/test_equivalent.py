@@ -62,6 +62,7 @@ def pandapower_flows(tables, output_mw, factor, slacks):
     return dict(zip(names, flows, strict=True))
 
 
+@pytest.mark.thorough
 def test_flows_in_every_remaining_branch_are_pandapowers_for_any_dispatch():
     rng = np.random.default_rng(1)
     full = random_grids(rng)
@@ -97,6 +98,7 @@ def as_system(tables, like):
     )
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("splits_loads", [False, True])
 def test_the_shed_is_that_of_the_full_grid_without_its_eliminated_limits(splits_loads):
     """Or less, where the parts of a load can be shed one by one; but never less than the shortage."""
@@ -119,6 +121,7 @@ def test_the_shed_is_that_of_the_full_grid_without_its_eliminated_limits(splits_
     assert sheds > 10
 
 
+@pytest.mark.thorough
 def test_lumping_never_sheds_more():
     for seed in range(20):
         full = awkward_system(seed)

@@ -161,6 +161,7 @@ EVERY_FORM = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("form", EVERY_FORM)
 def test_every_table_in_every_form(tmp_path, form):
     for table, (header, *body) in EVERY_TABLE.items():

@@ -56,12 +56,14 @@ def test_a_misspelt_table_is_refused_and_a_misspelt_column_noted():
     assert note == "loads: column peak_mvr is not read. Did you mean peak_mvar?"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", ["rts79-wind", "sa", "jeju"])
 def test_a_built_in_case_loads_back_from_its_tables(builtin, case):
     system = builtin(case)
     assert contents(fg.load({x.name: system.table(x.name) for x in TABLES})) == contents(system)
 
 
+@pytest.mark.thorough
 def test_the_verbs_that_read_tables_take_a_system(builtin, tmp_path):
     system = builtin("rts79").update("L11", rating_mw=350).without("G18-1")
     fg.convert(system, tmp_path / "rts79")
@@ -106,6 +108,7 @@ def test_fit_takes_a_frame_of_series(history, tmp_path):
     assert of_frame.series == of_file.series
 
 
+@pytest.mark.thorough
 def test_a_weather_model_stays_for_as_long_as_its_profile(history, tmp_path):
     units = [{"name": "W", "capacity_mw": 9, "kind": "wind", "profile": "farm"}]
     source = fg.load({"units": units, "loads": [{"name": "D", "peak_mw": 5}], "profiles": history})
@@ -138,6 +141,7 @@ def test_an_empty_row_of_states_is_the_intact_system_at_its_peak():
     assert found.to_frame()["shed_mw"].tolist() == pytest.approx([20, 0, 40])
 
 
+@pytest.mark.thorough
 def test_any_case_that_is_written_from_an_edited_system_lists_the_edits(builtin, tmp_path):
     edited = builtin("rts79").update("L11", rating_mw=300)
     fg.new(tmp_path / "new", network=edited)

@@ -185,6 +185,7 @@ def test_what_is_removed_stays_out_and_a_load_may_share_its_name(net, joined):
     assert (system.component_names, system.peak_mw) == (["grid"], 104)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("units", "message"),
     [

@@ -62,6 +62,7 @@ def buses(path):
     return read_sheet(path, path.name, BUSES, Findings())
 
 
+@pytest.mark.thorough
 def test_a_small_file_that_unpacks_to_gigabytes(tmp_path):
     (path := tmp_path / "buses.csv.gz").write_bytes(gzip.compress(b"0" * 8 * MB) * 128)
     assert peak_mb_to_refuse(lambda: read_bytes(path, path.name), "200 times its size") < 10
@@ -85,6 +86,7 @@ def test_a_file_past_the_limit_is_not_read(tmp_path, monkeypatch):
     assert peak_mb_to_refuse(lambda: buses(path), "more than the limit") < 1
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("line", "message"), [(b"x,", "a line is longer"), (b"a bus,1\n", "100,000 rows"), (b"\n", "10,000,000 rows")]
 )

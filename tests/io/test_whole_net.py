@@ -101,6 +101,7 @@ def test_a_changed_charging_shunt_is_read_as_a_shunt(net):
     assert "shunts are read in its place" in changed.notes[0]
 
 
+@pytest.mark.thorough
 def test_a_result_names_what_was_changed_in_the_net_or_before_it(system, net):
     net.line.loc[2, "length_km"] *= 2
     net.gen.loc[1, "max_p_mw"] = 70
@@ -139,6 +140,7 @@ def test_a_tap_position_without_a_tap_changer_is_noted(net):
     assert ["tap_pos has no effect" in note for note in fg.load(net).notes] == [True]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", ["line", "transformer", "link"])
 def test_an_emergency_rating_is_carried_by_the_net(kind):
     changed = fg.load("rbts").update("L1", kind=kind, emergency_rating_mw=120)

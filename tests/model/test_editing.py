@@ -76,6 +76,7 @@ def test_the_outage_column_that_is_not_given_gives_way(system):
     assert (named(by_times.units, "G1").outage_rate, by_times.notes) == (0.2, ())
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("table", "name", "column", "value"),
     [
@@ -249,6 +250,7 @@ def test_a_pickled_system_can_still_be_edited(system):
     assert contents(copy.update("G1", mttr_h=50)) == contents(system.without("G2").update("G1", mttr_h=50))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("target", ["case", "case.xlsx", "case.json"])
 def test_an_edited_system_is_written_whole(system, tmp_path, target):
     changed = system.with_peak(200).update("farm", profile=WAVE / 3).without("S")
@@ -283,6 +285,7 @@ def test_a_profile_has_a_name_that_its_table_can_hold(system):
     assert "a b" in system.add("profiles", **{" a  b ": WAVE}).profiles.names
 
 
+@pytest.mark.thorough
 def test_a_result_says_that_parts_of_its_system_were_replaced(builtin):
     rbts = builtin("rbts")
     assert fg.tables(replace(rbts, units=rbts.units[1:])).notes == (

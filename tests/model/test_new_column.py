@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import firmgrid as fg
 from firmgrid.analysis.study.keys import case_digest
 from firmgrid.io.load import read_source
@@ -65,6 +67,7 @@ def run(script, folder, **environment):
     return done.stdout
 
 
+@pytest.mark.thorough
 def test_a_new_column_of_units_needs_one_declaration(tmp_path):
     package = tmp_path / "source" / "firmgrid"
     shutil.copytree(Path(fg.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -80,6 +83,7 @@ def test_a_new_column_of_units_needs_one_declaration(tmp_path):
     assert found["repr"] == repr(system.units)  # which checkpoints hash
 
 
+@pytest.mark.thorough
 def test_loading_editing_and_an_hli_run_never_import_pandapower(tmp_path):
     write_case(tmp_path / "case")
     script = """

@@ -92,6 +92,7 @@ def ring_with(feature):
 FEATURES = interfaces, bus_fault, forms_grid, reserve, common_mode, varying_rates, weights
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("feature", [everything, *(pytest.param(x, marks=pytest.mark.thorough) for x in FEATURES)])
 def test_both_levels_agree_with_enumeration(feature, method):

@@ -81,6 +81,7 @@ def test_a_finer_precision_goes_on(tmp_path, caplog):
     assert fine.run.precision <= 5e-5 < coarse.run.precision
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("verb", "system", "options", "reason"),
     [

@@ -39,6 +39,7 @@ OTHERS = [
 ]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", QUICK, ids=lambda kind: kind.__name__)
 def test_the_set_is_found_and_named(kind):
     system, eens_mwh = grids.crowded(kind(), 20, bare=True)

@@ -42,6 +42,7 @@ def test_causes_have_the_rates_and_the_components_of_the_case():
     assert (8760 * line.failure_rate_per_h, 8760 * tower.failure_rate_per_h) == pytest.approx((4, 0.5))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("options", METHODS)
 def test_one_cause_takes_out_a_unit_and_a_branch_together(options):
     """40 MW are shed whenever it is down. Were the two independent, that would be a tenth as often."""
@@ -82,6 +83,7 @@ def risk_of(system, options):
     return method, SystemRisk(method.evaluators[system], GenerationIndices(system, options, Clock()))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("options", METHODS)
 def test_a_new_estimator_serves_both_methods_and_shares_their_solves_in_any_order(options):
     system, options = town(40.0), Sampling(**options)

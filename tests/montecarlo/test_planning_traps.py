@@ -22,6 +22,7 @@ QUICK = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", QUICK, ids=lambda kind: kind.__name__)
 def test_the_set_is_found_and_named(kind):
     system, eens_mwh = traps.in_mesh(kind(), 10)

@@ -26,12 +26,14 @@ from firmgrid.montecarlo.run.simulation import Simulation
 from tests.grids import figures, small_system
 
 
+@pytest.mark.thorough
 def test_jobs_change_nothing(builtin):
     results = [figures(fg.elcc(builtin("rts79-wind"), precision=0.03, jobs=jobs)) for jobs in (1, 2, 5)]
     assert results[0] == results[1] == results[2]
     assert figures(fg.elcc(builtin("rts79-wind"), precision=0.03, seed=2)) != results[0]
 
 
+@pytest.mark.thorough
 def test_row_order_changes_nothing(builtin, tmp_path):
     for file in folders()["rbts"].iterdir():
         header, *rows = file.read_text().splitlines()
@@ -77,6 +79,7 @@ def _ctrl_c_is_heard():
     signal.signal(signal.SIGINT, inherited)
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("_ctrl_c_is_heard")
 def test_ctrl_c_gives_what_has_been_reached(builtin):
     seen = []
@@ -132,6 +135,7 @@ def test_a_bad_option_is_named(builtin, option):
         fg.assess(builtin("rbts"), **option)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("method", "most"), [("sampling", 20_000), ("sequential", 50)])
 def test_most_samples_ends_a_run_whatever_the_jobs(builtin, method, most):
     options = {"method": method, "precision": 1e-4, "most_samples": most}

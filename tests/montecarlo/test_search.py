@@ -150,6 +150,7 @@ def test_years_do_not_converge_on_the_easy_risk_alone():
     assert result.run.stop == "rare" and agrees(result.hl2.eens_mwh, SPUR_MWH + CITY_MWH)
 
 
+@pytest.mark.thorough
 def test_years_do_not_separate_candidates_by_what_they_have_not_met(tmp_path):
     (file := tmp_path / "options.csv").write_text("name,from_bus,to_bus,x_pu\ntwin,m12,spur,0.1\nthird,m55,upper,0.1\n")
     assert fg.screen(city(), candidates=file, years=400).candidates[0].separated_from_next is False
@@ -198,6 +199,7 @@ def test_a_run_whose_search_was_cut_short_has_not_converged(monkeypatch):
         assert not result.run.outage_search.is_whole and any("was cut short" in note for note in result.notes)
 
 
+@pytest.mark.thorough
 def test_the_search_does_not_depend_on_the_threads():
     system = trap_grid(4, buses=80).system
     assert figures(fg.assess(system, jobs=1, precision=0.05)) == figures(fg.assess(system, jobs=3, precision=0.05))

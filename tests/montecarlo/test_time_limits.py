@@ -76,6 +76,7 @@ def outcome(verb, system, **options):
         return None
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("system", [SYSTEM, WITH_STORE], ids=["states", "years"])
 @pytest.mark.parametrize(
     ("solve_s", "limit_s"),
@@ -116,6 +117,7 @@ def test_exact_hli_stands_where_no_batch_was_whole(work):
     assert "HLII is left out" in str(result) and "an error of" not in str(result)
 
 
+@pytest.mark.thorough
 def test_a_result_is_that_of_its_whole_batches(work):
     options = {"of": "farm", "method": "sequential", "jobs": 1}
     work.solve = 0.01
@@ -131,6 +133,7 @@ def test_a_limit_that_is_not_reached_changes_no_figure(work):
     assert limited.run.converged and (limited.hl2, limited.run.samples) == (free.hl2, free.run.samples)
 
 
+@pytest.mark.thorough
 def test_a_first_batch_that_is_too_slow_gives_way_to_small_ones(work):
     work.solve = 1e-6
     whole = fg.sites(SYSTEM, of="farm", max_seconds=1e-9, jobs=1, method="sequential")
@@ -186,6 +189,7 @@ def test_side_runs_share_the_limit_with_the_main_run(work, tmp_path):
     assert " left too little time" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.thorough
 def test_a_map_is_not_begun_without_the_time_to_draw_it(work, tmp_path, monkeypatch):
     monkeypatch.setattr("firmgrid.report.side_runs._MAP_S_PER_BUS", 2.0)
     for limit_s, is_drawn in ((3, False), (60, True)):

@@ -47,6 +47,7 @@ def stormy(weights=(1, 0, 3)):
     return joined(lines, loads, units, profiles=profiles, common_modes=(pipe,), weather_years=years)
 
 
+@pytest.mark.thorough
 def test_states_are_drawn_as_often_as_their_weights_say():
     system, count = stormy(), 200_000
     method = method_for([system], Sampling(jobs=1))

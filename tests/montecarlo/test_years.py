@@ -99,6 +99,7 @@ def test_a_year_of_the_rts_takes_far_fewer_solves_than_it_has_hours(builtin):
     assert lived.shed_mw().any() and lived.batch.counts["solved"] < 20 * 8736 / 15
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(8))
 def test_stores_on_a_network_do_what_a_plain_lp_for_each_decision_does(seed):
     lived = Lived(awkward_years(seed, steps=10, stores=3, step_h=(1, 0.5)[seed % 2], shifts=False), 1)
@@ -159,6 +160,7 @@ def test_energy_balances_in_every_resource_in_every_step(seed):
     assert step == 119
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(6))
 def test_skipping_quiet_steps_changes_nothing(seed):
     lived = Lived(with_every_resource(seed), 3)

@@ -19,6 +19,7 @@ def solved(grid, states, solver="auto", **tables):
     return NetworkSolver(grid, solver).solve(states, **tables)
 
 
+@pytest.mark.thorough
 @SEEDS
 def test_the_kernel_the_model_and_a_model_with_constraints_shed_what_the_plain_lp_does(seeds):
     for seed in seeds:

@@ -76,6 +76,7 @@ def as_constraints(system, limits):
     return Grid.of(system, UserConstraints.of(add, system))
 
 
+@pytest.mark.thorough
 @settings(max_examples=60)
 @given(seeds)
 def test_limits_on_sums_give_the_plain_lps_shed_in_the_kernel_and_in_the_model(seed):
@@ -90,6 +91,7 @@ def test_limits_on_sums_give_the_plain_lps_shed_in_the_kernel_and_in_the_model(s
     assert ours.load_shed_mw == pytest.approx(model.load_shed_mw, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_the_kernel_proves_states_with_sums_itself_and_prices_them():
     statuses, priced = [], 0
     for seed in range(60):
@@ -107,6 +109,7 @@ def test_the_kernel_proves_states_with_sums_itself_and_prices_them():
     assert statuses.count(BY_MODEL) <= 3 and priced > 50
 
 
+@pytest.mark.thorough
 @settings(max_examples=40)
 @given(seeds)
 def test_a_users_inequalities_give_the_plain_lps_shed_and_the_same_shares(seed):
@@ -121,6 +124,7 @@ def test_a_users_inequalities_give_the_plain_lps_shed_and_the_same_shares(seed):
     assert theirs.load_shed_mw == pytest.approx(ours.load_shed_mw, abs=1e-3)
 
 
+@pytest.mark.thorough
 @settings(max_examples=30)
 @given(seeds)
 def test_prices_are_subgradients_under_constraints_on_the_shed(seed):

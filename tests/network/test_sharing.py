@@ -24,6 +24,7 @@ def test_shares_add_up_and_do_not_depend_on_the_solver(seed, voll):
     assert np.count_nonzero(ours.status == BY_MODEL) <= 1
 
 
+@pytest.mark.thorough
 @settings(max_examples=40)
 @given(st.integers(0, 10**6))
 def test_no_least_shed_dispatch_is_fairer(seed):

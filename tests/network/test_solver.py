@@ -39,6 +39,7 @@ def test_the_shed_equals_an_independent_lp(seed):
         assert expected is None or outcome.shed_mw[row] == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.thorough
 def test_the_kernel_proves_nearly_every_feasible_state_itself():
     statuses = []
     for seed in range(100):
@@ -47,6 +48,7 @@ def test_the_kernel_proves_nearly_every_feasible_state_itself():
     assert statuses.count(BY_MODEL) <= 3
 
 
+@pytest.mark.thorough
 @settings(max_examples=40)
 @given(seeds, st.sampled_from(["auto", "pyomo"]))
 def test_prices_are_subgradients(seed, name):
@@ -68,6 +70,7 @@ def test_prices_are_subgradients(seed, name):
     assert (relieved.shed_mw >= outcome.shed_mw - 2 * outcome.limit_price.sum(axis=1) - 1e-4).all()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["auto", "pyomo"])
 def test_flows_equal_pandapowers_for_the_same_injections(tmp_path, name):
     import pandapower as pp

@@ -37,6 +37,7 @@ def test_every_json_key_is_still_there(question):
     assert sorted(set(RELEASED["json"][question]) - set(surface.json_keys(question))) == []
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", RELEASED["figures"])
 def test_a_stored_case_gives_the_same_figures_for_the_same_seed(case):
     expected, system = RELEASED["figures"][case], fg.load(surface.HERE / case)
@@ -45,6 +46,7 @@ def test_a_stored_case_gives_the_same_figures_for_the_same_seed(case):
     assert years.hl1.eens_mwh.value == pytest.approx(expected["years_eens_mwh"], rel=1e-12)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("case", ["town", "town.xlsx", "town.json"])
 def test_a_stored_case_keeps_its_network(case):
     result = fg.curtail(surface.HERE / case, out="L1,K1")

@@ -62,6 +62,7 @@ def test_amounts_for_part_of_a_year_say_so(small, names):
     assert "48 h studied are taken as typical of the year" in answer(fg.worth(priced))
 
 
+@pytest.mark.thorough
 def test_a_candidate_that_adds_risk_is_not_said_to_save(small):
     result = fg.screen(small, precision=0.2, jobs=1)
     assert "the best is" in answer(result)

@@ -11,6 +11,7 @@ from firmgrid.montecarlo.run.checkpoint import _digest
 from firmgrid.report.map_layout import branch_ends, bus_positions
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("level", "options"),
     [

@@ -70,6 +70,7 @@ def test_the_chart_has_each_difference_with_the_largest_error_that_it_can_have()
     assert "sum of the two errors" in str(study)
 
 
+@pytest.mark.thorough
 def test_every_question_is_compared_with_its_like(tmp_path):
     asked = {
         "assess": "level = 1",

@@ -103,12 +103,14 @@ def test_a_result_hides_its_context_and_can_be_pickled(small):
     assert pickle.loads(pickle.dumps(fg.assess)) is fg.assess
 
 
+@pytest.mark.thorough
 def test_nothing_is_imported_for_figures_until_one_is_wanted():
     code = "import sys, firmgrid.cli.main, firmgrid.api, firmgrid.report.export; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"matplotlib", "jinja2"} & set(loaded)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("units", "last_row_is_there"), [(60, True), (130, False)])
 def test_a_page_holds_the_rows_that_the_terminal_leaves_out(case, units, last_row_is_there):
     rows = "".join(f"unit{number},1,{number}\n" for number in range(1, units + 1))

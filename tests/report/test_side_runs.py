@@ -38,6 +38,7 @@ def asked(monkeypatch):
     return start
 
 
+@pytest.mark.thorough
 def test_the_same_call_gives_the_same_page_on_a_slow_machine(builtin, tmp_path, monkeypatch):
     def page():
         result = fg.elcc(builtin("rbts"), of="G1", **QUICK, report=tmp_path / "page.html")
@@ -91,6 +92,7 @@ def test_an_inherited_function_reaches_the_side_run_and_does_not_stop_pickling(s
         copy.risk_by_bus()
 
 
+@pytest.mark.thorough
 def test_a_pickled_result_draws_all_its_figures(small):
     result = fg.elcc(small, peak=125, **QUICK)
     copy = pickle.loads(pickle.dumps(result))
@@ -98,6 +100,7 @@ def test_a_pickled_result_draws_all_its_figures(small):
     assert captions[0] == captions[1] and "Risk by bus is at a peak of 125 MW" in captions[1][2]
 
 
+@pytest.mark.thorough
 def test_a_stored_scenario_draws_all_its_figures(tmp_path):
     (file := tmp_path / "plan.toml").write_text(
         '[[scenario]]\nname = "a"\ncase = "rbts"\nquestion = "assess"\npeak = 200\nprecision = 0.2\njobs = 1'
@@ -107,6 +110,7 @@ def test_a_stored_scenario_draws_all_its_figures(tmp_path):
     assert stored.resumed and captions[0] == captions[1] and "200 MW, from a side run" in captions[1][1]
 
 
+@pytest.mark.thorough
 def test_reports_import_no_analysis():
     code = "import sys, firmgrid.report.page, firmgrid.report.export; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -75,6 +75,7 @@ def test_assess_judges_a_given_standard_by_any_method(builtin, how, standard, ou
     assert result.to_dict()["verdict"]["hl1"] == outcome and f"{standard} is {outcome}" in said(result)
 
 
+@pytest.mark.thorough
 def test_a_comparison_gives_the_peak_that_was_run(builtin):
     options = {"peak": 200, "precision": 0.2}
     for result in (fg.screen(builtin("rbts"), **options), fg.ties(builtin("rbts"), branches="L1", **options)):

@@ -13,6 +13,7 @@ from firmgrid.report.sections import section_of
 QUICK = {"precision": 0.3, "jobs": 1}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("verb", "options"),
     [
@@ -40,6 +41,7 @@ def test_every_verb_shows_the_load_that_was_run(small, verb, options):
     assert ("deviation of 2%" in facts.get("Load forecast", "")) == (verb != "curtail")
 
 
+@pytest.mark.thorough
 def test_a_risk_target_shows_the_peak_that_it_set(small):
     result = fg.elcc(small, target="60MWh", **QUICK)
     page, peak = drawn_section(result), f"{result.hl2.peak_mw.value:.4g}"
@@ -47,6 +49,7 @@ def test_a_risk_target_shows_the_peak_that_it_set(small):
     assert f"Risk by bus is at a peak of {peak} MW" in page.figures[2].caption
 
 
+@pytest.mark.thorough
 def test_maintenance_and_removed_units_are_shown(builtin):
     facts = dict(facts_of(fg.tables(builtin("rts79"), maintenance="level", without="G18-1")))
     assert facts["Generation"].startswith("3,005 MW, with some units removed")

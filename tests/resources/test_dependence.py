@@ -87,6 +87,7 @@ def test_an_invalid_matrix_is_refused(matrix):
         draw([COIN, EVEN], matrix, TIMES, np.random.default_rng(0))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("known_h", "step_min"), [(3, 60), (12, 60), (2, 30), (24, 180)])
 def test_persistence_is_recovered_through_a_daily_shape_and_gaps(known_h, step_min):
     rng, steps, kept = np.random.default_rng(4), 60_000, np.exp(-step_min / 60 / known_h)

@@ -33,6 +33,7 @@ def model(request, history):
     return request.param(history, TIMES)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("by", "mean_ms", "missing"), [("hour-season", SHAPE_MS, 0), ("all", 12, 0.3)])
 def test_arma_recovers_its_order_and_coefficients(by, mean_ms, missing):
     speeds = mean_ms + 0.4 * lfilter([1, 0.4], [1, -1.3, 0.45], noise(2))
@@ -42,6 +43,7 @@ def test_arma_recovers_its_order_and_coefficients(by, mean_ms, missing):
     assert np.r_[model.ar[0], model.ma[0]] == pytest.approx([1.3, -0.45, 0.4], abs=0.05)
 
 
+@pytest.mark.thorough
 def test_arma_coefficients_are_statsmodels_across_gaps():
     arima = pytest.importorskip("statsmodels.tsa.arima.model")
     series = lfilter([1, 0.5], [1, -0.8], noise(4))[:1500]
@@ -79,6 +81,7 @@ def test_markov_recovers_a_known_chain():
     np.testing.assert_allclose(moves / moves.sum(axis=1, keepdims=True), model.transitions[0], atol=0.007)
 
 
+@pytest.mark.thorough
 def test_synthetic_years_keep_the_historys_moments_shape_and_correlations(model, history):
     years = model.simulate(LONG, 2)
     np.testing.assert_allclose(years.mean(axis=0), history.mean(axis=0), rtol=0.015)
@@ -90,6 +93,7 @@ def test_synthetic_years_keep_the_historys_moments_shape_and_correlations(model,
         assert simulated == pytest.approx(observed, abs=0.025)
 
 
+@pytest.mark.thorough
 def test_the_first_step_is_already_in_the_steady_state(model):
     rng = np.random.default_rng(8)
     first = np.array([model.simulate(LONG[:1], rng)[0] for _ in range(800)])
@@ -122,6 +126,7 @@ def test_constant_sites_constant_hours_and_skipped_times(fit, history):
         assert words in " ".join(model.notes)
 
 
+@pytest.mark.thorough
 def test_a_correlation_out_of_reach_or_unknown_is_noted():
     slow = lfilter([0.2], [1, -0.98], noise(9))
     speeds = 12 + np.column_stack([slow, slow + noise(10)])

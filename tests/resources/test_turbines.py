@@ -29,6 +29,7 @@ def test_a_tabulated_curve_is_straight_between_points_and_0_outside():
     np.testing.assert_allclose(shares, [0, 0.55, 1, 0, np.nan])
 
 
+@pytest.mark.thorough
 def test_library_curves_and_hub_speeds_are_windpowerlibs():
     library = pytest.importorskip("windpowerlib")
     from windpowerlib.power_output import power_curve as watts

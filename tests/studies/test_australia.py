@@ -78,6 +78,7 @@ def test_the_market_is_the_states_without_their_stand_ins(studies):
     assert {x for x in market.branches if not x.is_link} == {x for y in states for x in y.branches if not x.is_link}
 
 
+@pytest.mark.thorough
 def test_elcc_of_south_australia_is_near_that_of_its_hourly_series(studies):
     found = fg.elcc(studies.load("sa"), precision=0.03, jobs=1)
     assert found.run.converged
@@ -85,6 +86,7 @@ def test_elcc_of_south_australia_is_near_that_of_its_hourly_series(studies):
     assert found.hl2.base_risk.value > found.hl1.base_risk.value
 
 
+@pytest.mark.thorough
 def test_a_tasmanian_farm_in_winter_is_worth_less_than_its_mean_output(studies, capsys):
     winter = studies.on_network.tasmanian_winter("Woolnorth")
     studies.on_network.compare("Woolnorth", winter, (44, 35), precision=0.2)
@@ -100,6 +102,7 @@ def test_capping_the_farms_leaves_demand_alone(studies):
     assert (capped.state_model("wind_40").levels.max(), capped.peak_mw) == (0.25, system.peak_mw)
 
 
+@pytest.mark.thorough
 def test_the_reinforcement_study_finds_a_corridor_that_is_too_weak(studies, capsys):
     """Behind a line of 40 MW, a steady farm of 100 MW loses 60, and a second line gives back 40."""
     system = fg.System(

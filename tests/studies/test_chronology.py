@@ -32,6 +32,7 @@ def test_the_rule_never_beats_foresight_and_matches_it_with_one_store_and_no_loo
     assert gaps["triangle, one store"].max() > 1
 
 
+@pytest.mark.thorough
 def test_gordon_keeps_its_headroom_with_or_without_a_coordination(study):
     for capacity_mw in (0, 50):
         system = study("wind_hydro").coordinated("Musselroe", capacity_mw)

@@ -6,6 +6,7 @@ import pytest
 STUDIES = Path(__file__).parents[2] / "studies"
 
 
+@pytest.mark.thorough
 def test_phoon():
     found = runpy.run_path(STUDIES / "phoon_tables.py")["comparisons"](increment_mw=200)
     for _, his, ours in found["Probability of an outage"] + found["Of that or more"]:

@@ -47,12 +47,14 @@ def test_rare_double_outages_are_found_where_the_network_adds_almost_nothing(bui
     assert result.hl2.eens_mwh.se < 0.02
 
 
+@pytest.mark.thorough
 def test_the_pyomo_model_gives_the_kernels_result():
     ours, model = (fg.assess(small_system(1), precision=0.2, solver=name) for name in ("auto", "pyomo"))
     assert model.hl2.eens_mwh.value == pytest.approx(ours.hl2.eens_mwh.value, rel=1e-6)
     assert model.run.pyomo_states > 1000 > ours.run.pyomo_states
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [4, 7, 26, 35])
 def test_awkward_grids_agree_with_enumeration(seed):
     system = awkward_system(seed, shifts=False)
@@ -69,6 +71,7 @@ def radial(rating_mw, unit_rate):
     return fg.System("radial", units, loads, (Bus("a"), Bus("b")), (line,), Profiles(("load",), [[1], [0.5], [1]]))
 
 
+@pytest.mark.thorough
 def test_with_nothing_random_the_result_is_exact():
     hl2 = fg.assess(radial(50, 0)).hl2
     assert (hl2.eens_mwh, hl2.lole_h) == (fg.Estimate(20.0), fg.Estimate(2.0))

@@ -114,6 +114,7 @@ def test_parallel_links_share_their_flow_by_their_ratings():
     assert list(flows.tie) == pytest.approx([0, 6, 15, 0]) and list(flows.back) == pytest.approx([0, -2, -5, 0])
 
 
+@pytest.mark.thorough
 def test_stored_energy_is_read_before_the_next_steps_carry_over():
     store = Store("S", 1, 8, initial_mwh=8, charge_mw=0, carryover_per_h=0.5)
     found = fg.assess(hourly([1, 1, 1], [Unit("G", 5)], stores=(store,)), by_step=True, jobs=1)

@@ -28,6 +28,7 @@ def test_the_split_of_eens(system):
     )
 
 
+@pytest.mark.thorough
 def test_each_branchs_rating_and_outages(system):
     eens_mwh, ranked = exact_risk(system)[0], {x.name: x for x in fg.assess(system, precision=0.003).hl2.branches}
     for branch in system.branches:
@@ -37,6 +38,7 @@ def test_each_branchs_rating_and_outages(system):
         assert agrees(ranked[branch.name].outage_eens_mwh, eens_mwh - exact_risk(sound)[0])
 
 
+@pytest.mark.thorough
 def test_the_branches_behind_a_capacity_value():
     system = small_system(3)
     first = fg.elcc(system, precision=0.002).branches[0]
@@ -45,6 +47,7 @@ def test_the_branches_behind_a_capacity_value():
     assert first.gained_mw_per_mw.value == pytest.approx((exact_elcc(wider) - exact_elcc(system)) / 0.1, rel=0.1)
 
 
+@pytest.mark.thorough
 def test_l11_leads_on_the_wind_case(builtin):
     assert fg.assess(builtin("rts79-wind")).hl2.branches[0].name == "L11"
     result = fg.elcc(builtin("rts79-wind"))

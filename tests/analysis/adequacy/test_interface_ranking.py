@@ -51,6 +51,7 @@ def test_an_interface_leads_the_ranking_of_risk(method):
     assert list(result.to_frame("interfaces").index) == ["border"]
 
 
+@pytest.mark.thorough
 def test_an_interface_limits_a_capacity_value():
     result = fg.elcc(two_areas(), jobs=1)
     slope = (exact_elcc(as_a_rating(45.2)) - exact_elcc(as_a_rating(45))) / 0.2

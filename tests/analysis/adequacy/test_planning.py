@@ -71,6 +71,7 @@ def test_load_models_by_hand():
     assert models.eens_mwh["fuzzy"] == pytest.approx(models.eens_mwh["k_means"], rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_the_command_gives_the_same():
     printed = CliRunner().invoke(main, ["tables", "rbts", "--load-uncertainty", "0.02", "--json"]).stdout
     result = fg.tables("rbts", load_uncertainty=0.02)

@@ -68,6 +68,7 @@ def test_the_standing_against_a_target_by_hand(target, peak_mw, lacking_mw):
     assert (found.carried_peak_mw.value, found.lacking_mw.value) == pytest.approx((peak_mw, lacking_mw), abs=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["sampling", "sequential"])
 def test_behind_a_line_by_hand(method):
     """Up to 70 MW, the line takes nothing away. At 80 MW it adds 9 MWh to the base risk, which makes 17."""
@@ -80,12 +81,14 @@ def test_behind_a_line_by_hand(method):
     assert found.hl2.by_plant.rate.se > 0 and found.hl1.by_plant.rate.se == 0
 
 
+@pytest.mark.thorough
 def test_lole_with_the_network_by_hand():
     """LOLE is 0.1 up to the line's 70 MW, and 0.325 above."""
     found = fg.reserve(BEHIND_A_LINE, credits="wind=0", portfolio_credit=0, target="0.2h", precision=0.1, jobs=1)
     assert agrees(found.hl2.carried_peak_mw, 70.001) and agrees(found.hl2.lacking_mw, 9.999)
 
 
+@pytest.mark.thorough
 def test_a_meshed_grid_against_enumeration():
     system = small_system(3)
     target_mwh = exact_risk(system, -6.0, flat=True)[0]
@@ -170,6 +173,7 @@ def test_parks_credits_give_his_rates_on_jeju(builtin):
     assert printed == figures(found)
 
 
+@pytest.mark.thorough
 def test_the_study_and_the_wind_tables_that_it_rebuilds(builtin, capsys):
     study, jeju = runpy.run_path(STUDY), builtin("jeju")
     for stored, made in zip(jeju.state_models, study["with_wind"](jeju, weibull=False).state_models, strict=True):

@@ -20,6 +20,7 @@ from tests.grids import agrees, exact_risk, figures, small_system
 from tests.years import battery_system, hourly, markov_indices
 
 
+@pytest.mark.thorough
 def test_the_frequency_of_the_rts(builtin):
     result = fg.assess(builtin("rts79"), method="sequential", level=1, precision=0.008)
     assert result.run.converged and result.hl1.lolf_per_year.se < 0.008 * 1.92
@@ -28,6 +29,7 @@ def test_the_frequency_of_the_rts(builtin):
     assert result.hl1.lole_h == fg.assess(builtin("rts79"), level=1).hl1.lole_h
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("case", "lole_h", "eens_mwh"), [("rbts", 11.08573, 132.6945), ("rts79", 10.504, 1298.5), ("mrts", 14.51, 756)]
 )
@@ -38,6 +40,7 @@ def test_years_give_the_reference_values_of_sampled_states(builtin, case, lole_h
     assert agrees(result.hl2.yearly_mean_mwh, eens_mwh)
 
 
+@pytest.mark.thorough
 def test_places_and_periods_agree_with_sampling_and_add_up():
     system = small_system(1)
     years, states = (fg.assess(system, by_bus=True, method=x, precision=0.02).hl2 for x in ("sequential", "sampling"))
@@ -77,6 +80,7 @@ def test_intervals_cover_a_small_markov_system(stores):
     assert np.std(misses, axis=0)[2:].min() > 0.6
 
 
+@pytest.mark.thorough
 def test_the_spread_is_that_of_the_years_and_its_errors_cover():
     rng, misses = np.random.default_rng(0), []
 
@@ -198,6 +202,7 @@ def test_a_store_takes_and_gives_only_what_the_network_delivers(store_bus, eens_
     assert result.hl2.buses["B"].eens_mwh.value == result.hl2.eens_split_mwh.congestion.value == pytest.approx(eens_mwh)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["sampling", "sequential"])
 def test_a_common_mode_takes_out_both_circuits(method):
     system = two_buses([10] * 24, 30, "A", failures_per_year=100, repair_h=10).without(["S"])
@@ -249,6 +254,7 @@ def test_memory_lowers_the_frequency_and_the_value_of_storage():
     assert lasting.eens_mwh.value > 2 * fresh.eens_mwh.value
 
 
+@pytest.mark.thorough
 def test_a_run_that_finds_no_loss_ends_and_does_not_call_it_zero():
     result = fg.assess(hourly([1] * 5000, [Unit("G", 2, outage_rate=1e-12)], stores=(Store("S", 1, 1),)))
     assert (

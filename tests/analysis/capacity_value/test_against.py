@@ -63,6 +63,7 @@ GROWTHS = [
 ]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["sampling", pytest.param("sequential", marks=pytest.mark.thorough)])
 @pytest.mark.parametrize(("options", "rises"), GROWTHS)
 def test_a_larger_tie_has_the_elcc_of_the_closed_form(options, rises, method):

@@ -55,6 +55,7 @@ def test_elcc_shows_a_bracket_and_quotes_no_error(stranded, tmp_path):
     assert math.isnan(row["capacity_mw"]) and row["capacity_mw_high"] == value.high
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("verb", "options", "figure"),
     [
@@ -74,6 +75,7 @@ def test_every_verb_gives_a_bracket_that_holds_the_answer(stranded, tmp_path, ve
     assert getattr(result, "ranked_by", "eens") == "eens"
 
 
+@pytest.mark.thorough
 def test_worth_takes_no_toll_from_a_value_that_was_not_found():
     options = {"price": {"coal": 20, "gas": 50}, "sizes": [30], "displace": "coal"}
     cut = fg.worth(RESOURCES["a store"], **options, level=2, max_seconds=1e-9, jobs=1)

@@ -27,6 +27,7 @@ def test_reference_at_hl1(builtin, nameplate_mw, growth, value_mw):
     assert result.hl2 is None
 
 
+@pytest.mark.thorough
 def test_reference_at_hl2(builtin):
     result = fg.elcc(builtin("rts79-wind"), precision=0.003)
     assert agrees(result.hl2.capacity_mw, 10.8, 0.15)
@@ -35,6 +36,7 @@ def test_reference_at_hl2(builtin):
     assert 0 < result.hl2.capacity_mw.se <= 0.003 * 106.727
 
 
+@pytest.mark.thorough
 def test_reference_with_a_second_circuit_and_at_another_bus(builtin):
     system = builtin("rts79-wind")
     assert agrees(fg.elcc(with_second_circuit(system), precision=0.003).hl2.capacity_mw, 90.5, 0.2)

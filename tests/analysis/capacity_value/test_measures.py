@@ -47,6 +47,7 @@ def test_efc_matches_the_reference(builtin):
     assert [x.hl1.capacity_mw.value for x in points] == pytest.approx([58.773, 90.606], abs=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("metric", "rate"), [("eens", None), ("eens", 0.15), ("lole", None), ("lole", 0.15)])
 def test_efc_and_ecc_match_enumeration(system, metric, rate):
     measure = {"measure": "ecc", "benchmark_outage_rate": rate} if rate else {"measure": "efc"}
@@ -69,6 +70,7 @@ def test_a_benchmark_that_fails_too_often_is_refused(system):
         fg.elcc(system, measure="ecc", benchmark_outage_rate=0.9)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("target", ["2%", "5 MWh", "0.3h"])
 def test_each_level_is_tuned_to_the_target(system, target):
     result, base = fg.elcc(system, of="farm", target=target, precision=0.03), without(system, "farm")

@@ -136,6 +136,7 @@ def test_a_site_or_a_candidate_may_be_at_a_bus_with_no_load(method, growth, tmp_
     assert gained.capacity_gained_mw.value == pytest.approx(3, abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_farm_behind_a_full_line_has_a_narrow_error_that_covers():
     """The line lets 1 MW of it through, and the value is that of a firm 1 MW."""
     units = [Unit(f"G{n}", 10, outage_rate=0.1, repair_h=6) for n in range(3)]

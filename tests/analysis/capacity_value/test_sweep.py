@@ -42,6 +42,7 @@ def test_size_matches_the_reference(builtin):
     assert result.points[1].hl1.average.value == pytest.approx(106.727 / 500, abs=1e-5)
 
 
+@pytest.mark.thorough
 def test_members_are_valued_first_in_and_last_in_at_both_levels(system):
     result = fg.sweep(system, over="members", of="wind,solar", precision=0.03)
     subjects = [
@@ -103,6 +104,7 @@ def test_a_sweep_that_cannot_be_made_says_why(system, options, message):
         fg.sweep(system, **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "command",
     ["sweep --sizes 100 --measure ecc --benchmark-outage-rate 0.04 --target 10h", "curves", "elcc --approximations"],

@@ -143,6 +143,7 @@ def test_what_rests_on_a_sampled_credit_has_its_error(monkeypatch):
     assert size.network_toll.value == pytest.approx(-3 * per_mw)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("small_mw", "at_hl2_mw"), [(1, 1), (3, 2), (6, 2)])
 def test_the_networks_share_does_not_depend_on_how_much_is_offered(small_mw, at_hl2_mw):
     """The plant is worth 5 firm MW, and the line lets 2 of them through."""

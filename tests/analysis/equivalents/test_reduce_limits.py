@@ -34,6 +34,7 @@ def names(rows):
 LOADS_AT_HOME = "name,bus,peak_mw\ntown,b,80\nmill,b,30"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "row", ["qn -0.5*mp 0.1*G2,,,20,", "tie2,,,20,qn", "mp,,,12,qn", ",away,home,35,", ",home,away,45,mq"]
 )

@@ -84,6 +84,7 @@ def drawn_from_files(folder, hours, rng):
     return pd.DataFrame(levels, columns=names)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["clusters", "table"])
 def test_the_written_tables_give_the_history_back(summer, tmp_path, model):
     result = fg.fit(summer, tmp_path / "out", of="all", model=model, states=12)
@@ -101,6 +102,7 @@ def test_the_written_tables_give_the_history_back(summer, tmp_path, model):
     assert read(tmp_path / "out").profiles.steps == 1440  # part of a year keeps its period
 
 
+@pytest.mark.thorough
 def test_by_default_demand_keeps_its_history(summer, tmp_path):
     result = fg.fit(summer, tmp_path / "out.xlsx", by="all", states=4, independent=True)
     case = read(tmp_path / "out.xlsx")
@@ -132,6 +134,7 @@ def test_the_columns_of_a_bare_file_are_sized_or_left_out_with_one_note_each(tmp
     assert any("hold no numbers: broken" in note for note in result.notes)
 
 
+@pytest.mark.thorough
 def test_a_flattened_peak_is_measured(year, tmp_path):
     result = fg.fit(year, tmp_path / "out", of="all", by="all", states=3)
     top = pd.read_csv(tmp_path / "out" / "states.csv").query("name == 'demand'").level.max()
@@ -141,6 +144,7 @@ def test_a_flattened_peak_is_measured(year, tmp_path):
     assert result.to_frame().loc["demand", "model_top"] == pytest.approx(top, abs=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("of", "warning"), [("demand", "flattens the peak"), ("wind", "steps with most demand")])
 @pytest.mark.parametrize(
     ("step_h", "by", "advised"),
@@ -176,6 +180,7 @@ def test_a_weibull_is_recovered_from_a_bare_file(speeds):
     assert (north["size_mw"], result["totals"]["wind"]["size_mw"]) == (80, 100)
 
 
+@pytest.mark.thorough
 def test_synthetic_years_repeat_the_other_profiles_date_for_date(year, tmp_path):
     result = fg.fit(year, tmp_path / "out", of="W1", model="arma", by="all", years=2)
     written, past = pd.read_csv(tmp_path / "out" / "profiles.csv", index_col=0, parse_dates=True), history(1460, 6)
@@ -198,6 +203,7 @@ def synthetic(tmp_path_factory):
     return folder / "case"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("form", [None, "copy", "net.json"])
 def test_the_stored_model_draws_the_stored_years_and_others(synthetic, tmp_path, form):
     system = pickle.loads(pickle.dumps(fg.load(fg.convert(synthetic, tmp_path / form).path if form else synthetic)))
@@ -264,6 +270,7 @@ def test_a_bare_file_that_cannot_be_fitted_is_refused(tmp_path, change, options,
         fg.fit(tmp_path / "sites.csv", **options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["clusters", "table", "arma", "markov"])
 def test_steps_of_several_hours_keep_the_time_of_day(year, tmp_path, model):
     fg.fit(year, tmp_path / "out", of="solar", model=model)

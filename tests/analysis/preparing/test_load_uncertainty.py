@@ -36,6 +36,7 @@ def test_rts_reference():
     assert result.hl1.eens_mwh.value == pytest.approx(1270.709, abs=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("how", [{"precision": 0.02}, {"years": 4000}])
 @pytest.mark.parametrize(("states", "share"), [(None, 1), ("town", 0.75)])
 def test_every_load_but_the_exchange_is_scaled(how, states, share):

@@ -126,6 +126,7 @@ def test_the_written_schedule_reads_back_and_is_not_overwritten(tmp_path):
         fg.schedule(system, file)
 
 
+@pytest.mark.thorough
 def test_the_rts_stays_exact():
     system = prepared(fg.load("rts79"), None, False, "level")
     table, steps = capacity_table(system), np.arange(0, 8736, 401)

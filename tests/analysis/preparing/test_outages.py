@@ -107,6 +107,7 @@ def test_a_study_takes_the_option_and_runs_again_when_its_file_changes(grid):
     assert [x.resumed for x in found.values()] == [True, False]
 
 
+@pytest.mark.thorough
 def test_a_side_run_has_the_classes_as_they_were_given(grid):
     classes = CLASSES.copy()
     result = fg.assess(grid, outages=classes)

@@ -42,6 +42,7 @@ def test_a_scale_changes_both_directions():
     assert (link.rating_mw, link.to_from_mw) == (25, 10)
 
 
+@pytest.mark.thorough
 def test_open_ties_leave_three_copies_of_the_rts(builtin):
     names = [branch.name for branch in builtin("rts96").branches if branch.name.startswith("T")]
     [point] = fg.ties(builtin("rts96"), branches=names, scale=[0], precision=0.03).points
@@ -94,12 +95,14 @@ def test_a_long_list_skips_states_without_bias_and_marks_what_it_cannot_separate
     assert rows["N0"].separated_from_next is False
 
 
+@pytest.mark.thorough
 def test_ranking_by_cost(tmp_path):
     file = write_candidates(tmp_path / "c.csv", CANDIDATES[:2], costs=[1, 1000])
     first = fg.screen(small_system(3), candidates=file, rank_by="eens-per-cost").candidates[0]
     assert (first.name, first.eens_saved_per_cost, first.separated_from_next) == ("twin", first.eens_saved_mwh, True)
 
 
+@pytest.mark.thorough
 def test_a_second_7_8_circuit_is_proposed_first(builtin):
     first, second, *_ = fg.screen(builtin("rts79-wind"), of="wind").candidates
     assert (first.change, first.from_bus, first.to_bus, second.name) == ("second circuit", "7", "8", "L11-uprated")
@@ -120,6 +123,7 @@ def test_sites():
         assert agrees(site.below_best_mw, exact[best] - exact[bus], 2e-4)
 
 
+@pytest.mark.thorough
 def test_chosen_sites_on_the_rts(builtin):
     buses = fg.sites(builtin("rts79-wind"), buses="7,13").buses
     assert list(buses) == ["13", "7"]
@@ -179,6 +183,7 @@ def test_a_replacement_that_fails_far_more_often_does_not_hide_the_real_branchs_
         assert all(agrees(row.eens_saved_mwh, exact[row.name]) for row in rows if row.name in exact)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("outage_rate", [0, 0.1])
 def test_a_change_that_leaves_no_risk_has_no_capacity_value_and_the_rest_stands(outage_rate):
     units = Unit("G", 200, "a"), Unit("w", 10, "b", kind="wind", outage_rate=outage_rate)

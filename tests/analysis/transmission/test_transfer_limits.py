@@ -53,6 +53,7 @@ TIES = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "tie", ["two lines", *(pytest.param(x, marks=pytest.mark.thorough) for x in ("a link", "an interface"))]
 )
@@ -94,6 +95,7 @@ def loop(*interfaces, rating_mw=10):
     return fg.System("loop", units, (Load("D", 90, "b"),), buses, branches, interfaces=interfaces)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("tie", [{"branches": "AB"}, {"areas": "B,A"}])
 def test_a_weak_line_is_worse_than_none_and_the_note_says_why(tie):
     result = fg.ties(loop(), **tie, mw=[0, 4, 10, 40], jobs=1)
@@ -237,6 +239,7 @@ def test_screen_raises_an_interface_on_a_unit():
     assert agrees(first.eens_saved_mwh, enumerated_mwh(system, {"Gn1": 1}, 50) - enumerated_mwh(system, {"Gn1": 1}, 70))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("limit_mw", "saved_mw"), [(12, 9), (0, 6.75)])
 def test_an_interface_that_binds_is_proposed(limit_mw, saved_mw):
     first = fg.screen(loop(replace(BORDER, rating_mw=limit_mw), rating_mw=50), jobs=1).candidates[0]

@@ -51,6 +51,7 @@ def test_a_sound_file_reads_as_scipy_reads_it(variables, compressed):
         assert np.squeeze(matrix.rows).tolist() == np.asarray(theirs.get("mpc", theirs)[name]).tolist()
 
 
+@pytest.mark.thorough
 def test_a_small_file_that_unpacks_to_far_more_is_refused():
     size = 80 * 2**20
     data = with_compressed(zlib.compress(struct.pack("<II", 14, size) + bytes(size)))

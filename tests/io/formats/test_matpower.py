@@ -65,6 +65,7 @@ def test_both_snem_files_load(name, links):
     assert any(x.kind == "wind" for x in system.units)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("ending", "message"),
     [("mpc = scale_load(2, mpc);", "never run"), ("mpc.bus = [" + "1;" * 100_001, "the limit")],

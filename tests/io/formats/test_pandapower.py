@@ -62,6 +62,7 @@ def parts(system):
     return system.buses, system.branches, system.units, system.loads
 
 
+@pytest.mark.thorough
 def test_flows_equal_rundcpps_with_every_kind_of_element(net):
     assert net_gap_mw(net) < 1e-7
     pp.create_switch(net, 11, 0, "t3", closed=False)
@@ -69,11 +70,13 @@ def test_flows_equal_rundcpps_with_every_kind_of_element(net):
     assert net_gap_mw(net) < 1e-7
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["case89pegase", "case300"])
 def test_flows_equal_rundcpps_on_bundled_networks(name):
     assert net_gap_mw(getattr(bundled, name)()) < 1e-6
 
 
+@pytest.mark.thorough
 def test_the_rts_has_its_published_capacity():
     units = read(bundled.case24_ieee_rts())[0].units
     totals = [sum(x.capacity_mw for x in units if x.name.startswith(table)) for table in ("gen", "sgen", "ext_grid")]
@@ -115,6 +118,7 @@ def test_a_bad_cell_is_refused_at_its_place(net, table, column, value, message):
         read(net)
 
 
+@pytest.mark.thorough
 def test_json_and_excel_give_what_the_net_gives(net, tmp_path):
     pp.control.ConstControl(net, "load", "p_mw", 0)
     pp.to_json(net, str(tmp_path / "net.json"))
@@ -140,6 +144,7 @@ def test_no_file_runs_code(net, tmp_path, monkeypatch):
     assert "planted" not in sys.modules
 
 
+@pytest.mark.thorough
 def test_there_and_back_changes_nothing(small, tmp_path):
     from firmgrid.io.case.folder import read_tables
 

@@ -67,6 +67,7 @@ def test_an_earlier_versions_workbook_is_converted(tmp_path, tables, version):
     check(tmp_path / "net.xlsx")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("layout", "encoding"), [(by_column, "utf-8"), (as_frames, "utf-16"), (in_a_string, "utf-8")])
 def test_too_many_buses_are_refused_before_the_file_is_parsed(tmp_path, layout, encoding):
     text = layout({"load": VERSION_1["load"], "bus": {"vn_kv": [20] * (MOST_BUSES + 1)}}, 1.6)

@@ -96,6 +96,7 @@ def read_or_refused(path):
         system_of("test", read(path)[0], Findings())
 
 
+@pytest.mark.thorough
 def test_damaged_bytes_give_a_case_or_a_clear_error(path):
     whole, draw = path.read_bytes(), random.Random(1)
     in_use = [at for at, byte in enumerate(whole) if byte]
@@ -107,6 +108,7 @@ def test_damaged_bytes_give_a_case_or_a_clear_error(path):
         read_or_refused(path)
 
 
+@pytest.mark.thorough
 def test_odd_members_and_attributes_give_a_case_or_a_clear_error(path):
     odd = [
         0,

@@ -30,6 +30,7 @@ def hybrid(name, inflow, power, energy, **others):
     return store(name, power, energy, inflow=inflow, gridinjectioncapacity=100, gridwithdrawalcapacity=0) | others
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("load_mw", "groups", "unserved_mwh"),
     [
@@ -124,6 +125,7 @@ def agrees_with_the_oracle(system, groups, step_h=1.0):
     return lived.shed_mw()[0] == pytest.approx(expected_mw, abs=2e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 24))])
 def test_mixed_systems_shed_in_each_step_what_a_plain_lp_of_the_rules_does(tmp_path, seed):
     groups, minutes = mixed(seed), 30 if seed % 3 == 2 else 60
@@ -131,6 +133,7 @@ def test_mixed_systems_shed_in_each_step_what_a_plain_lp_of_the_rules_does(tmp_p
     assert agrees_with_the_oracle(system, groups, minutes / 60)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [3, *(pytest.param(x, marks=pytest.mark.thorough) for x in range(4, 7))])
 def test_a_mixed_system_comes_back_from_a_file_and_from_a_folder_the_same(tmp_path, seed):
     first = save(tmp_path / "a.pras", mixed(seed))

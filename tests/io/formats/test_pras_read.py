@@ -120,6 +120,7 @@ def test_outages_read_once_a_step_have_the_chances_of_the_file(path):
     assert ["(flicker)" in note for note in notes if "sum to over 1" in note] == [True]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(6))
 def test_each_steps_chance_of_being_out_is_that_of_pras_and_is_written_back(path, seed):
     rng = np.random.default_rng(seed)

@@ -69,7 +69,8 @@ def test_there_and_back_changes_no_result(path):
             shed_mw = fg.curtail(before, out=out, step=step).shed_mw
             assert fg.curtail(after, out=out, step=step).shed_mw == pytest.approx(shed_mw, abs=1e-6)
     assert (after.profiles.times == before.profiles.times).all()
-    assert read(path)[0].rows(STORAGE)[0].values == areas().rows(STORAGE)[0].values
+    as_pras_charges = {"charge_until_h": 2.5}  # the reader states where PRAS stops filling a slow store
+    assert read(path)[0].rows(STORAGE)[0].values == areas().rows(STORAGE)[0].values | as_pras_charges
 
 
 def test_what_holds_energy_comes_back_the_same(path):

@@ -63,6 +63,7 @@ def outcomes(path, texts, read, capfd):
     return found
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("count", COUNTS)
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_damaged_raw_file(tmp_path, capfd, version, count):

@@ -17,7 +17,7 @@ from tests.io.formats.pypsa_networks import branch_name, flow_gap_mw, meshed, op
 SCIGRID = Path("/work/shared/data/grids/scigrid-de")
 thorough = pytest.mark.thorough
 needs_scigrid = pytest.mark.skipif(not SCIGRID.exists(), reason="the SciGRID network is not on this machine")
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")]
 
 
 def row(system, table, name):

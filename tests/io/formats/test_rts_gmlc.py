@@ -61,6 +61,7 @@ def published():
     return system_of("rts-gmlc", *read(folder))
 
 
+@pytest.mark.thorough
 def test_the_published_system_has_its_published_size(published):
     assert Counter(bus.area for bus in published.buses) == {"1": 24, "2": 24, "3": 25}
     assert Counter(branch.kind for branch in published.branches) == {"line": 104, "transformer": 16, "link": 1}

@@ -71,6 +71,7 @@ def test_too_many_nodes_are_refused(path, monkeypatch):
         read(path)
 
 
+@pytest.mark.thorough
 def test_damaged_files_give_a_case_or_a_clear_error(path, capfd):
     draw = random.Random(1)
     for _ in range(150):

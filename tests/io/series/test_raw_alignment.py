@@ -50,6 +50,7 @@ def test_any_two_zones_and_steps_agree_with_means_over_minutes_of_utc(raw, seed)
         assert read[name] == pytest.approx(truth[minutes].to_numpy().reshape(timeline.steps, -1).mean(axis=1))
 
 
+@pytest.mark.thorough
 def test_capacity_value_is_that_of_the_clean_case_and_an_hours_shift_changes_it(raw):
     load, wind = np.tile([0.5] * 17 + [1.0] + [0.5] * 6, 3), np.tile([0.0] * 17 + [0.4] + [0.0] * 6, 3)
     ends = table("2020-01-01 00:30", 30, np.repeat(load, 2), "%d/%m/%Y %H:%M")

@@ -97,6 +97,7 @@ def test_a_year_with_both_changes(one, form):
     assert_in_order(one(text), times, is_zoned=False)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("form", ["flag", "hour and interval", "A and B", "star", "flag of summer", "quarter-hours"])
 @pytest.mark.parametrize("order", [sorted, reversed])
 def test_marks_hold_in_any_order_of_rows(one, form, order):

@@ -46,6 +46,7 @@ def test_european_hours_count_to_25(one, options):
     assert "hour_25" not in read.notes
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("options", ["", 'zone = "America/Los_Angeles"'])
 def test_an_hour_skipped_in_spring_shows_that_hour_25_repeats(one, options):
     times = pd.date_range("2021-03-13", "2021-11-08 23:00", freq="h", tz="America/Los_Angeles")

@@ -96,6 +96,7 @@ def local_hours(zone, start, count):
     return [(start.replace(tzinfo=UTC) + HOUR * n).astimezone(ZoneInfo(zone)) for n in range(count)]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("zone", "start", "standard"),
     [
@@ -143,6 +144,7 @@ def test_either_order_is_a_note_alone_and_an_error_beside_another_series(raw, on
     assert raw(both.format('dates = "month-first"'), a=text).steps.endswith("2018-01-02 00:00")
 
 
+@pytest.mark.thorough
 def test_a_typical_year_from_months_of_several_years(one):
     times = [datetime(2001, 1, 1) + HOUR * n for n in range(8760)]
     mixed = [time.replace(year=1990 + time.month * 5 % 7) for time in times]

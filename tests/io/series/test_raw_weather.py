@@ -108,6 +108,7 @@ def as_epw(weather):
     return "\n".join(lines)
 
 
+@pytest.mark.thorough
 def test_weather_files_are_read_as_pvlib_reads_them(plant, two_days):
     tmy3, weather = two_days
     site = {"latitude_deg": 36.1, "longitude_deg": -79.95}
