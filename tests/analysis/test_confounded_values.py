@@ -72,15 +72,14 @@ def test_a_perfect_unit_has_its_nameplate_as_its_firm_capacity(method, forms_gri
     assert result.hl2.capacity_mw.value == pytest.approx(10, abs=0.01)
 
 
-def test_firm_capacity_is_refused_where_it_would_have_to_hold_the_reserve():
+def test_a_perfect_unit_is_its_own_efc_even_where_it_has_to_hold_the_reserve():
     def efc(count):
         units = [Unit(f"G{i}", 100 / count, outage_rate=0.1) for i in range(count)]
         system = fg.System("few", (*units, Unit("perfect", 30)), (Load("D", 80),))
         return fg.elcc(system, of="perfect", measure="efc", operating_reserve=20, jobs=1).hl1.capacity_mw.value
 
     assert efc(10) == pytest.approx(30, abs=1e-3)
-    with pytest.raises(fg.InputError, match="less than 20 MW in service"):
-        efc(1)
+    assert efc(1) == pytest.approx(30, abs=1e-3)
 
 
 def test_a_base_with_another_schedule_keeps_its_own_formers_out():

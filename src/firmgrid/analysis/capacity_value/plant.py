@@ -15,7 +15,6 @@ from firmgrid.generation.risk import Bounded, GenerationRisk
 from firmgrid.model.components import Unit
 from firmgrid.model.energy_limited import Store
 from firmgrid.model.errors import InputError
-from firmgrid.model.estimate import format_number
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.estimators.hl1 import SAMPLED_NOTE, finer_conditions
@@ -25,8 +24,6 @@ from firmgrid.montecarlo.run.options import Sampling
 
 _NO_RISK = 1e-20
 _SMALL_LOLE_H = 1e-3
-_TINY_MW = 0.01
-_MOST_RESERVE_ERROR = 0.002  # as a share of `span_mw`
 
 
 class UnitNames(tuple[str, ...]):
@@ -81,8 +78,6 @@ class Plant(RiskTarget):
     def _solve(self, risk_with: GenerationRisk, risk_without: GenerationRisk) -> None:
         self.risk_with, self.risk_without = risk_with, risk_without
         self._grow(risk_with if self.sign > 0 else risk_without)
-        if self.sign < 0 and self.system.operation.reserve_mw:
-            self._require_reserve_held()
         if not self.is_exact:
             self.plain_without = risk_without.unbounded(self.metric, risk_without.demand_mw)
             self.plain_with = risk_with.unbounded("eens", risk_with.demand_mw)
@@ -95,18 +90,6 @@ class Plant(RiskTarget):
             self.held_risk = self.held_risk.plus(with_units.scaled(self.held_with))
         is_rounded = risk_with.is_rounded or risk_without.is_rounded
         self.hl1_root = self._root(is_rounded=is_rounded) if self.base_risk.value > _NO_RISK else None
-
-    def _require_reserve_held(self) -> None:
-        """Firm capacity is counted as less load. That is the same only while other units can hold the reserve."""
-        reserve_mw, demand_mw = self.system.operation.reserve_mw, self.risk_without.demand_mw
-        unheld_h = self.risk_without.index("lole", demand_mw * 0 + _TINY_MW)
-        short_h = self.risk_with.index("lole", self.risk_with.demand_mw)
-        if unheld_h * min(reserve_mw, self.span_mw) > max(_MOST_RESERVE_ERROR * self.span_mw * short_h, _NO_RISK):
-            raise InputError(
-                f"`measure='{self.measure.name}'` needs the rest of the system to hold the `operating_reserve`, but it "
-                f"has less than {format_number(reserve_mw)} MW in service for {unheld_h:.2g} h a year. Use "
-                "`measure='elcc'`."
-            )
 
     @cached_property
     def on_one_bus(self) -> System:
