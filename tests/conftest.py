@@ -9,7 +9,10 @@ import firmgrid as fg
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-NEED_NO_SOLVER = ("tests/io/", "tests/model/", "tests/resources/", "tests/studies/", "tests/analysis/fitting/")
+NEED_NO_SOLVER = (
+    *("tests/io/", "tests/model/", "tests/resources/", "tests/studies/", "tests/generation/", "tests/tools/"),
+    *("tests/analysis/fitting/", "tests/analysis/economics/test_cost.py", "tests/analysis/adequacy/test_planning.py"),
+)
 NEED_IT_AFTER_ALL = ("tests/io/test_own_grid.py", "tests/io/formats/test_pras_", "tests/studies/test_run_all.py")
 COMPILES_IT_ALL = "tests/network/test_sharing.py"
 

@@ -22,6 +22,8 @@ from firmgrid.network.ac.solver import AcSolver
 from firmgrid.network.grid import Grid
 from tests.grids import agrees, awkward_system, every_state, figures, random_states, small_system
 
+pytestmark = pytest.mark.thorough  # the AC solver takes most of a minute to compile
+
 REFERENCE = {
     "rbts": {"G3 G7 G8 G9": 37.090, "G1 G2 G3 L2 L7": 92.948, "L1 L6": 93.061},
     "rts79": {"G18-1 G21-1": 273.242, "L7 L23 L29": 192.859, "L10": 41.436, "L25 L26 L28": 235.243, "": 0},
@@ -47,7 +49,6 @@ def test_the_reference_states(builtin, monkeypatch, case, solver):
     assert result.run.ac.audited_states == (solver == "auto")
 
 
-@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("out", "import_mw"),
     [("", None), ("L10", None), ("L7 L23 L29", None), ("L11 G7-1 G7-2", None), ("L5 L10 SC14", None), ("L14", 450)],
@@ -257,7 +258,6 @@ def enumerated_elcc(system, index=0):
     return brentq(lambda mw: enumerated(system, mw)[index] - base, 0, 60, xtol=1e-2)
 
 
-@pytest.mark.thorough
 def test_the_multilevel_estimate_covers_the_enumerated_risk():
     system = small_ac_system()
     eens_mwh, lole_h, by_load = enumerated(system)
@@ -267,7 +267,6 @@ def test_the_multilevel_estimate_covers_the_enumerated_risk():
     assert all(agrees(x.eens_mwh, mwh) for x, mwh in zip(found[0].buses.values(), by_load, strict=True))
 
 
-@pytest.mark.thorough
 def test_capacity_values_under_ac_flow(tmp_path):
     system, options = small_ac_system(), {"of": "farm", "flow": "ac", "precision": 0.05}
     result = fg.elcc(system, **options, checkpoint=tmp_path / "run")
@@ -277,7 +276,6 @@ def test_capacity_values_under_ac_flow(tmp_path):
     assert agrees(fg.sites(system, **options, buses="D").buses["D"].capacity_mw, enumerated_elcc(system))
 
 
-@pytest.mark.thorough
 def test_a_value_on_lole_under_ac_flow():
     system = two_buses({"x_pu": 0.3}, load={"peak_mw": 20, "peak_mvar": 10})
     units = (Unit("G", 500, "A", outage_rate=0.1, q_max_mvar=500), Unit("farm", 4, "B"))
@@ -287,7 +285,6 @@ def test_a_value_on_lole_under_ac_flow():
     assert abs(found.value - (served_mw - 20)) < 2 * found.se + 0.01
 
 
-@pytest.mark.thorough
 def test_ties_and_screen_under_ac_flow(tmp_path):
     system = small_ac_system()
     opened = replace(system, branches=system.branches[:-1])

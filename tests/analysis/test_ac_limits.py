@@ -16,7 +16,7 @@ from firmgrid.network.solver import NetworkSolver
 from tests.analysis.test_ac import AUDIT, solver_of, two_buses, with_reactive_data
 from tests.grids import agrees, awkward_system
 
-pytestmark = pytest.mark.usefixtures("no_audit")
+pytestmark = [pytest.mark.thorough, pytest.mark.usefixtures("no_audit")]
 
 
 @pytest.fixture
@@ -184,7 +184,6 @@ def test_an_island_is_dark_if_its_only_former_is_in_one_that_cannot_be_energised
     assert fg.curtail(system, flow="ac").buses == {"B": 100, "C": 30}
 
 
-@pytest.mark.thorough
 def test_assess_with_a_flowgate_a_passive_farm_a_failing_bus_and_emergency_ratings():
     """After the loss of M, L would carry all the flow. Without G the farm is dark, and so is it when bus A fails."""
     system = two_buses({"x_pu": 1e-4}, {"outage_rate": 0.1})

@@ -72,6 +72,7 @@ def test_a_case_has_its_ties_and_serves_its_peak(studies, name):
     assert fg.curtail(system, jobs=1).shed_mw == 0
 
 
+@pytest.mark.thorough
 def test_the_market_is_the_states_without_their_stand_ins(studies):
     market, states = studies.load("nem"), [studies.load(name) for name in STATES]
     assert set(market.units) == {x for state in states for x in state.units if x.kind != "import"}

@@ -145,6 +145,7 @@ def test_a_mixed_system_comes_back_from_a_file_and_from_a_folder_the_same(tmp_pa
         assert Lived(fg.load(tmp_path / copy), 3).shed_mw() == pytest.approx(shed_mw, abs=2e-3)
 
 
+@pytest.mark.thorough
 def test_under_local_sharing_a_store_serves_its_own_area_first(tmp_path):
     groups = {
         "regions": [region("A", [0, 0, 25, 10]), region("B", [0, 0, 10, 45])],
@@ -161,6 +162,7 @@ def test_under_local_sharing_a_store_serves_its_own_area_first(tmp_path):
 
 
 @pytest.mark.parametrize("hurdle_h", [None, 1.0])
+@pytest.mark.thorough
 def test_a_store_behind_a_full_link_repays_only_the_debt_that_it_can_reach(tmp_path, hurdle_h):
     groups = {
         "regions": [region("A", [0, 10, 10, 10, 25]), region("B", [0, 19, 10, 10, 0])],
@@ -175,6 +177,7 @@ def test_a_store_behind_a_full_link_repays_only_the_debt_that_it_can_reach(tmp_p
     assert Lived(system, 1).shed_mw()[0] == pytest.approx([0, 0, 0, 3, 1], abs=1e-3)
 
 
+@pytest.mark.thorough
 def test_a_store_at_a_bus_that_is_out_keeps_its_energy(tmp_path):
     groups = {
         "regions": [region("A", np.ones(60)), region("B", np.zeros(60))],
