@@ -36,6 +36,15 @@ class Buses:
         state[down[:, self._bus_outage] & mask != 0] = OUT
         return state
 
+    def may_be_dead(self, history: History) -> Bits:
+        """Return, by [year, block], the steps in which some bus is out or could not form a grid by itself."""
+        steps = np.bitwise_or.reduce(history.down[:, :, self._bus_outage], axis=2)
+        for bus in range(len(self._bus_outage) if self._without_former == PASSIVE else 0):
+            own = np.flatnonzero(self._former_bus == bus)
+            maintained = self._maintained[:, :, own][np.searchsorted(self._starts, history.first)]
+            steps |= np.bitwise_and.reduce(history.down[:, :, self._former_outage[own]] | maintained, axis=2)
+        return steps
+
 
 def _maintained(years: Years, system: System, plants: Sequence[Unit | Store]) -> Bits:
     """Return the steps in which each plant is on maintenance, by [weather year, block, plant]."""

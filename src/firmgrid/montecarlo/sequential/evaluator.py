@@ -6,7 +6,7 @@ import numpy as np
 
 from firmgrid.deadline import check_time
 from firmgrid.model.components import Bus
-from firmgrid.model.errors import InputError
+from firmgrid.model.errors import InputError, SolverError
 from firmgrid.model.limits import limits_of
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
@@ -18,7 +18,7 @@ from firmgrid.montecarlo.sequential.buses import Buses
 from firmgrid.montecarlo.sequential.delivery import Delivery
 from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable, energy_limited_of
 from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
-from firmgrid.montecarlo.sequential.history import BLOCK, History
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
 from firmgrid.montecarlo.sequential.losses import Losses
 from firmgrid.montecarlo.sequential.operation import Operation
@@ -26,6 +26,7 @@ from firmgrid.montecarlo.sequential.outages import components_of
 from firmgrid.montecarlo.sequential.spans import TIP, Spans, Wiring, fill_corners, first_spans, halved
 from firmgrid.montecarlo.sequential.transport import Transport
 from firmgrid.montecarlo.sequential.years import Years
+from firmgrid.montecarlo.sequential.zones import Zones
 from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Outcome, States
 
 _ANY_CORNER = np.zeros(1, dtype=np.int64)
@@ -42,7 +43,14 @@ class YearEvaluator(Evaluator):
         self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
         self.resources = EnergyLimitedTable.of(years, resources) if resources else None
-        self.transport = Transport.of(years, system, resources, self.fleet.units) if resources else None
+        self._zones = self.transport = None
+        if options.solver == "auto" and not self.network_is_irrelevant:
+            self._zones = Zones.of(years, system, self.grid, self.fleet.units)
+        if resources:
+            is_zonal = bool(
+                self._zones and self._zones.is_exact and not (self.grid.reserve_mw or self.grid.can_lose_buses)
+            )
+            self.transport = Transport.of(years, system, resources, self.fleet.units, is_zonal=is_zonal)
         rescaled = [(1.0, x.profile, NO_LEVEL, 0) for x in limits_of(system) if x.profile]
         self._wiring = Wiring(
             units=self.fleet.units,
@@ -137,8 +145,11 @@ class YearEvaluator(Evaluator):
         if self.resources is None and self.network_is_irrelevant:
             year, step, shortage_mw = self.fleet.shortages(history, demand)
         else:
-            margin_mw = self.fleet.margins_mw(history, demand)
-            needs = self._network_failures(batch, history, demand, margin_mw) if needs is None else needs
+            if needs is None and not self.network_is_irrelevant:
+                margin_mw, needs = self._network_failures(batch, history, demand)
+            else:
+                margin_mw = self.fleet.margins_mw(history, demand)
+                needs = np.zeros(margin_mw.shape, dtype=np.bool_) if needs is None else needs
             needs = needs | (margin_mw < -NO_SHORTAGE_MW)
             if self.resources is not None:
                 return self._operate(batch, history, demand, margin_mw, needs, prices, shares)
@@ -171,15 +182,42 @@ class YearEvaluator(Evaluator):
         fill_corners(history, self._wiring, demand, spans, corners, states)
         return states
 
-    def _network_failures(self, batch: Batch, history: History, demand: Demand, margin_mw: FloatArray) -> BoolArray:
-        """Mark the steps in which the network sheds, by halving each span until it is shown safe or is one step."""
+    def _network_failures(self, batch: Batch, history: History, demand: Demand) -> tuple[FloatArray, BoolArray]:
+        """Return the margins, and mark the steps in which the network sheds. Those that are short may be left out."""
+        among = np.full(history.down.shape[:2], ~np.uint64(0))
+        if self._zones is None:
+            margin_mw = self.fleet.margins_mw(history, demand)
+            return margin_mw, self._failing_spans(batch, history, demand, margin_mw, among)
+        margin_mw, unproved, example = self._zones.prove(history, demand)
+        dead = 0 * among if self._buses is None else self._buses.may_be_dead(history)
+        self._check_proof(batch, history, demand, example, dead)
+        if not self._zones.is_exact:
+            return margin_mw, self._failing_spans(batch, history, demand, margin_mw, unproved | dead)
+        needs = np.unpackbits(unproved.view(np.uint8), axis=1, bitorder="little").view(np.bool_)
+        return margin_mw, needs | self._failing_spans(batch, history, demand, margin_mw, dead & ~unproved)
+
+    def _check_proof(self, batch: Batch, history: History, demand: Demand, example: IntArray, dead: Bits) -> None:
+        """Solve one step of each year that a flow has proved safe. That also puts it before the audit."""
+        year = np.flatnonzero(example >= 0)
+        spans = Spans.of_steps(year, example[year])
+        spans = spans.take(dead[year, spans.block] & spans.mask == 0)
+        if spans.size and is_loss(batch.solve(self, self.states(history, demand, spans)).excess_mw).any():
+            raise SolverError(
+                "The audit failed: the network sheds load in a step for which a flow was found that serves it all. "
+                "Run with `solver='pyomo'`, and report this case."
+            )
+
+    def _failing_spans(
+        self, batch: Batch, history: History, demand: Demand, margin_mw: FloatArray, among: Bits
+    ) -> BoolArray:
+        """Mark those of the steps `among` that shed, by halving each span until it is shown safe or is one step."""
         needs = np.zeros(margin_mw.shape, dtype=np.bool_)
-        if self.network_is_irrelevant:
+        if not among.any():
             return needs
         # With no demand, only a phase shifter or a user's constraint can leave no solution.
         tip_can_fail = self.grid.shift_rad.any() or self.grid.constraints is not None
         corners = np.array([*np.flatnonzero(demand.can_draw), *([TIP] if tip_can_fail else [])] or [TIP])
-        spans = first_spans(history, self._wiring, margin_mw, len(corners))
+        spans = first_spans(history, self._wiring, margin_mw, among, len(corners))
         while spans.size:
             single, several = spans.take(spans.is_single), spans.take(~spans.is_single)
             needs[single.year, single.step] = self._may_shed(batch, history, demand, single, _ANY_CORNER)
@@ -200,6 +238,11 @@ class YearEvaluator(Evaluator):
     def pools_ports(self) -> bool:
         """Whether only the total of what the resources give matters, both to the shed and to who bears it."""
         return self.network_is_irrelevant and (self.transport is None or self.system.operation.sharing != "local")
+
+    @property
+    def checks_plans(self) -> bool:
+        """Whether the solver must say if the network can carry out what the resources are to do."""
+        return not (self.pools_ports or (self.transport is not None and self.transport.is_proof))
 
     def _operate(
         self,
@@ -258,10 +301,10 @@ class YearEvaluator(Evaluator):
             self.keep_reserve(states)
             return batch.solve(self, states, is_bound=True, workspace=workspace)
 
-        for year in operation.waits():
-            step = plan.step[year]
-            states = self.states(history, demand, Spans.of_steps(year, step))
-            Delivery(solve, states, plan, year).correct_plan(needs[year, step])
+        for year in operation.waits(-np.inf if self.checks_plans else NO_SHORTAGE_MW):
+            if self.checks_plans:
+                states = self.states(history, demand, Spans.of_steps(year, plan.step[year]))
+                Delivery(solve, states, plan, year).correct_plan(needs[year, plan.step[year]])
             if len(shedding := year[plan.shed_mw[year] > NO_SHORTAGE_MW]):
                 places.append(shedding * needs.shape[1] + plan.step[shedding])
                 given_mw.append(plan.spilling_mw[shedding] + np.maximum(plan.output_mw[shedding], 0.0))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from firmgrid.deadline import check_time, in_time
+from firmgrid.deadline import in_time
 from firmgrid.jit import compiled_in_place
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.rows import stacked
@@ -72,9 +72,8 @@ class EveryStep:
         )
         plan = operation.plan
         for year in operation.waits():
-            check_time()
             step = plan.step[year]
-            if not evaluator.pools_ports:
+            if evaluator.checks_plans:
                 states = evaluator.states(history, demand, Spans.of_steps(year, step))
                 Delivery(self._solve, states, plan, year).correct_plan(self._needs[year, step])
             given_mw = plan.spilling_mw[year] + plan.output_mw[year]

@@ -9,7 +9,7 @@ from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.components import Load, Unit
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.model.system import System
-from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, is_down
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, first_step, is_down
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
 from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.network.grid import NO_SHORTAGE_MW
@@ -119,16 +119,20 @@ class Fleet:
     def margins_mw(self, history: History, demand: Demand) -> FloatArray:
         """Return supply less demand and the operating reserve, by [year, step]. It is infinite past a year's end."""
         margin_mw = np.empty((len(history.number), history.level.shape[2]))
-        _fill_margins(history, self._supply, demand, margin_mw)
+        _fill_margins(history, self._supply, demand, self._listed(), margin_mw)
         return margin_mw
 
     def shortages(self, history: History, demand: Demand) -> tuple[IntArray, IntArray, FloatArray]:
         """Return the year, the step and the MW short, for every step whose margin is below 0."""
         steps = history.level.shape[2]
         places, shortage_mw = np.empty(len(history.number) * steps, np.int64), np.empty(len(history.number) * steps)
-        count = _list_shortages(history, self._supply, demand, np.empty(steps), places, shortage_mw)
+        margin_mw = np.empty(steps)
+        count = _list_shortages(history, self._supply, demand, self._listed(), margin_mw, places, shortage_mw)
         year, step = np.divmod(places[:count], steps)
         return year, step, self.within_demand(history, demand, year, step, shortage_mw[:count].copy())
+
+    def _listed(self) -> IntArray:
+        return np.empty(len(self.units.mw), np.int64)
 
     def within_demand(
         self, history: History, demand: Demand, year: IntArray, step: IntArray, short_mw: FloatArray
@@ -196,27 +200,62 @@ def is_steady(series: Series, row: int) -> bool:
 
 
 @inlined
-def _may_be_short(units: Series, down: Bits, margin_mw: FloatArray) -> bool:
-    """Return False if no step of a block would be short even if all the block's unit outages coincided."""
-    out_mw, tight_steps = 0.0, 0
-    for unit in range(len(units.mw)):
-        most_mw = units.mw[unit] if is_steady(units, unit) else np.inf
-        out_mw += most_mw if down[units.outage[unit]] else 0.0
-    for step in range(BLOCK):
-        tight_steps += margin_mw[step] < out_mw
-    return tight_steps > 0
+def least_mw(series: Series, row: int, history: History, year: int, block: int, steps: np.uint64) -> float:
+    """Return the least that a row is, when up, in some steps of a block."""
+    if is_steady(series, row):
+        return series.mw[row]
+    least = np.inf
+    while steps:
+        least = min(least, when_up_mw(series, row, history, year, block * BLOCK + first_step(steps)))
+        steps &= steps - np.uint64(1)
+    return least
 
 
 @inlined
-def _take_away_outages(units: Series, history: History, year: int, block: int, margin_mw: FloatArray) -> None:
+def add_block(
+    series: Series, row: int, mw: float, flat_mw: float, history: History, year: int, block: int, sum_mw: FloatArray
+) -> None:
+    """Add `mw` times a row's shape, and `flat_mw`, to each step of a block."""
+    profile, level = _shapes(series, row, history, year, block * BLOCK)
+    for step in range(min(BLOCK, history.steps[year] - block * BLOCK)):
+        sum_mw[step] += mw * profile[step] * level[step] + flat_mw
+
+
+@inlined
+def list_units_out(units: Series, down: Bits, listed: IntArray) -> int:
+    """List the units that are out in any step of a block, and return how many."""
+    count = np.uint64(0)
     for unit in range(len(units.mw)):
-        down = history.down[year, block, units.outage[unit]]
-        if down:
-            mw, (profile, level) = units.mw[unit], _shapes(units, unit, history, year, block * BLOCK)
-            for step in range(min(BLOCK, history.steps[year] - block * BLOCK)):
-                offered_mw = mw * profile[step] * level[step]
-                lost_mw = offered_mw if down >> np.uint64(step) & np.uint64(1) else 0.0
-                margin_mw[step] -= lost_mw
+        listed[count] = unit
+        count += np.uint64(down[np.uint64(units.outage[unit])] != 0)
+    return int(np.int64(count))
+
+
+@inlined
+def take_away_outage(units: Series, unit: int, history: History, year: int, block: int, margin_mw: FloatArray) -> None:
+    """Take from a block's margins what a unit would have given in the steps in which it is out."""
+    down, mw = history.down[year, block, units.outage[unit]], units.mw[unit]
+    if is_steady(units, unit):
+        for step in range(BLOCK):
+            lost_mw = mw if down & (np.uint64(1) << np.uint64(step)) else 0.0
+            margin_mw[step] -= lost_mw
+        return
+    profile, level = _shapes(units, unit, history, year, block * BLOCK)
+    for step in range(min(BLOCK, history.steps[year] - block * BLOCK)):
+        offered_mw = mw * profile[step] * level[step]
+        lost_mw = offered_mw if down >> np.uint64(step) & np.uint64(1) else 0.0
+        margin_mw[step] -= lost_mw
+
+
+@inlined
+def _may_be_short(units: Series, out: IntArray, margin_mw: FloatArray) -> bool:
+    """Return False if no step of a block would be short even if these units were out throughout."""
+    out_mw, tight_steps = 0.0, 0
+    for unit in out:
+        out_mw += units.mw[unit] if is_steady(units, unit) else np.inf
+    for step in range(BLOCK):
+        tight_steps += margin_mw[step] < out_mw
+    return tight_steps > 0
 
 
 @inlined
@@ -234,24 +273,33 @@ def _with_every_unit_up(history: History, supply: _Supply, demand: Demand, year:
 
 
 @compiled_in_place
-def _fill_margins(history: History, supply: _Supply, demand: Demand, margins_mw: FloatArray) -> None:
+def _fill_margins(history: History, supply: _Supply, demand: Demand, listed: IntArray, margins_mw: FloatArray) -> None:
     for year in range(len(history.number)):
         _with_every_unit_up(history, supply, demand, year, margins_mw[year])
         for block in range(history.down.shape[1]):
-            _take_away_outages(supply.units, history, year, block, margins_mw[year, block * BLOCK :])
+            for unit in listed[: list_units_out(supply.units, history.down[year, block], listed)]:
+                take_away_outage(supply.units, unit, history, year, block, margins_mw[year, block * BLOCK :])
 
 
 @compiled_in_place
 def _list_shortages(
-    history: History, supply: _Supply, demand: Demand, margin_mw: FloatArray, places: IntArray, shortage_mw: FloatArray
+    history: History,
+    supply: _Supply,
+    demand: Demand,
+    listed: IntArray,
+    margin_mw: FloatArray,
+    places: IntArray,
+    shortage_mw: FloatArray,
 ) -> int:
     count = 0
     for year in range(len(history.number)):
         _with_every_unit_up(history, supply, demand, year, margin_mw)
         for block in range(history.down.shape[1]):
-            if not _may_be_short(supply.units, history.down[year, block], margin_mw[block * BLOCK :]):
+            out = listed[: list_units_out(supply.units, history.down[year, block], listed)]
+            if not _may_be_short(supply.units, out, margin_mw[block * BLOCK :]):
                 continue
-            _take_away_outages(supply.units, history, year, block, margin_mw[block * BLOCK :])
+            for unit in out:
+                take_away_outage(supply.units, unit, history, year, block, margin_mw[block * BLOCK :])
             for step in range(block * BLOCK, (block + 1) * BLOCK):
                 if margin_mw[step] < -NO_SHORTAGE_MW:
                     places[count], shortage_mw[count] = year * len(margin_mw) + step, -margin_mw[step]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from firmgrid.jit import inlined
@@ -36,6 +37,18 @@ class History(NamedTuple):
 @inlined
 def is_down(history: History, year: int, step: int, outage: int) -> bool:
     return bool(history.down[year, step // BLOCK, outage] >> np.uint64(step % BLOCK) & np.uint64(1))
+
+
+@inlined
+def first_step(steps: np.uint64) -> int:
+    """Return the first of some steps of a block."""
+    return int(np.int64(trailing_zeros(steps)))
+
+
+@inlined
+def steps_below(count: int) -> np.uint64:
+    """Return the first `count` steps of a block, which must be 1 or more."""
+    return ~np.uint64(0) >> np.uint64(BLOCK - count)
 
 
 @inlined

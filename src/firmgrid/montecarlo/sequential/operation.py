@@ -5,14 +5,15 @@ shortest first. A debt is the energy that a demand response has deferred and not
 repaid before anything charges, by the stores if need be.
 
 Only two kinds of step are simulated: those that would shed without the resources, and those in which they can prepare
-for such a step. With a network, each year pauses at these steps until `Delivery` has checked its plan.
+for such a step. With a network, each year pauses at these steps until `Delivery` has checked its plan, unless the plan
+is its own proof.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from firmgrid.deadline import in_time
+from firmgrid.deadline import check_time
 from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.sequential.energy_limited import DEFERRED, NONE, EnergyLimitedTable
@@ -22,7 +23,7 @@ from firmgrid.montecarlo.sequential.plan import FULL_MWH, Plan, after_idling, be
 from firmgrid.montecarlo.sequential.transport import Transport, share_by_area
 from firmgrid.network.grid import NO_SHORTAGE_MW
 
-_STEPS_AT_ONCE = 2**16  # between two looks at the clock
+_STEPS_AT_ONCE = 2**18  # between two looks at the clock
 
 
 class Operation:
@@ -49,19 +50,22 @@ class Operation:
 
     def run(self) -> None:
         """Run all the years to their ends, for a system whose network cannot restrict the resources."""
-        for first in in_time(range(0, self._years, self._at_once)):
-            _advance(*self._arguments, first, min(first + self._at_once, self._years), False)
+        for _ in self.waits(above_mw=np.inf):
+            pass
 
-    def waits(self) -> Iterator[IntArray]:
-        """Yield the years that are paused for a network check, until all have ended.
+    def waits(self, above_mw: float = -np.inf) -> Iterator[IntArray]:
+        """Yield the years that are paused, until all have ended. They pause where they would shed over `above_mw`.
 
         The caller may correct their `plan.output_mw` and `plan.shed_mw` before asking for the next.
         """
-        while True:
-            _advance(*self._arguments, 0, self._years, True)
-            if not len(waiting := np.flatnonzero(self.plan.is_waiting)):
-                return
-            yield waiting
+        at_once = self._years if above_mw < 0 else self._at_once
+        for first in range(0, self._years, at_once):
+            while True:
+                check_time()
+                _advance(*self._arguments, first, min(first + at_once, self._years), above_mw)
+                if not len(waiting := np.flatnonzero(self.plan.is_waiting)):
+                    break
+                yield waiting
 
 
 @compiled_in_place
@@ -75,7 +79,7 @@ def _advance(
     transport: Transport | None,
     first_year: int,
     stop_year: int,
-    waits: bool,
+    wait_above_mw: float,
 ) -> None:
     for year in range(first_year, stop_year):
         while plan.step[year] < history.steps[year]:
@@ -90,7 +94,7 @@ def _advance(
                 is_busy = needs[year, step] or _uses_grid(plan, year)
                 if transport is not None and is_busy:
                     share_by_area(history, resources, demand, transport, plan, year, margin_mw[year, step])
-                if waits and is_busy:
+                if is_busy and plan.shed_mw[year] > wait_above_mw:
                     plan.is_waiting[year] = True
                     break
             margin_mw[year, plan.step[year]] = -plan.shed_mw[year]
@@ -134,13 +138,18 @@ def _goes_before(resources: EnergyLimitedTable, plan: Plan, year: int, one: int,
 
 @inlined
 def _sort(resources: EnergyLimitedTable, plan: Plan, year: int) -> None:
-    """Put a year's resources in order of discharge. Insertion sort suits an order that changes little each step."""
+    """Put a year's resources in order of discharge, by binary insertion. Most keep their places from step to step."""
     order = plan.order[year]
     for sorted_up_to in range(1, len(order)):
-        resource, place = order[sorted_up_to], sorted_up_to
-        while place > 0 and _goes_before(resources, plan, year, resource, order[place - 1]):
-            order[place], place = order[place - 1], place - 1
-        order[place] = resource
+        resource, low, high = order[sorted_up_to], 0, sorted_up_to
+        middle = high - 1
+        while low < high:
+            is_before = _goes_before(resources, plan, year, resource, order[middle])
+            low, high = (low, middle) if is_before else (middle + 1, high)
+            middle = (low + high) // 2
+        for place in range(sorted_up_to, low, -1):
+            order[place] = order[place - 1]
+        order[low] = resource
 
 
 @inlined

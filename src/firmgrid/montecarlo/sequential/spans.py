@@ -20,7 +20,7 @@ import numpy as np
 from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
 from firmgrid.montecarlo.sequential.fleet import Demand, Series, demand_row, group_mw, is_steady, when_up_mw
-from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History
+from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, first_step
 from firmgrid.network.grid import NO_SHORTAGE_MW, States
 
 TIP = -1
@@ -70,10 +70,10 @@ class Wiring(NamedTuple):
     ratings: Series  # the scale of each of Grid.rescaled
 
 
-def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, corners: int) -> Spans:
-    """Group all the steps that are not short of generation into spans."""
-    spans = Spans.blank(margin_mw.size)
-    return spans.take(slice(_part_by_branches(history, wiring.branch_outage, margin_mw, corners, spans)))
+def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, among: Bits, corners: int) -> Spans:
+    """Group into spans those of the steps `among` that are not short of generation."""
+    spans = Spans.blank(BLOCK * np.count_nonzero(among))
+    return spans.take(slice(_part_by_branches(history, wiring.branch_outage, margin_mw, among, corners, spans)))
 
 
 def halved(spans: Spans, margin_mw: FloatArray, corners: int) -> Spans:
@@ -97,9 +97,9 @@ def fill_corners(
 @inlined
 def _list_steps(spans: Spans, span: int, steps: IntArray) -> int:
     count, mask = 0, spans.mask[span]
-    for place in range(BLOCK):
-        steps[count] = spans.block[span] * BLOCK + place
-        count += int(mask >> np.uint64(place) & np.uint64(1) != 0)
+    while mask:
+        steps[count] = spans.block[span] * BLOCK + first_step(mask)
+        count, mask = count + 1, mask & (mask - np.uint64(1))
     return count
 
 
@@ -117,13 +117,16 @@ def _append(spans: Spans, size: int, year: int, block: int, mask: np.uint64, cor
 
 
 @compiled_in_place
-def _part_by_branches(history: History, outages: IntArray, margins_mw: FloatArray, corners: int, spans: Spans) -> int:
+def _part_by_branches(
+    history: History, outages: IntArray, margins_mw: FloatArray, among: Bits, corners: int, spans: Spans
+) -> int:
     size = 0
     for year in range(len(history.number)):
         for block in range(history.down.shape[1]):
             left, margin_mw, down = np.uint64(0), margins_mw[year, block * BLOCK :], history.down[year, block]
             for step in range(BLOCK):
                 left |= np.uint64((margin_mw[step] >= -NO_SHORTAGE_MW) & (margin_mw[step] < np.inf)) << np.uint64(step)
+            left &= among[year, block]
             while left:
                 first, alike = left & (~left + np.uint64(1)), left
                 for outage in outages:

@@ -3,6 +3,9 @@
 The plan is a flow of least cost over the corridors between the areas. Each MW costs its source's place in the order of
 discharge, plus the hurdle of each corridor that it crosses, less the worth of its use. The cheapest path is filled
 first, and then the next, for as long as one gains anything (successive shortest paths).
+
+Where each area is one bus and the corridors are the whole network, that flow proves that the plan can be carried out.
+Such a grid is planned in this way even if it has no hurdles, which gives what `Delivery` would, with no solve.
 """
 
 from typing import NamedTuple
@@ -10,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from firmgrid.jit import inlined
-from firmgrid.model.corridors import Corridor, corridors_of
+from firmgrid.model.components import Branch
+from firmgrid.model.corridors import corridors_of
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
+from firmgrid.montecarlo.sequential.corridors import Corridors, capacity_mw
 from firmgrid.montecarlo.sequential.energy_limited import NONE, EnergyLimited, EnergyLimitedTable
-from firmgrid.montecarlo.sequential.fleet import Demand, Series, offer_mw, when_up_mw
-from firmgrid.montecarlo.sequential.history import History, is_down
-from firmgrid.montecarlo.sequential.levels import NO_LEVEL
+from firmgrid.montecarlo.sequential.fleet import Demand, Series, when_up_mw
+from firmgrid.montecarlo.sequential.history import BLOCK, History
 from firmgrid.montecarlo.sequential.plan import Plan, load_mw
 from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.network.grid import NO_SHORTAGE_MW
@@ -33,79 +37,77 @@ _ROUNDING_MW = 1e-6
 class _Workspace(NamedTuple):
     """What one step's search writes."""
 
-    limit_mw: FloatArray  # [corridor and then tie, direction]
+    limit_mw: FloatArray  # [corridor, direction]
     flow_mw: FloatArray  # of each corridor
     margin_mw: FloatArray  # of each area: surplus that is not yet used, or load that is not yet served
     cost_h: FloatArray  # of one more MW in each area
     corridor: IntArray  # by which that MW arrives, or NONE
-    giver: IntArray  # the area's own cheapest source: a resource, or NONE for its surplus
+    giver: IntArray  # the area's cheapest resource that can give more, or NONE
+    taker: IntArray  # and the one to which one more MW is worth most
     output_mw: FloatArray  # of each resource
+    price_h: FloatArray  # of a MW that it gives
+    worth_h: FloatArray  # of a MW that it takes
 
     @classmethod
-    def of(cls, limits: int, corridors: int, areas: int, resources: int) -> "_Workspace":
-        per_area = np.zeros(areas), np.zeros(areas), np.zeros(areas, np.int64), np.zeros(areas, np.int64)
-        return cls(np.zeros((limits, 2)), np.zeros(corridors), *per_area, np.zeros(resources))
+    def of(cls, corridors: int, areas: int, resources: int) -> "_Workspace":
+        per_area = *np.zeros((2, areas)), *np.zeros((3, areas), np.int64)
+        return cls(np.zeros((corridors, 2)), np.zeros(corridors), *per_area, *np.zeros((3, resources)))
 
 
 class Transport(NamedTuple):
     """A system's areas and the corridors between them. A bus with no area is one by itself."""
 
+    is_proof: bool  # whether the network can carry out every plan that these can
     units: Series
     unit_area: IntArray
     load_area: IntArray
     resource_area: IntArray
-    ends: IntArray  # [corridor, 2]
+    first_member: IntArray  # of each area
+    member: IntArray  # the resources, one area after another
+    until_h: FloatArray  # the most that a MW is worth to each, before its rank
+    corridors: Corridors
     hurdle_h: FloatArray
-    tie_corridor: IntArray
-    tie_outage: IntArray
-    bounds: Series
-    bounded: IntArray  # [bound, 2]: its row and its direction in `limit_mw`
     work: _Workspace
 
     @classmethod
-    def of(cls, years: Years, system: System, resources: list[EnergyLimited], units: Series) -> "Transport | None":
-        """Return None if no border has a hurdle. `units` are those that have no reservoir."""
-        usual_h = _LOCAL_HURDLE_H if system.operation.sharing == "local" else 0.0
-        if not (usual_h or any(x.hurdle_h for x in system.branches)):
-            return None
+    def of(
+        cls, years: Years, system: System, resources: list[EnergyLimited], units: Series, *, is_zonal: bool
+    ) -> "Transport | None":
+        """Return None if no border has a hurdle, unless the grid `is_zonal`: only its corridors' capacities limit it.
+
+        `units` are those that have no reservoir.
+        """
         numbers: dict[object, int] = {}
         area = {x.name: numbers.setdefault(x.area or (x.name,), len(numbers)) for x in system.buses}
-        corridors, _ = corridors_of(system, area)
-        hurdles_h = [
-            max(usual_h if x.branch.hurdle_h is None else x.branch.hurdle_h for x in c.ties) for c in corridors
-        ]
-        if not any(hurdles_h):
+        usual_h = _LOCAL_HURDLE_H if system.operation.sharing == "local" else 0.0
+        crossing = (x for x in system.branches if area[x.from_bus] != area[x.to_bus])
+        has_hurdles = any(_hurdle_h(x, usual_h) for x in crossing)
+        if not (has_hurdles or is_zonal):
             return None
-        ties = [(number, tie) for number, corridor in enumerate(corridors) for tie in corridor.ties]
-        bounds, bounded = _bounds(years, corridors)
+        area = area if has_hurdles else dict(system.bus_index)
+        (corridors, _), areas = corridors_of(system, area), len(set(area.values()))
+        hurdles_h = [max(_hurdle_h(x.branch, usual_h) for x in c.ties) * has_hurdles for c in corridors]
+        resource_area = np.array([area[x.bus or ""] for x in resources], np.int64)
         return cls(
+            is_proof=is_zonal and areas == len(system.buses),
             units=units,
             unit_area=np.array([area[x.bus or ""] for x in system.units if x.reservoir is None], np.int64),
             load_area=np.array([area[x.bus or ""] for x in system.loads], np.int64),
-            resource_area=np.array([area[x.bus or ""] for x in resources], np.int64),
-            ends=np.array([x.ends for x in corridors], np.int64),
-            hurdle_h=np.minimum(hurdles_h, _LONGEST_H / len(numbers)) * _NEARER_WINS,
-            tie_corridor=np.array([number for number, _ in ties], np.int64),
-            tie_outage=years.outages.columns_of(system, [tie.branch for _, tie in ties]),
-            bounds=bounds,
-            bounded=bounded,
-            work=_Workspace.of(len(corridors) + len(ties), len(corridors), len(numbers), len(resources)),
+            resource_area=resource_area,
+            first_member=np.searchsorted(np.sort(resource_area), np.arange(areas + 1)),
+            member=np.argsort(resource_area, kind="stable"),
+            until_h=np.array([x.charge_until_h if has_hurdles else np.inf for x in resources], np.float64),
+            corridors=Corridors.of(years, system, corridors),
+            hurdle_h=np.minimum(hurdles_h, _LONGEST_H / areas) * _NEARER_WINS,
+            work=_Workspace.of(len(corridors), areas, len(resources)),
         )
 
     def with_own_workspace(self) -> "Transport":
         return self._replace(work=_Workspace._make(map(np.copy, self.work)))
 
 
-def _bounds(years: Years, corridors: list[Corridor]) -> tuple[Series, IntArray]:
-    lists = [*(x.bounds for x in corridors), *(tie.bounds for x in corridors for tie in x.ties)]
-    found = [
-        ((mw, bound.profile, NO_LEVEL, 0), (row, direction))
-        for row, bounds in enumerate(lists)
-        for bound in bounds
-        for direction, mw in enumerate((bound.forward_mw, bound.reverse_mw))
-        if mw < np.inf
-    ]
-    return Series.of(years, [x for x, _ in found]), np.array([x for _, x in found], np.int64).reshape(-1, 2)
+def _hurdle_h(branch: Branch, usual_h: float) -> float:
+    return usual_h if branch.hurdle_h is None else branch.hurdle_h
 
 
 @inlined
@@ -122,15 +124,19 @@ def share_by_area(
     work = transport.work
     _find_margins(history, demand, transport, plan, year)
     _find_limits(history, transport, year, plan.step[year])
-    for corridor in range(len(work.flow_mw)):
-        work.flow_mw[corridor] = 0.0
+    _find_prices(resources, transport, plan, year)
+    are_costs_known = False
     while True:
-        _find_sources(resources, transport, plan, year)
-        _spread_costs(transport)
-        area, taker = _best_use(resources, transport, plan, year)
+        if not are_costs_known:
+            _spread_costs(transport)
+        area, taker = _best_use(transport)
         if area == NONE:
             break
-        _send(transport, plan, year, area, taker)
+        origin = _send(transport, plan, year, area, taker)
+        _choose_resources(transport, plan, year, area)
+        if origin != area:
+            _choose_resources(transport, plan, year, origin)
+        are_costs_known = origin == area and work.margin_mw[area] > NO_SHORTAGE_MW
     shed_mw = 0.0
     for area_mw in work.margin_mw:
         shed_mw += -area_mw if area_mw < -NO_SHORTAGE_MW else 0.0
@@ -147,8 +153,10 @@ def _find_margins(history: History, demand: Demand, transport: Transport, plan: 
     margin_mw, step = transport.work.margin_mw, plan.step[year]
     for area in range(len(margin_mw)):
         margin_mw[area] = 0.0
-    for unit in range(len(transport.unit_area)):
-        margin_mw[transport.unit_area[unit]] += offer_mw(transport.units, unit, history, year, step)
+    down, now = history.down[year, step // BLOCK], np.uint64(1) << np.uint64(step % BLOCK)
+    for unit, area in enumerate(transport.unit_area):
+        mw = when_up_mw(transport.units, unit, history, year, step)
+        margin_mw[area] += 0.0 if down[transport.units.outage[unit]] & now else mw
     for load in range(len(transport.load_area)):
         margin_mw[transport.load_area[load]] -= load_mw(history, demand, load, year, step)
     for resource in range(len(transport.resource_area)):
@@ -158,23 +166,12 @@ def _find_margins(history: History, demand: Demand, transport: Transport, plan: 
 
 @inlined
 def _find_limits(history: History, transport: Transport, year: int, step: int) -> None:
-    """Find what each corridor can carry: the sum of its ties that are in service, within its own bounds."""
-    limit_mw, total_mw, corridors = transport.work.limit_mw, transport.work.flow_mw, len(transport.ends)
-    for row in range(len(limit_mw)):
-        limit_mw[row, 0] = limit_mw[row, 1] = np.inf
-    for bound in range(len(transport.bounded)):
-        row, direction = transport.bounded[bound, 0], transport.bounded[bound, 1]
-        limit_mw[row, direction] = min(
-            limit_mw[row, direction], when_up_mw(transport.bounds, bound, history, year, step)
-        )
-    for direction in range(2):
-        for corridor in range(corridors):
-            total_mw[corridor] = 0.0
-        for tie in range(len(transport.tie_corridor)):
-            if not is_down(history, year, step, transport.tie_outage[tie]):
-                total_mw[transport.tie_corridor[tie]] += limit_mw[corridors + tie, direction]
-        for corridor in range(corridors):
-            limit_mw[corridor, direction] = min(limit_mw[corridor, direction], total_mw[corridor])
+    work, block, now = transport.work, step // BLOCK, np.uint64(1) << np.uint64(step % BLOCK)
+    for corridor in range(len(work.flow_mw)):
+        work.flow_mw[corridor] = 0.0
+        for direction in range(2):
+            mw = capacity_mw(transport.corridors, corridor, direction, history, year, block, now)
+            work.limit_mw[corridor, direction] = mw
 
 
 @inlined
@@ -186,24 +183,28 @@ def _rank_h(plan: Plan, year: int, place: int) -> float:
 
 
 @inlined
-def _worth_h(resources: EnergyLimitedTable, plan: Plan, year: int, resource: int) -> float:
-    """Return a MW's worth to a taker, before its rank. Only a debt with a deadline is worth a store's energy."""
-    is_due = plan.due_step[year, resource] != NONE
-    tier_h = 2.5 * _TIER_H if is_due else (1 + resources.tier[resource]) * _TIER_H / 4
-    return min(tier_h, resources.charge_until_h[resource])
+def _find_prices(resources: EnergyLimitedTable, transport: Transport, plan: Plan, year: int) -> None:
+    """Price what each resource gives and takes. Only a debt with a deadline is worth a store's energy."""
+    for place, resource in enumerate(plan.order[year]):
+        rank_h, tier_h = _rank_h(plan, year, place), (1 + resources.tier[resource]) * _TIER_H
+        use_h = 2.5 * _TIER_H if plan.due_step[year, resource] != NONE else tier_h / 4
+        transport.work.price_h[resource] = tier_h - rank_h
+        transport.work.worth_h[resource] = min(use_h, transport.until_h[resource]) - rank_h
+    for area in range(len(transport.work.giver)):
+        _choose_resources(transport, plan, year, area)
 
 
 @inlined
-def _find_sources(resources: EnergyLimitedTable, transport: Transport, plan: Plan, year: int) -> None:
-    work = transport.work
-    for area in range(len(work.cost_h)):
-        work.cost_h[area] = 0.0 if work.margin_mw[area] > NO_SHORTAGE_MW else np.inf
-        work.corridor[area] = work.giver[area] = NONE
-    for place, resource in enumerate(plan.order[year]):
-        area, given_mw = transport.resource_area[resource], work.output_mw[resource]
-        cost_h = (1 + resources.tier[resource]) * _TIER_H - _rank_h(plan, year, place)
-        if 0 <= given_mw < plan.can_give_mw[year, resource] - NO_SHORTAGE_MW and cost_h < work.cost_h[area] - _EQUAL_H:
-            work.cost_h[area], work.giver[area] = cost_h, resource
+def _choose_resources(transport: Transport, plan: Plan, year: int, area: int) -> None:
+    """Find an area's next resource to give, and its next to take."""
+    work, giver, taker, price_h, worth_h = transport.work, NONE, NONE, np.inf, -np.inf
+    for resource in transport.member[transport.first_member[area] : transport.first_member[area + 1]]:
+        mw = work.output_mw[resource]
+        if 0 <= mw < plan.can_give_mw[year, resource] - NO_SHORTAGE_MW and work.price_h[resource] < price_h:
+            giver, price_h = resource, work.price_h[resource]
+        if 0 <= -mw < plan.can_take_mw[year, resource] - NO_SHORTAGE_MW and work.worth_h[resource] > worth_h:
+            taker, worth_h = resource, work.worth_h[resource]
+    work.giver[area], work.taker[area] = giver, taker
 
 
 @inlined
@@ -217,20 +218,23 @@ def _crossing(transport: Transport, corridor: int, direction: int) -> tuple[floa
 
 @inlined
 def _spread_costs(transport: Transport) -> None:
-    """Lower each area's cost to that of its cheapest path from any source (Bellman and Ford)."""
-    work, has_changed = transport.work, True
+    """Find each area's cost: that of its cheapest path from any surplus or resource (Bellman and Ford)."""
+    work, ends, has_changed = transport.work, transport.corridors.ends, True
+    for area, giver in enumerate(work.giver):
+        own_h = np.inf if giver == NONE else work.price_h[giver]
+        work.cost_h[area], work.corridor[area] = 0.0 if work.margin_mw[area] > NO_SHORTAGE_MW else own_h, NONE
     while has_changed:
         has_changed = False
-        for corridor in range(len(transport.ends)):
+        for corridor in range(len(ends)):
             for direction in range(2):
-                start, end = transport.ends[corridor, direction], transport.ends[corridor, 1 - direction]
+                start, end = ends[corridor, direction], ends[corridor, 1 - direction]
                 room_mw, hurdle_h = _crossing(transport, corridor, direction)
                 if room_mw > NO_SHORTAGE_MW and work.cost_h[start] + hurdle_h < work.cost_h[end] - _EQUAL_H:
                     work.cost_h[end], work.corridor[end], has_changed = work.cost_h[start] + hurdle_h, corridor, True
 
 
 @inlined
-def _best_use(resources: EnergyLimitedTable, transport: Transport, plan: Plan, year: int) -> tuple[int, int]:
+def _best_use(transport: Transport) -> tuple[int, int]:
     """Return the area in which one more MW gains most, or NONE; and the resource that takes it, or NONE for load."""
     work, best_area, taker, best_h = transport.work, NONE, NONE, 0.0
     for area in range(len(work.cost_h)):
@@ -239,28 +243,26 @@ def _best_use(resources: EnergyLimitedTable, transport: Transport, plan: Plan, y
             best_area, best_h = area, gain_h
     if best_area != NONE:
         return best_area, NONE
-    for place, resource in enumerate(plan.order[year]):
-        area, taken_mw = transport.resource_area[resource], -work.output_mw[resource]
-        gain_h = _worth_h(resources, plan, year, resource) - _rank_h(plan, year, place) - work.cost_h[area]
-        if 0 <= taken_mw < plan.can_take_mw[year, resource] - NO_SHORTAGE_MW and gain_h > best_h + _EQUAL_H:
-            best_area, taker, best_h = area, resource, gain_h
+    for area, resource in enumerate(work.taker):
+        if resource != NONE and work.worth_h[resource] - work.cost_h[area] > best_h + _EQUAL_H:
+            best_area, taker, best_h = area, resource, work.worth_h[resource] - work.cost_h[area]
     return best_area, taker
 
 
 @inlined
-def _send(transport: Transport, plan: Plan, year: int, area: int, taker: int) -> None:
-    """Send as much along the cheapest path to an area as its use, its corridors and its source allow."""
-    work, origin = transport.work, area
+def _send(transport: Transport, plan: Plan, year: int, area: int, taker: int) -> int:
+    """Send to an area as much as its use, its cheapest path and the source there allow. Return where that starts."""
+    work, ends, origin = transport.work, transport.corridors.ends, area
     mw = -work.margin_mw[area] if taker == NONE else plan.can_take_mw[year, taker] + work.output_mw[taker]
     while work.corridor[origin] != NONE:
         corridor = work.corridor[origin]
-        direction = int(transport.ends[corridor, 0] == origin)
-        mw, origin = min(mw, _crossing(transport, corridor, direction)[0]), transport.ends[corridor, direction]
-    giver = work.giver[origin]
-    if giver == NONE:
+        direction = int(ends[corridor, 0] == origin)
+        mw, origin = min(mw, _crossing(transport, corridor, direction)[0]), ends[corridor, direction]
+    if work.margin_mw[origin] > NO_SHORTAGE_MW:
         mw = min(mw, work.margin_mw[origin])
         work.margin_mw[origin] -= mw
     else:
+        giver = work.giver[origin]
         mw = min(mw, plan.can_give_mw[year, giver] - work.output_mw[giver])
         work.output_mw[giver] += mw
     if taker == NONE:
@@ -269,6 +271,7 @@ def _send(transport: Transport, plan: Plan, year: int, area: int, taker: int) ->
         work.output_mw[taker] -= mw
     while area != origin:
         corridor = work.corridor[area]
-        direction = int(transport.ends[corridor, 0] == area)
+        direction = int(ends[corridor, 0] == area)
         work.flow_mw[corridor] += mw * (1 - 2 * direction)
-        area = transport.ends[corridor, direction]
+        area = ends[corridor, direction]
+    return origin
