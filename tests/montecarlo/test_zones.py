@@ -87,7 +87,7 @@ def test_a_flow_is_turned_back_to_serve_a_second_zone():
 
 def test_a_false_proof_stops_the_run():
     lived = Lived(three_zones([link("AC", "AC", 10)]), 1)
-    lived.evaluator._zones.corridors.bounds.mw[:] = 99
+    lived.evaluator.zones.corridors.bounds.mw[:] = 99
     with pytest.raises(SolverError, match="a flow was found"):
         lived.shed_mw()
 

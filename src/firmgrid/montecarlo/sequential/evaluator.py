@@ -6,7 +6,7 @@ import numpy as np
 
 from firmgrid.deadline import check_time
 from firmgrid.model.components import Bus
-from firmgrid.model.errors import InputError, SolverError
+from firmgrid.model.errors import InputError
 from firmgrid.model.limits import limits_of
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
@@ -17,20 +17,20 @@ from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.sequential.buses import Buses
 from firmgrid.montecarlo.sequential.delivery import Delivery
 from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable, energy_limited_of
+from firmgrid.montecarlo.sequential.episodes import losses_by_growth
 from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
-from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History
+from firmgrid.montecarlo.sequential.history import BLOCK, History
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
 from firmgrid.montecarlo.sequential.losses import Losses
+from firmgrid.montecarlo.sequential.needs import NeedSearch
 from firmgrid.montecarlo.sequential.operation import Operation
 from firmgrid.montecarlo.sequential.outages import components_of
-from firmgrid.montecarlo.sequential.spans import TIP, Spans, Wiring, fill_corners, first_spans, halved
+from firmgrid.montecarlo.sequential.plan import Start
+from firmgrid.montecarlo.sequential.spans import ANY_CORNER, Spans, Wiring, fill_corners
 from firmgrid.montecarlo.sequential.transport import Transport
 from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.montecarlo.sequential.zones import Zones
-from firmgrid.network.grid import INFEASIBLE, NO_SHORTAGE_MW, Outcome, States
-
-_ANY_CORNER = np.zeros(1, dtype=np.int64)
-_MOST_BYTES = 2**27  # for the years that run together
+from firmgrid.network.grid import NO_SHORTAGE_MW, Outcome, States
 
 
 class YearEvaluator(Evaluator):
@@ -43,22 +43,22 @@ class YearEvaluator(Evaluator):
         self.years, self._ports = years, len(resources)
         self.loads, self.fleet = Loads(years, system), Fleet(years, system)
         self.resources = EnergyLimitedTable.of(years, resources) if resources else None
-        self._zones = self.transport = None
+        self.zones = self.transport = None
         if options.solver == "auto" and not self.network_is_irrelevant:
-            self._zones = Zones.of(years, system, self.grid, self.fleet.units)
+            self.zones = Zones.of(years, system, self.grid, self.fleet.units)
         if resources:
             is_zonal = bool(
-                self._zones and self._zones.is_exact and not (self.grid.reserve_mw or self.grid.can_lose_buses)
+                self.zones and self.zones.is_exact and not (self.grid.reserve_mw or self.grid.can_lose_buses)
             )
             self.transport = Transport.of(years, system, resources, self.fleet.units, is_zonal=is_zonal)
         rescaled = [(1.0, x.profile, NO_LEVEL, 0) for x in limits_of(system) if x.profile]
-        self._wiring = Wiring(
+        self.wiring = Wiring(
             units=self.fleet.units,
             source=self.grid.units.source[self.fleet.is_member],
             branch_outage=years.outages.columns_of(system, system.branches),
             ratings=Series.of(years, rescaled),
         )
-        self._buses = Buses(years, system) if self.grid.can_lose_buses else None
+        self.buses = Buses(years, system) if self.grid.can_lose_buses else None
         self._batch_size = 8 * self.grid.batch_size
 
     def without(self, units: Collection[str]) -> "YearEvaluator":
@@ -75,7 +75,7 @@ class YearEvaluator(Evaluator):
         losses = self.losses(batch, batch.sample, demand, needs=None, **tables)
         excess_mw = self._excess_mw(losses)
         if growth is None:
-            return losses, np.array([excess_mw, self._excess_loss(losses)])
+            return losses, np.array([excess_mw, losses.mean(self._excess_loss(losses))])
         demand = self.loads.demand(*growth.of_loads(growth_mw + growth.chord_mw))
         further_mw = self._excess_mw(self.losses(batch, batch.sample, demand, needs=losses.needs))
         return losses, np.array([excess_mw, (further_mw - excess_mw) / growth.chord_mw])
@@ -83,39 +83,22 @@ class YearEvaluator(Evaluator):
     def _excess_mw(self, losses: Losses) -> FloatArray:
         return losses.mean(losses.shed_mw - losses.shortage_mw if self.options.has_exact_hl1 else losses.shed_mw)
 
-    def _excess_loss(self, losses: Losses) -> FloatArray:
-        if not self.options.has_exact_hl1:
-            return losses.loss_of_load()
-        return losses.mean(is_loss(losses.shed_mw) & ~is_loss(losses.shortage_mw))
+    def _excess_loss(self, losses: Losses) -> BoolArray:
+        lost = is_loss(losses.shed_mw)
+        return lost & ~is_loss(losses.shortage_mw) if self.options.has_exact_hl1 else lost
 
     def loss_by_growth(self, batch: Batch, growth: Growth, growths_mw: FloatArray) -> LossByGrowth:
-        """Return each year's loss of load at each of these growths, by bisection.
-
-        If a year has the same result at two growths, it is taken to have that result between them. Otherwise it is run
-        again at the midpoint. All the runs at one depth of bisection go together, to share calls to the solver.
-        """
-        history: History = batch.sample
-        found, every = np.zeros((2, batch.size, len(growths_mw))), np.arange(batch.size)
         demands = [self.loads.demand(*growth.of_loads(mw)) for mw in growths_mw]
-        most_rows = max(_MOST_BYTES // history.bytes_per_year, batch.size)
+        demand = Demand.by_year(demands, np.arange(len(demands)))
 
-        def run(rows: IntArray, tried: IntArray, needs: BoolArray | None) -> BoolArray | None:
-            demand, known = Demand.by_year(demands, tried), None if needs is None else needs[rows]
-            losses = self.losses(batch, history.take(rows), demand, needs=known)
-            found[:, rows, tried] = self._excess_loss(losses), losses.loss_of_load()
-            return losses.needs
+        def run(history: History, tried: IntArray, needs: BoolArray | None, start: Start | None) -> Losses:
+            return self.losses(batch, history, demand.take(tried), needs=needs, start=start)
 
-        needs = run(every, np.full(batch.size, gap := len(growths_mw) - 1), None)
-        run(every, 0 * every, needs)
-        while gap > 1:
-            low, high = found[:, :, :-1:gap], found[:, :, gap::gap]
-            found[:, :, gap // 2 :: gap] = low
-            rows, place = np.nonzero((low != high).any(axis=0))
-            for first in range(0, len(rows), most_rows):
-                part = slice(first, first + most_rows)
-                run(rows[part], place[part] * gap + gap // 2, needs)
-            gap //= 2
-        return LossByGrowth(found[0], None, found[1])
+        def counted(losses: Losses) -> BoolArray:
+            return np.array([self._excess_loss(losses), is_loss(losses.shed_mw)])
+
+        excess, whole = losses_by_growth(batch.sample, len(demands), run, counted) / self.years.mean_steps
+        return LossByGrowth(excess, None, whole)
 
     def plain(self) -> "YearEvaluator":
         """Return an evaluator of the system whose risk the convolution gives: one bus, and no chronology."""
@@ -134,25 +117,28 @@ class YearEvaluator(Evaluator):
         demand: Demand,
         *,
         needs: BoolArray | None = None,
+        start: Start | None = None,
         prices: bool = False,
         shares: bool = False,
     ) -> Losses:
         """Find the steps that shed load.
 
         `needs` may give the steps that shed at a similar demand. The network is then taken to shed in no other step.
+        `start` is for a history of parts of years.
         """
         check_time()
         if self.resources is None and self.network_is_irrelevant:
             year, step, shortage_mw = self.fleet.shortages(history, demand)
         else:
             if needs is None and not self.network_is_irrelevant:
-                margin_mw, needs = self._network_failures(batch, history, demand)
+                margin_mw, needs = NeedSearch(self, batch, history, demand).run()
             else:
                 margin_mw = self.fleet.margins_mw(history, demand)
                 needs = np.zeros(margin_mw.shape, dtype=np.bool_) if needs is None else needs
             needs = needs | (margin_mw < -NO_SHORTAGE_MW)
             if self.resources is not None:
-                return self._operate(batch, history, demand, margin_mw, needs, prices, shares)
+                operation = Operation(history, self.resources, demand, margin_mw, needs, self.transport, start)
+                return self._operate(batch, history, demand, operation, prices, shares)
             year, step = _places(needs)
             short_mw = -margin_mw[year, step] * (margin_mw[year, step] < -NO_SHORTAGE_MW)
             shortage_mw = self.fleet.within_demand(history, demand, year, step, short_mw)
@@ -167,7 +153,7 @@ class YearEvaluator(Evaluator):
             losses.shed_mw = shortage_mw + np.concatenate([outcome.excess_mw for *_, outcome in losses.parts()])
         return losses
 
-    def states(self, history: History, demand: Demand, spans: Spans, corners: IntArray = _ANY_CORNER) -> States:
+    def states(self, history: History, demand: Demand, spans: Spans, corners: IntArray = ANY_CORNER) -> States:
         """Return a state for each span and corner, in which the energy-limited resources are idle."""
         grid, size = self.grid, spans.size * len(corners)
         states = States(
@@ -176,63 +162,11 @@ class YearEvaluator(Evaluator):
             out=np.zeros((size, grid.branches), dtype=np.bool_),
             rating_scale=np.zeros((size, len(grid.rescaled))),
             bus_state=np.zeros((size, 0), dtype=np.int8)
-            if self._buses is None
-            else self._buses.least_states(history, spans).repeat(len(corners), axis=0),
+            if self.buses is None
+            else self.buses.least_states(history, spans).repeat(len(corners), axis=0),
         )
-        fill_corners(history, self._wiring, demand, spans, corners, states)
+        fill_corners(history, self.wiring, demand, spans, corners, states)
         return states
-
-    def _network_failures(self, batch: Batch, history: History, demand: Demand) -> tuple[FloatArray, BoolArray]:
-        """Return the margins, and mark the steps in which the network sheds. Those that are short may be left out."""
-        among = np.full(history.down.shape[:2], ~np.uint64(0))
-        if self._zones is None:
-            margin_mw = self.fleet.margins_mw(history, demand)
-            return margin_mw, self._failing_spans(batch, history, demand, margin_mw, among)
-        margin_mw, unproved, example = self._zones.prove(history, demand)
-        dead = 0 * among if self._buses is None else self._buses.may_be_dead(history)
-        self._check_proof(batch, history, demand, example, dead)
-        if not self._zones.is_exact:
-            return margin_mw, self._failing_spans(batch, history, demand, margin_mw, unproved | dead)
-        needs = np.unpackbits(unproved.view(np.uint8), axis=1, bitorder="little").view(np.bool_)
-        return margin_mw, needs | self._failing_spans(batch, history, demand, margin_mw, dead & ~unproved)
-
-    def _check_proof(self, batch: Batch, history: History, demand: Demand, example: IntArray, dead: Bits) -> None:
-        """Solve one step of each year that a flow has proved safe. That also puts it before the audit."""
-        year = np.flatnonzero(example >= 0)
-        spans = Spans.of_steps(year, example[year])
-        spans = spans.take(dead[year, spans.block] & spans.mask == 0)
-        if spans.size and is_loss(batch.solve(self, self.states(history, demand, spans)).excess_mw).any():
-            raise SolverError(
-                "The audit failed: the network sheds load in a step for which a flow was found that serves it all. "
-                "Run with `solver='pyomo'`, and report this case."
-            )
-
-    def _failing_spans(
-        self, batch: Batch, history: History, demand: Demand, margin_mw: FloatArray, among: Bits
-    ) -> BoolArray:
-        """Mark those of the steps `among` that shed, by halving each span until it is shown safe or is one step."""
-        needs = np.zeros(margin_mw.shape, dtype=np.bool_)
-        if not among.any():
-            return needs
-        # With no demand, only a phase shifter or a user's constraint can leave no solution.
-        tip_can_fail = self.grid.shift_rad.any() or self.grid.constraints is not None
-        corners = np.array([*np.flatnonzero(demand.can_draw), *([TIP] if tip_can_fail else [])] or [TIP])
-        spans = first_spans(history, self._wiring, margin_mw, among, len(corners))
-        while spans.size:
-            single, several = spans.take(spans.is_single), spans.take(~spans.is_single)
-            needs[single.year, single.step] = self._may_shed(batch, history, demand, single, _ANY_CORNER)
-            doubtful = several.take(self._may_shed(batch, history, demand, several, corners))
-            spans = halved(doubtful, margin_mw, len(corners))
-        return needs
-
-    def _may_shed(self, batch: Batch, history: History, demand: Demand, spans: Spans, corners: IntArray) -> BoolArray:
-        may_shed, size = np.zeros(spans.size, dtype=np.bool_), max(self.grid.batch_size // len(corners), 1)
-        for first in range(0, spans.size, size):
-            states = self.states(history, demand, spans.take(slice(first, first + size)), corners)
-            outcome = batch.solve(self, states, is_bound=True)
-            sheds = (outcome.shed_mw > 0) | (outcome.status == INFEASIBLE)
-            may_shed[first : first + size] = sheds.reshape(-1, len(corners)).any(axis=1)
-        return may_shed
 
     @property
     def pools_ports(self) -> bool:
@@ -249,17 +183,15 @@ class YearEvaluator(Evaluator):
         batch: Batch,
         history: History,
         demand: Demand,
-        margin_mw: FloatArray,
-        needs: BoolArray,
+        operation: Operation,
         prices: bool,
         shares: bool,
     ) -> Losses:
         """Find the losses that are left when the energy-limited resources are operated."""
-        assert self.resources is not None
-        operation = Operation(history, self.resources, demand, margin_mw, needs, self.transport)
-        places, given_mw = self._run_through_network(batch, history, demand, operation, needs)
+        margin_mw, needs = operation.margin_mw, operation.needs
+        places, given_mw = self._run_through_network(batch, history, demand, operation)
         sheds = margin_mw < -NO_SHORTAGE_MW
-        year, step = _places(sheds | operation.overdue_mw.any(axis=0))
+        year, step = _places(sheds | operation.overdue_mw.any(axis=0) if len(operation.owing_loads) else sheds)
         shed_mw = self.fleet.within_demand(history, demand, year, step, -margin_mw[year, step])
         overdue_mw = operation.overdue_mw[:, year, step].T
         ports_mw = np.zeros((len(year), self._ports))
@@ -283,19 +215,29 @@ class YearEvaluator(Evaluator):
                 shed_mw=outcome.shed_mw + due_mw, shortage_mw=outcome.shortage_mw + due_mw, load_shed_mw=by_load
             )
 
-        total_mw = shed_mw + overdue_mw.sum(axis=1)
+        total_mw, mean_steps = shed_mw + overdue_mw.sum(axis=1), self.years.mean_steps
         return Losses(
-            history, self.years.mean_steps, needs, year, step, total_mw, 0 * total_mw, solve, self._batch_size
+            history,
+            mean_steps,
+            needs,
+            year,
+            step,
+            total_mw,
+            0 * total_mw,
+            solve,
+            self._batch_size,
+            operation.plan.marks,
         )
 
     def _run_through_network(
-        self, batch: Batch, history: History, demand: Demand, operation: Operation, needs: BoolArray
+        self, batch: Batch, history: History, demand: Demand, operation: Operation
     ) -> tuple[IntArray, FloatArray]:
         """Operate the resources. Return where load is shed, as flat indices of `needs`, and what each gives there."""
         plan, places, given_mw = operation.plan, [np.zeros(0, dtype=np.int64)], [np.zeros((0, self._ports))]
         if self.pools_ports:
             operation.run()
-        workspace = self.solver.workspace()
+            return places[0], given_mw[0]
+        needs, workspace = operation.needs, self.solver.workspace() if self.checks_plans else None
 
         def solve(states: States) -> Outcome:
             self.keep_reserve(states)

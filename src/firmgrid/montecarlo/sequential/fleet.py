@@ -60,6 +60,9 @@ class Demand(NamedTuple):
             share=np.vstack([x.share for x in demands])[choice],
         )
 
+    def take(self, rows: IntArray) -> "Demand":
+        return self._replace(peak_mw=self.peak_mw[rows], flat_mw=self.flat_mw[rows], share=self.share[rows])
+
 
 class Loads:
     """Sorts a system's loads into groups that rise and fall together."""
@@ -176,7 +179,7 @@ def _add_net_demand(history: History, demand: Demand, year: IntArray, step: IntA
 
 
 @inlined
-def _shapes(series: Series, row: int, history: History, year: int, start: int) -> tuple[FloatArray, FloatArray]:
+def shapes(series: Series, row: int, history: History, year: int, start: int) -> tuple[FloatArray, FloatArray]:
     """Return a row's profile and its output levels, from step `start` of the year onward."""
     profile = series.factors[series.profile[row], history.first[year] + start :]
     if series.level[row] == NO_LEVEL:
@@ -189,7 +192,7 @@ def _add_rows(
     series: Series, sizes_mw: FloatArray, sign: float, history: History, year: int, margin_mw: FloatArray
 ) -> None:
     for row in range(len(sizes_mw)):
-        mw, (profile, level) = sign * sizes_mw[row], _shapes(series, row, history, year, 0)
+        mw, (profile, level) = sign * sizes_mw[row], shapes(series, row, history, year, 0)
         for step in range(history.steps[year] if mw else 0):
             margin_mw[step] += mw * profile[step] * level[step]
 
@@ -216,7 +219,7 @@ def add_block(
     series: Series, row: int, mw: float, flat_mw: float, history: History, year: int, block: int, sum_mw: FloatArray
 ) -> None:
     """Add `mw` times a row's shape, and `flat_mw`, to each step of a block."""
-    profile, level = _shapes(series, row, history, year, block * BLOCK)
+    profile, level = shapes(series, row, history, year, block * BLOCK)
     for step in range(min(BLOCK, history.steps[year] - block * BLOCK)):
         sum_mw[step] += mw * profile[step] * level[step] + flat_mw
 
@@ -240,7 +243,7 @@ def take_away_outage(units: Series, unit: int, history: History, year: int, bloc
             lost_mw = mw if down & (np.uint64(1) << np.uint64(step)) else 0.0
             margin_mw[step] -= lost_mw
         return
-    profile, level = _shapes(units, unit, history, year, block * BLOCK)
+    profile, level = shapes(units, unit, history, year, block * BLOCK)
     for step in range(min(BLOCK, history.steps[year] - block * BLOCK)):
         offered_mw = mw * profile[step] * level[step]
         lost_mw = offered_mw if down >> np.uint64(step) & np.uint64(1) else 0.0

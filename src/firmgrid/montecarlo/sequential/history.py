@@ -16,7 +16,7 @@ BLOCK = 64
 
 
 class History(NamedTuple):
-    """A row for each year. Its steps count from its own start."""
+    """A row for each year, or for a part of one. Its steps count from its own start."""
 
     number: IntArray  # the year's place in the random streams
     first: IntArray  # the step of the profiles at which it starts
@@ -24,6 +24,8 @@ class History(NamedTuple):
     down: Bits  # [year, block, outage]: the steps at whose start the component is out. Outage 0 never happens
     level: FloatArray  # [year, column, step]
     weight: FloatArray  # of its weather year
+    before: IntArray  # the steps of the year that come before the row's
+    year_steps: IntArray  # those of the whole year
 
     @property
     def bytes_per_year(self) -> int:
@@ -32,6 +34,23 @@ class History(NamedTuple):
 
     def take(self, rows: IntArray) -> "History":
         return History._make(table[rows] for table in self)
+
+    def parts(self, row: IntArray, block: IntArray, blocks: IntArray) -> "History":
+        """Return a row for each of these parts, which runs through that many `blocks` of a `row` from `block` on."""
+        rows, total, _ = self.down.shape
+        taken, skipped = np.minimum(block[:, None] + np.arange(blocks.max()), total - 1), block * BLOCK
+        level = self.level.reshape(rows, self.level.shape[1], total, BLOCK)
+        level = level[row[:, None, None], np.arange(level.shape[1])[:, None], taken[:, None]]
+        return History(
+            number=self.number[row],
+            first=self.first[row] + skipped,
+            steps=np.minimum(self.steps[row] - skipped, blocks * BLOCK),
+            down=np.ascontiguousarray(self.down[row[:, None], taken]),
+            level=np.ascontiguousarray(level.reshape(*level.shape[:2], taken.shape[1] * BLOCK)),
+            weight=self.weight[row],
+            before=self.before[row] + skipped,
+            year_steps=self.year_steps[row],
+        )
 
 
 @inlined

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.montecarlo.method import Tabulate
 from firmgrid.montecarlo.sequential.history import History
+from firmgrid.montecarlo.sequential.plan import Marks
 from firmgrid.network.grid import Outcome, States
 
 
@@ -33,6 +34,7 @@ class Losses:
     shortage_mw: FloatArray  # of generation. It is 0 where energy-limited resources were operated
     solve: Callable[[slice], tuple[States, Outcome]]
     batch_size: int
+    marks: Marks | None = None  # if energy-limited resources were operated
     _whole: tuple[States, Outcome] | None = field(default=None, init=False)
 
     def parts(self) -> Iterator[tuple[slice, States, Outcome]]:

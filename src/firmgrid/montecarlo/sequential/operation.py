@@ -19,7 +19,7 @@ from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.sequential.energy_limited import DEFERRED, NONE, EnergyLimitedTable
 from firmgrid.montecarlo.sequential.fleet import Demand
 from firmgrid.montecarlo.sequential.history import History
-from firmgrid.montecarlo.sequential.plan import FULL_MWH, Plan, after_idling, begin_step, end_step
+from firmgrid.montecarlo.sequential.plan import FULL_MWH, Plan, Start, after_idling, begin_step, end_step, leave_mark
 from firmgrid.montecarlo.sequential.transport import Transport, share_by_area
 from firmgrid.network.grid import NO_SHORTAGE_MW
 
@@ -30,6 +30,7 @@ class Operation:
     """Operates the resources through a history, and overwrites `margin_mw` with minus the shed in each step it visits.
 
     `needs` marks the steps that would shed without the resources. With a `transport`, steps are planned area by area.
+    With no `start`, each row runs from its first step, with the resources at their initial energies.
     """
 
     def __init__(
@@ -40,11 +41,14 @@ class Operation:
         margin_mw: FloatArray,
         needs: BoolArray,
         transport: Transport | None = None,
+        start: Start | None = None,
     ) -> None:
         self._years, self._at_once = len(history.number), max(_STEPS_AT_ONCE // margin_mw.shape[1], 1)
+        self.margin_mw, self.needs = margin_mw, needs
         self.owing_loads = np.unique(resources.load[resources.can_go_unpaid])
         self.overdue_mw = np.zeros((len(self.owing_loads), *margin_mw.shape))
-        self.plan = Plan.at_start(resources, self._years, self.owing_loads, self.overdue_mw)
+        start = start or Start(np.zeros(self._years, np.int64), np.tile(resources.initial_mwh, (self._years, 1)))
+        self.plan = Plan.at_start(resources, start, self.owing_loads, self.overdue_mw)
         own = None if transport is None else transport.with_own_workspace()
         self._arguments = history, resources, demand, margin_mw, needs, self.plan, own
 
@@ -88,6 +92,7 @@ def _advance(
                 step = plan.step[year]
                 if step == history.steps[year]:
                     break
+                leave_mark(plan, year)
                 begin_step(history, resources, demand, plan, year)
                 _sort(resources, plan, year)
                 _share_out(plan, year, margin_mw[year, step])

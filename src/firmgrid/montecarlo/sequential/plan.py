@@ -8,11 +8,29 @@ from firmgrid.jit import inlined
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.sequential.energy_limited import DEFERRED, NONE, ByStep, EnergyLimitedTable
 from firmgrid.montecarlo.sequential.fleet import Demand, demand_row, group_mw, offer_mw, when_up_mw
-from firmgrid.montecarlo.sequential.history import History, is_down
+from firmgrid.montecarlo.sequential.history import BLOCK, History, is_down
 from firmgrid.network.grid import NO_SHORTAGE_MW
 
 FULL_MWH = 1e-7  # what a resource may lack by rounding
 _NEVER = 10**9  # steps
+
+
+class Start(NamedTuple):
+    """The step from which each row of a history is to run, and what its resources hold then."""
+
+    step: IntArray
+    energy_mwh: FloatArray  # [row, resource]
+
+
+class Marks(NamedTuple):
+    """By [year, block], the first step that was simulated, or NONE, and what the resources held as it began."""
+
+    step: IntArray  # counted within the block
+    energy_mwh: FloatArray  # [year, block, resource]. It is NaN while a deadline runs, since that is not recorded
+
+    def start(self, year: IntArray, block: IntArray) -> Start:
+        """Return the start from which these years would go on alike, from these blocks."""
+        return Start(self.step[year, block], self.energy_mwh[year, block])
 
 
 class Plan(NamedTuple):
@@ -36,24 +54,30 @@ class Plan(NamedTuple):
     shed_mw: FloatArray
     ledger: IntArray  # each resource's place in `overdue_mw`
     overdue_mw: FloatArray  # [load, year, step]: debt that counts as unserved
+    marks: Marks
 
     @classmethod
-    def at_start(cls, resources: EnergyLimitedTable, years: int, owing: IntArray, overdue_mw: FloatArray) -> "Plan":
+    def at_start(cls, resources: EnergyLimitedTable, start: Start, owing: IntArray, overdue_mw: FloatArray) -> "Plan":
         """Return the plan before the first step. `overdue_mw` has a table for each of the loads `owing`."""
-        shape = years, len(resources.tier)
+        years, _ = shape = start.energy_mwh.shape
+        marks = Marks(
+            np.full((years, blocks := overdue_mw.shape[2] // BLOCK), NONE), np.empty((years, blocks, shape[1]))
+        )
+        marks.step[:, 0], marks.energy_mwh[:, 0] = start
         tables = "duration_h", "inflow_mw", "can_keep_mw", "spilling_mw", "can_give_mw", "can_take_mw", "output_mw"
         return cls(
-            step=np.zeros(years, dtype=np.int64),
+            step=start.step.copy(),
             next_need=np.full(years, NONE),
             is_waiting=np.zeros(years, dtype=np.bool_),
             is_response=resources.tier == DEFERRED,
-            energy_mwh=np.tile(resources.initial_mwh, (years, 1)),
+            energy_mwh=start.energy_mwh.copy(),
             due_step=np.full(shape, NONE),
             steps_left=np.full(shape, _NEVER),
             order=np.tile(np.arange(shape[1]), (years, 1)),
             shed_mw=np.zeros(years),
             ledger=np.searchsorted(owing, resources.load),
             overdue_mw=overdue_mw,
+            marks=marks,
             **{name: np.zeros(shape) for name in tables},
         )
 
@@ -80,6 +104,17 @@ def after_idling(resources: EnergyLimitedTable, resource: int, energy_mwh: float
 
 
 @inlined
+def leave_mark(plan: Plan, year: int) -> None:
+    """Record what the resources hold, if this step is the first of its block to be simulated."""
+    block = plan.step[year] // BLOCK
+    if plan.marks.step[year, block] == NONE:
+        plan.marks.step[year, block] = plan.step[year] % BLOCK
+        for resource, energy_mwh in enumerate(plan.energy_mwh[year]):
+            is_due = plan.due_step[year, resource] != NONE
+            plan.marks.energy_mwh[year, block, resource] = np.nan if is_due else energy_mwh
+
+
+@inlined
 def begin_step(history: History, resources: EnergyLimitedTable, demand: Demand, plan: Plan, year: int) -> None:
     """Carry each resource over from the last step, and find what it can give and take in this one."""
     now = history.first[year] + plan.step[year]
@@ -93,7 +128,7 @@ def begin_step(history: History, resources: EnergyLimitedTable, demand: Demand, 
             _offer_deferral(resources, plan, year, resource, now, power_mw, draw_mw)
         else:
             if not resources.is_plain[resource]:
-                _carry_energy(resources, plan, year, resource, now)
+                _carry_energy(history, resources, plan, year, resource)
             inflow_mw = _inflow_mwh(resources, resource, now, now + 1) / resources.step_h
             plan.inflow_mw[year, resource] = inflow_mw if is_up or not resources.is_hybrid[resource] else 0.0
             plan.duration_h[year, resource] = _duration_h(history, resources, plan, year, resource)
@@ -120,9 +155,9 @@ def _connection(
 
 
 @inlined
-def _carry_energy(resources: EnergyLimitedTable, plan: Plan, year: int, resource: int, now: int) -> None:
-    energy_mwh = plan.energy_mwh[year, resource]
-    if plan.step[year] > 0 and resources.period_start[resources.period_row[resource], now] < now:
+def _carry_energy(history: History, resources: EnergyLimitedTable, plan: Plan, year: int, resource: int) -> None:
+    now, energy_mwh = history.first[year] + plan.step[year], plan.energy_mwh[year, resource]
+    if history.before[year] + plan.step[year] > 0 and resources.period_start[resources.period_row[resource], now] < now:
         energy_mwh *= _at(resources, resources.carryover_per_h, resource, now) ** resources.step_h
     plan.energy_mwh[year, resource] = min(energy_mwh, _at(resources, resources.energy_mwh, resource, now))
 
@@ -133,7 +168,7 @@ def _duration_h(history: History, resources: EnergyLimitedTable, plan: Plan, yea
     now, held_mwh = history.first[year] + plan.step[year], plan.energy_mwh[year, resource]
     most_mw = _at(resources, resources.discharge_mw, resource, now)
     if not most_mw:
-        return (history.steps[year] + 1) * resources.step_h
+        return (history.year_steps[year] + 1) * resources.step_h
     if most_mw == np.inf:
         most_mw = max(resources.rated_mw[resource], NO_SHORTAGE_MW)
     if not resources.is_hybrid[resource]:
@@ -254,7 +289,7 @@ def _debt_after(history: History, resources: EnergyLimitedTable, plan: Plan, yea
         due = plan.due_step[year, resource]
         if (
             due == step
-            or step == history.steps[year] - 1
+            or history.before[year] + step == history.year_steps[year] - 1
             or (due == NONE and not _steps_to_repay(resources, resource, now))
         ):
             plan.overdue_mw[plan.ledger[resource], year, step] += debt_mwh / resources.step_h

@@ -19,12 +19,14 @@ import numpy as np
 
 from firmgrid.jit import compiled_in_place, inlined
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
-from firmgrid.montecarlo.sequential.fleet import Demand, Series, demand_row, group_mw, is_steady, when_up_mw
+from firmgrid.montecarlo.sequential.fleet import Demand, Series, demand_row, group_mw, is_steady, shapes
 from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, first_step
 from firmgrid.network.grid import NO_SHORTAGE_MW, States
 
 TIP = -1
 """The corner with no demand. Every other corner has the number of its group of loads."""
+ANY_CORNER = np.zeros(1, dtype=np.int64)
+"""All the corners that a span of one step needs."""
 
 
 class Spans(NamedTuple):
@@ -157,10 +159,12 @@ def _halve(spans: Spans, margins_mw: FloatArray, corners: int, steps: IntArray, 
 def _least(series: Series, row: int, history: History, year: int, steps: IntArray) -> float:
     if is_steady(series, row):
         return series.mw[row]
-    least = np.inf
-    for place in range(len(steps)):
-        least = min(least, when_up_mw(series, row, history, year, steps[place]))
-    return least
+    profile, level = shapes(series, row, history, year, 0)
+    early = late = np.inf  # two running minima, so that neither waits for the other
+    for place in range((len(steps) + 1) // 2):
+        one, other = np.uint64(steps[np.uint64(place)]), np.uint64(steps[np.uint64(len(steps) - 1 - place)])
+        early, late = min(early, profile[one] * level[one]), min(late, profile[other] * level[other])
+    return series.mw[row] * min(early, late)
 
 
 @inlined

@@ -57,7 +57,8 @@ class Years:
         which = (number + turn) % self.passes
         down = np.zeros((count, self.blocks, self.outages.columns), dtype=np.uint64)
         level = np.zeros((count, self.levels.columns, self.blocks * BLOCK))
-        history = History(number, self.starts[which], self.lengths[which], down, level, self.weights[which])
+        steps = self.lengths[which]
+        history = History(number, self.starts[which], steps, down, level, self.weights[which], 0 * steps, steps)
         self.outages.draw(history)
         self.levels.draw(history)
         return history

@@ -23,9 +23,9 @@ from firmgrid.montecarlo.sequential.fleet import (
     Series,
     add_block,
     demand_row,
+    list_units_out,
     take_away_outage,
     unit_row,
-    list_units_out,
 )
 from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, first_step, steps_below
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
