@@ -1,6 +1,7 @@
 """Evaluating simulated years of one system: from a history to its losses of load."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from firmgrid.montecarlo.sequential.transport import Transport
 from firmgrid.montecarlo.sequential.years import Years
 from firmgrid.montecarlo.sequential.zones import Zones
 from firmgrid.network.grid import NO_SHORTAGE_MW, Outcome, States
+from firmgrid.network.layout import Layout, lay_out
 
 
 class YearEvaluator(Evaluator):
@@ -178,6 +180,12 @@ class YearEvaluator(Evaluator):
         """Whether the solver must say if the network can carry out what the resources are to do."""
         return not (self.pools_ports or (self.transport is not None and self.transport.is_proof))
 
+    @cached_property
+    def direct_layout(self) -> Layout | None:
+        """The layout for a `Delivery`, if that may call the compiled redispatch itself."""
+        is_plain = self.options.solver == "auto" and not (self.grid.reserve_mw or self.grid.can_lose_buses)
+        return lay_out(self.grid) if is_plain and self.checks_plans else None
+
     def _operate(
         self,
         batch: Batch,
@@ -243,13 +251,15 @@ class YearEvaluator(Evaluator):
             self.keep_reserve(states)
             return batch.solve(self, states, is_bound=True, workspace=workspace)
 
+        delivery = Delivery(plan, solve, self.direct_layout)
         for year in operation.waits(-np.inf if self.checks_plans else NO_SHORTAGE_MW):
             if self.checks_plans:
                 states = self.states(history, demand, Spans.of_steps(year, plan.step[year]))
-                Delivery(solve, states, plan, year).correct_plan(needs[year, plan.step[year]])
+                delivery.correct_plan(year, states, needs[year, plan.step[year]])
             if len(shedding := year[plan.shed_mw[year] > NO_SHORTAGE_MW]):
                 places.append(shedding * needs.shape[1] + plan.step[shedding])
                 given_mw.append(plan.spilling_mw[shedding] + np.maximum(plan.output_mw[shedding], 0.0))
+        batch.counts["solved"] += delivery.solved_directly
         return np.concatenate(places), np.concatenate(given_mw)
 
     def keep_reserve(self, states: States) -> None:

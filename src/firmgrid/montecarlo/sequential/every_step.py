@@ -71,11 +71,12 @@ class EveryStep:
             history, evaluator.resources, demand, margin_mw, np.ones_like(self._needs), evaluator.transport
         )
         plan = operation.plan
+        delivery = Delivery(plan, self._solve, evaluator.direct_layout)
         for year in operation.waits():
             step = plan.step[year]
             if evaluator.checks_plans:
                 states = evaluator.states(history, demand, Spans.of_steps(year, step))
-                Delivery(self._solve, states, plan, year).correct_plan(self._needs[year, step])
+                delivery.correct_plan(year, states, self._needs[year, step])
             given_mw = plan.spilling_mw[year] + plan.output_mw[year]
             _end_steps(history, evaluator.resources, plan, year)
             yield Steps(year, step, given_mw, plan.energy_mwh[year])

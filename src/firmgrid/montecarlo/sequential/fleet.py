@@ -1,6 +1,6 @@
 """A system's supply and demand as arrays over a history, and the margin between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,24 @@ def unit_row(years: Years, system: System, unit: Unit) -> tuple[float, str | Non
     """Return a unit's row of a `Series`: its MW, its profile, and its columns of output levels and of outages."""
     levels = years.levels
     return unit.capacity_mw, levels.stored_profile(unit), levels.column(unit), years.outages.column(system, unit)
+
+
+class Offers(NamedTuple):
+    """The units that have no reservoir, each at a place such as a bus, and what they give there while all are up."""
+
+    units: Series
+    unit_place: IntArray
+    sums: Series  # of the units that are alike in place, profile and column of output levels
+    sum_place: IntArray
+
+    @classmethod
+    def of(cls, units: Series, system: System, place: Mapping[str, int]) -> "Offers":
+        """`place` numbers the buses' places."""
+        unit_place = np.array([place[x.bus or ""] for x in system.units if x.reservoir is None], np.int64)
+        kinds, kind = np.unique([unit_place, units.profile, units.level], axis=1, return_inverse=True)
+        sum_place, profile, level = (np.array(row) for row in kinds)
+        mw = np.bincount(kind.ravel(), units.mw, len(sum_place)).astype(np.float64)
+        return cls(units, unit_place, Series(mw, profile, level, 0 * level, units.factors), sum_place)
 
 
 class Demand(NamedTuple):
@@ -76,11 +94,12 @@ class Loads:
         self._group = np.array([kinds.index(kind(load)) for load in system.loads], dtype=np.int64)
         self._shapes = Series.of(years, [(1.0, profile, level, 0) for profile, level, *_ in kinds])
         self._peak_mw = np.array([load.peak_mw for load in system.loads], dtype=np.float64)
-        self._may_turn = (self._shapes.level != NO_LEVEL) | (years.factors.min(axis=1)[self._shapes.profile] < 0)
+        is_negative = np.array([years.profiles.least[profile] < 0 for profile, *_ in kinds], dtype=np.bool_)
+        self._may_turn = (self._shapes.level != NO_LEVEL) | is_negative
 
     def demand(self, scale: FloatArray | float = 1.0, flat_mw: FloatArray | float = 0.0) -> Demand:
         """Return the demand with each load scaled and then raised, in proportion to its size within its group."""
-        peak_mw, flat_mw = self._peak_mw * scale, np.broadcast_to(flat_mw, self._peak_mw.shape)
+        peak_mw, flat_mw = self._peak_mw * scale, np.full(self._peak_mw.shape, flat_mw)
         size_mw = np.abs(peak_mw) + np.abs(flat_mw)
         peaks, flats, sizes = (
             np.bincount(self._group, mw, len(self._may_turn)).astype(np.float64) for mw in (peak_mw, flat_mw, size_mw)

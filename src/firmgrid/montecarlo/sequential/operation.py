@@ -49,7 +49,7 @@ class Operation:
         self.overdue_mw = np.zeros((len(self.owing_loads), *margin_mw.shape))
         start = start or Start(np.zeros(self._years, np.int64), np.tile(resources.initial_mwh, (self._years, 1)))
         self.plan = Plan.at_start(resources, start, self.owing_loads, self.overdue_mw)
-        own = None if transport is None else transport.with_own_workspace()
+        own = Transport.of_no_areas(resources.machines) if transport is None else transport.with_own_workspace()
         self._arguments = history, resources, demand, margin_mw, needs, self.plan, own
 
     def run(self) -> None:
@@ -80,7 +80,7 @@ def _advance(
     margin_mw: FloatArray,
     needs: BoolArray,
     plan: Plan,
-    transport: Transport | None,
+    transport: Transport,
     first_year: int,
     stop_year: int,
     wait_above_mw: float,
@@ -97,7 +97,7 @@ def _advance(
                 _sort(resources, plan, year)
                 _share_out(plan, year, margin_mw[year, step])
                 is_busy = needs[year, step] or _uses_grid(plan, year)
-                if transport is not None and is_busy:
+                if is_busy and len(transport.resource_area):
                     share_by_area(history, resources, demand, transport, plan, year, margin_mw[year, step])
                 if is_busy and plan.shed_mw[year] > wait_above_mw:
                     plan.is_waiting[year] = True

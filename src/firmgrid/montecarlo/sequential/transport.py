@@ -19,7 +19,7 @@ from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.sequential.corridors import Corridors, capacity_mw
 from firmgrid.montecarlo.sequential.energy_limited import NONE, EnergyLimited, EnergyLimitedTable
-from firmgrid.montecarlo.sequential.fleet import Demand, Series, when_up_mw
+from firmgrid.montecarlo.sequential.fleet import Demand, Offers, Series, when_up_mw
 from firmgrid.montecarlo.sequential.history import BLOCK, History
 from firmgrid.montecarlo.sequential.plan import Plan, load_mw
 from firmgrid.montecarlo.sequential.years import Years
@@ -38,9 +38,11 @@ class _Workspace(NamedTuple):
     """What one step's search writes."""
 
     limit_mw: FloatArray  # [corridor, direction]
+    toll_h: FloatArray  # [corridor, direction]: the cost of one more MW across, which is infinite if it is full
     flow_mw: FloatArray  # of each corridor
     margin_mw: FloatArray  # of each area: surplus that is not yet used, or load that is not yet served
-    cost_h: FloatArray  # of one more MW in each area
+    own_h: FloatArray  # the cost of one more MW from each area's own surplus or resources
+    cost_h: FloatArray  # and from anywhere
     corridor: IntArray  # by which that MW arrives, or NONE
     giver: IntArray  # the area's cheapest resource that can give more, or NONE
     taker: IntArray  # and the one to which one more MW is worth most
@@ -50,16 +52,15 @@ class _Workspace(NamedTuple):
 
     @classmethod
     def of(cls, corridors: int, areas: int, resources: int) -> "_Workspace":
-        per_area = *np.zeros((2, areas)), *np.zeros((3, areas), np.int64)
-        return cls(np.zeros((corridors, 2)), np.zeros(corridors), *per_area, *np.zeros((3, resources)))
+        per_area = *np.zeros((3, areas)), *np.zeros((3, areas), np.int64)
+        return cls(*np.zeros((2, corridors, 2)), np.zeros(corridors), *per_area, *np.zeros((3, resources)))
 
 
 class Transport(NamedTuple):
     """A system's areas and the corridors between them. A bus with no area is one by itself."""
 
     is_proof: bool  # whether the network can carry out every plan that these can
-    units: Series
-    unit_area: IntArray
+    offers: Offers
     load_area: IntArray
     resource_area: IntArray
     first_member: IntArray  # of each area
@@ -90,8 +91,7 @@ class Transport(NamedTuple):
         resource_area = np.array([area[x.bus or ""] for x in resources], np.int64)
         return cls(
             is_proof=is_zonal and areas == len(system.buses),
-            units=units,
-            unit_area=np.array([area[x.bus or ""] for x in system.units if x.reservoir is None], np.int64),
+            offers=Offers.of(units, system, area),
             load_area=np.array([area[x.bus or ""] for x in system.loads], np.int64),
             resource_area=resource_area,
             first_member=np.searchsorted(np.sort(resource_area), np.arange(areas + 1)),
@@ -101,6 +101,16 @@ class Transport(NamedTuple):
             hurdle_h=np.minimum(hurdles_h, _LONGEST_H / areas) * _NEARER_WINS,
             work=_Workspace.of(len(corridors), areas, len(resources)),
         )
+
+    @classmethod
+    def of_no_areas(cls, any_series: Series) -> "Transport":
+        """Return one that plans nothing. It stands for None in a kernel, which would be compiled again for that."""
+        ints, floats = np.zeros(0, np.int64), np.zeros(0)
+        offers, corridors = (
+            Offers(any_series, ints, any_series, ints),
+            Corridors(ints.reshape(0, 2), ints, ints, any_series, ints),
+        )
+        return cls(False, offers, ints, ints, ints, ints, floats, corridors, floats, _Workspace.of(0, 0, 0))
 
     def with_own_workspace(self) -> "Transport":
         return self._replace(work=_Workspace._make(map(np.copy, self.work)))
@@ -125,18 +135,16 @@ def share_by_area(
     _find_margins(history, demand, transport, plan, year)
     _find_limits(history, transport, year, plan.step[year])
     _find_prices(resources, transport, plan, year)
-    are_costs_known = False
+    have_costs_changed = True
     while True:
-        if not are_costs_known:
+        if have_costs_changed:
             _spread_costs(transport)
         area, taker = _best_use(transport)
         if area == NONE:
             break
-        origin = _send(transport, plan, year, area, taker)
-        _choose_resources(transport, plan, year, area)
-        if origin != area:
-            _choose_resources(transport, plan, year, origin)
-        are_costs_known = origin == area and work.margin_mw[area] > NO_SHORTAGE_MW
+        origin, have_costs_changed = _send(transport, plan, year, area, taker)
+        for changed in (area, origin):
+            have_costs_changed |= _choose_resources(transport, plan, year, changed)
     shed_mw = 0.0
     for area_mw in work.margin_mw:
         shed_mw += -area_mw if area_mw < -NO_SHORTAGE_MW else 0.0
@@ -153,10 +161,12 @@ def _find_margins(history: History, demand: Demand, transport: Transport, plan: 
     margin_mw, step = transport.work.margin_mw, plan.step[year]
     for area in range(len(margin_mw)):
         margin_mw[area] = 0.0
-    down, now = history.down[year, step // BLOCK], np.uint64(1) << np.uint64(step % BLOCK)
-    for unit, area in enumerate(transport.unit_area):
-        mw = when_up_mw(transport.units, unit, history, year, step)
-        margin_mw[area] += 0.0 if down[transport.units.outage[unit]] & now else mw
+    offers, down, now = transport.offers, history.down[year, step // BLOCK], np.uint64(1) << np.uint64(step % BLOCK)
+    for row, area in enumerate(offers.sum_place):
+        margin_mw[area] += when_up_mw(offers.sums, row, history, year, step)
+    for unit, outage in enumerate(offers.units.outage):
+        if down[np.uint64(outage)] & now:
+            margin_mw[offers.unit_place[unit]] -= when_up_mw(offers.units, unit, history, year, step)
     for load in range(len(transport.load_area)):
         margin_mw[transport.load_area[load]] -= load_mw(history, demand, load, year, step)
     for resource in range(len(transport.resource_area)):
@@ -172,6 +182,7 @@ def _find_limits(history: History, transport: Transport, year: int, step: int) -
         for direction in range(2):
             mw = capacity_mw(transport.corridors, corridor, direction, history, year, block, now)
             work.limit_mw[corridor, direction] = mw
+            work.toll_h[corridor, direction] = transport.hurdle_h[corridor] if mw > NO_SHORTAGE_MW else np.inf
 
 
 @inlined
@@ -195,8 +206,8 @@ def _find_prices(resources: EnergyLimitedTable, transport: Transport, plan: Plan
 
 
 @inlined
-def _choose_resources(transport: Transport, plan: Plan, year: int, area: int) -> None:
-    """Find an area's next resource to give, and its next to take."""
+def _choose_resources(transport: Transport, plan: Plan, year: int, area: int) -> bool:
+    """Find an area's next resource to give, and its next to take. Say whether that changes its own cost."""
     work, giver, taker, price_h, worth_h = transport.work, NONE, NONE, np.inf, -np.inf
     for resource in transport.member[transport.first_member[area] : transport.first_member[area + 1]]:
         mw = work.output_mw[resource]
@@ -204,7 +215,9 @@ def _choose_resources(transport: Transport, plan: Plan, year: int, area: int) ->
             giver, price_h = resource, work.price_h[resource]
         if 0 <= -mw < plan.can_take_mw[year, resource] - NO_SHORTAGE_MW and work.worth_h[resource] > worth_h:
             taker, worth_h = resource, work.worth_h[resource]
-    work.giver[area], work.taker[area] = giver, taker
+    work.giver[area], work.taker[area], before_h = giver, taker, work.own_h[area]
+    work.own_h[area] = 0.0 if work.margin_mw[area] > NO_SHORTAGE_MW else price_h
+    return work.own_h[area] != before_h
 
 
 @inlined
@@ -220,17 +233,16 @@ def _crossing(transport: Transport, corridor: int, direction: int) -> tuple[floa
 def _spread_costs(transport: Transport) -> None:
     """Find each area's cost: that of its cheapest path from any surplus or resource (Bellman and Ford)."""
     work, ends, has_changed = transport.work, transport.corridors.ends, True
-    for area, giver in enumerate(work.giver):
-        own_h = np.inf if giver == NONE else work.price_h[giver]
-        work.cost_h[area], work.corridor[area] = 0.0 if work.margin_mw[area] > NO_SHORTAGE_MW else own_h, NONE
+    for area in range(len(work.cost_h)):
+        work.cost_h[area], work.corridor[area] = work.own_h[area], NONE
     while has_changed:
         has_changed = False
         for corridor in range(len(ends)):
             for direction in range(2):
-                start, end = ends[corridor, direction], ends[corridor, 1 - direction]
-                room_mw, hurdle_h = _crossing(transport, corridor, direction)
-                if room_mw > NO_SHORTAGE_MW and work.cost_h[start] + hurdle_h < work.cost_h[end] - _EQUAL_H:
-                    work.cost_h[end], work.corridor[end], has_changed = work.cost_h[start] + hurdle_h, corridor, True
+                start, end = np.uint64(ends[corridor, direction]), np.uint64(ends[corridor, 1 - direction])
+                cost_h = work.cost_h[start] + work.toll_h[corridor, direction]
+                if cost_h < work.cost_h[end] - _EQUAL_H:
+                    work.cost_h[end], work.corridor[end], has_changed = cost_h, corridor, True
 
 
 @inlined
@@ -250,9 +262,12 @@ def _best_use(transport: Transport) -> tuple[int, int]:
 
 
 @inlined
-def _send(transport: Transport, plan: Plan, year: int, area: int, taker: int) -> int:
-    """Send to an area as much as its use, its cheapest path and the source there allow. Return where that starts."""
-    work, ends, origin = transport.work, transport.corridors.ends, area
+def _send(transport: Transport, plan: Plan, year: int, area: int, taker: int) -> tuple[int, bool]:
+    """Send to an area as much as its use, its cheapest path and the source there allow.
+
+    Return the area in which that starts, and whether the cost of any crossing has changed.
+    """
+    work, ends, origin, has_changed = transport.work, transport.corridors.ends, area, False
     mw = -work.margin_mw[area] if taker == NONE else plan.can_take_mw[year, taker] + work.output_mw[taker]
     while work.corridor[origin] != NONE:
         corridor = work.corridor[origin]
@@ -274,4 +289,9 @@ def _send(transport: Transport, plan: Plan, year: int, area: int, taker: int) ->
         direction = int(ends[corridor, 0] == area)
         work.flow_mw[corridor] += mw * (1 - 2 * direction)
         area = ends[corridor, direction]
-    return origin
+        for way in range(2):
+            room_mw, hurdle_h = _crossing(transport, corridor, way)
+            toll_h = hurdle_h if room_mw > NO_SHORTAGE_MW else np.inf
+            has_changed |= toll_h != work.toll_h[corridor, way]
+            work.toll_h[corridor, way] = toll_h
+    return origin, has_changed

@@ -20,12 +20,12 @@ from firmgrid.model.system import System
 from firmgrid.montecarlo.sequential.corridors import Corridors, capacity_mw
 from firmgrid.montecarlo.sequential.fleet import (
     Demand,
+    Offers,
     Series,
     add_block,
     demand_row,
     list_units_out,
     take_away_outage,
-    unit_row,
 )
 from firmgrid.montecarlo.sequential.history import BLOCK, Bits, History, first_step, steps_below
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
@@ -59,10 +59,7 @@ class Zones(NamedTuple):
 
     is_exact: bool  # whether those are the whole network, so that a step with no such flow does shed
     reserve_mw: float
-    units: Series
-    unit_bus: IntArray
-    offers: Series  # the units, summed by bus, profile and column of output levels
-    offer_bus: IntArray
+    offers: Offers
     load_bus: IntArray
     corridors: Corridors
     first_inlet: IntArray  # of each bus
@@ -78,24 +75,17 @@ class Zones(NamedTuple):
         corridors = [
             x._replace(ties=ties) for x in corridors if (ties := [t for t in x.ties if t.branch.name not in idle])
         ]
-        table, members = Corridors.of(years, system, corridors), [x for x in system.units if x.reservoir is None]
-        unit_bus, load_bus = np.array([system.bus_index[x.bus or ""] for x in members], np.int64), grid.load_bus
-        drawing = load_bus[: len(system.loads)][grid.load_peak_mw > 0]
-        importing = np.setdiff1d(drawing, unit_bus)
+        table, offers = Corridors.of(years, system, corridors), Offers.of(units, system, system.bus_index)
+        load_bus = grid.load_bus[: len(system.loads)]
+        importing = np.setdiff1d(load_bus[grid.load_peak_mw > 0], offers.unit_place)
         if len(importing) > _MOST_IMPORTING or (idle and not np.isin(importing, table.ends).all()):
             return None
-        alike: dict[tuple[int, str | None, int], float] = {}
-        for bus, (mw, profile, level, _) in zip(unit_bus, (unit_row(years, system, x) for x in members), strict=True):
-            alike[bus, profile, level] = alike.get((bus, profile, level), 0.0) + mw
         into = table.ends[:, ::-1].ravel()
         return cls(
             is_exact=not idle,
             reserve_mw=float(grid.reserve_mw),
-            units=units,
-            unit_bus=unit_bus,
-            offers=Series.of(years, [(mw, profile, level, 0) for (_, profile, level), mw in alike.items()]),
-            offer_bus=np.array([bus for bus, *_ in alike], np.int64),
-            load_bus=load_bus[: len(system.loads)],
+            offers=offers,
+            load_bus=load_bus,
             corridors=table,
             first_inlet=np.searchsorted(np.sort(into), np.arange(grid.buses + 1)),
             inlet=np.argsort(into, kind="stable"),
@@ -108,7 +98,7 @@ class Zones(NamedTuple):
         work = _Workspace(
             certain_mw=np.empty((buses, BLOCK)),
             block_mw=np.empty((buses, BLOCK)),
-            listed=np.empty(len(self.unit_bus), np.int64),
+            listed=np.empty(len(self.offers.unit_place), np.int64),
             left_mw=np.empty(buses),
             flow_mw=np.empty(len(self.corridors.ends)),
             queue=np.empty(buses, np.int64),
@@ -157,9 +147,9 @@ def _sum_certain_offers(zones: Zones, history: History, year: int, block: int, c
     for bus in range(len(certain_mw)):
         for step in range(BLOCK):
             certain_mw[bus, step] = 0.0
-    for row, bus in enumerate(zones.offer_bus):
-        if zones.offers.level[row] == NO_LEVEL:
-            add_block(zones.offers, row, zones.offers.mw[row], 0.0, history, year, block, certain_mw[bus])
+    for row, bus in enumerate(zones.offers.sum_place):
+        if zones.offers.sums.level[row] == NO_LEVEL:
+            add_block(zones.offers.sums, row, zones.offers.sums.mw[row], 0.0, history, year, block, certain_mw[bus])
 
 
 @inlined
@@ -168,17 +158,24 @@ def _find_margins(zones: Zones, history: History, demand: Demand, year: int, blo
     for bus in range(len(block_mw)):
         for step in range(BLOCK):
             block_mw[bus, step] = work.certain_mw[bus, step]
-    for row in range(len(zones.offer_bus) if history.level.shape[1] else 0):
-        if zones.offers.level[row] != NO_LEVEL:
+    for row in range(len(zones.offers.sum_place) if history.level.shape[1] else 0):
+        if zones.offers.sums.level[row] != NO_LEVEL:
             add_block(
-                zones.offers, row, zones.offers.mw[row], 0.0, history, year, block, block_mw[zones.offer_bus[row]]
+                zones.offers.sums,
+                row,
+                zones.offers.sums.mw[row],
+                0.0,
+                history,
+                year,
+                block,
+                block_mw[zones.offers.sum_place[row]],
             )
     for load, bus in enumerate(zones.load_bus):
         group, share = demand.group[load], demand.share[case, load]
         peak_mw, flat_mw = share * demand.peak_mw[case, group], share * demand.flat_mw[case, group]
         add_block(demand.shapes, group, -peak_mw, -flat_mw, history, year, block, block_mw[bus])
-    for unit in work.listed[: list_units_out(zones.units, history.down[year, block], work.listed)]:
-        take_away_outage(zones.units, unit, history, year, block, block_mw[zones.unit_bus[unit]])
+    for unit in work.listed[: list_units_out(zones.offers.units, history.down[year, block], work.listed)]:
+        take_away_outage(zones.offers.units, unit, history, year, block, block_mw[zones.offers.unit_place[unit]])
 
 
 @inlined
