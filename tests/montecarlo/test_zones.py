@@ -12,6 +12,7 @@ from firmgrid.model.multistate import StateModel
 from firmgrid.model.operation import Operation
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
+from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.zones import Zones
 from tests.grids import intricate_system
 from tests.montecarlo.test_years import with_every_resource
@@ -90,6 +91,18 @@ def test_a_false_proof_stops_the_run():
     lived.evaluator.zones.corridors.bounds.mw[:] = 99
     with pytest.raises(SolverError, match="a flow was found"):
         lived.shed_mw()
+
+
+def test_systems_share_margins_only_where_those_are_the_same():
+    units = tuple(Unit(f"G{i}", 1, "A", outage_rate=0.3, repair_h=5) for i in range(120))
+    system = replace(three_zones([link("AC", "AC", 99)]), units=units, loads=(Load("D", 80, "C"),))
+    for other in (system.on_one_bus(), system.without(["G7"]), replace(system, operation=Operation(reserve_mw=2))):
+        for scale in (1.0, 1.02):
+            alone, after = Lived(other, 2), Lived(system, 2)
+            after.shed_mw()
+            after.evaluator = YearEvaluator(other.on_one_bus(), after.evaluator.years, after.evaluator.options)
+            alone.demand, after.demand = (x.evaluator.loads.demand(scale) for x in (alone, after))
+            assert alone.shed_mw().any() and after.shed_mw() == pytest.approx(alone.shed_mw())
 
 
 def with_links(system, seed, share=1.0, hurdle_h=None):

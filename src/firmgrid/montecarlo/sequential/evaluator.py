@@ -21,6 +21,7 @@ from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable, en
 from firmgrid.montecarlo.sequential.episodes import losses_by_growth
 from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
 from firmgrid.montecarlo.sequential.history import BLOCK, History
+from firmgrid.montecarlo.sequential.known_margins import keep_margins, known_margins_mw
 from firmgrid.montecarlo.sequential.levels import NO_LEVEL
 from firmgrid.montecarlo.sequential.losses import Losses
 from firmgrid.montecarlo.sequential.needs import NeedSearch
@@ -129,15 +130,17 @@ class YearEvaluator(Evaluator):
         `start` is for a history of parts of years.
         """
         check_time()
-        if self.resources is None and self.network_is_irrelevant:
+        margin_mw = known_margins_mw(batch, history, self.fleet, demand)
+        if self.resources is None and self.network_is_irrelevant and margin_mw is None:
             year, step, shortage_mw = self.fleet.shortages(history, demand)
         else:
             if needs is None and not self.network_is_irrelevant:
                 margin_mw, needs = NeedSearch(self, batch, history, demand).run()
-            else:
+            elif margin_mw is None:
                 margin_mw = self.fleet.margins_mw(history, demand)
-                needs = np.zeros(margin_mw.shape, dtype=np.bool_) if needs is None else needs
-            needs = needs | (margin_mw < -NO_SHORTAGE_MW)
+            keep_margins(batch, history, self.fleet, demand, margin_mw)
+            is_short = margin_mw < -NO_SHORTAGE_MW
+            needs = is_short if needs is None else needs | is_short
             if self.resources is not None:
                 operation = Operation(history, self.resources, demand, margin_mw, needs, self.transport, start)
                 return self._operate(batch, history, demand, operation, prices, shares)

@@ -131,8 +131,8 @@ class Fleet:
         for mw, profile, level, _ in rows:
             alike[profile, level] = alike.get((profile, level), 0.0) + mw
         levelled = Series.of(years, [(mw, *shape, 0) for shape, mw in alike.items() if shape[1] != NO_LEVEL])
-        self._reserve_mw = system.operation.reserve_mw
-        certain_mw = np.zeros(years.profiles.steps) - self._reserve_mw
+        self.reserve_mw = float(system.operation.reserve_mw)
+        certain_mw = np.zeros(years.profiles.steps) - self.reserve_mw
         for (profile, level), mw in alike.items():
             if level == NO_LEVEL:
                 certain_mw += mw * years.factors[years.profiles.columns([profile])[0]]
@@ -160,7 +160,7 @@ class Fleet:
         self, history: History, demand: Demand, year: IntArray, step: IntArray, short_mw: FloatArray
     ) -> FloatArray:
         """Return what is shed in steps that are short by these MW. The reserve cannot make that exceed the demand."""
-        if not self._reserve_mw:
+        if not self.reserve_mw:
             return short_mw
         firm_mw = np.maximum(-demand.flat_mw.sum(axis=1), 0.0)  # flat growth below 0 is supply, and not less load
         net_mw = firm_mw[np.minimum(year, len(firm_mw) - 1)]
