@@ -12,7 +12,7 @@ import numpy as np
 from firmgrid.model.estimate import Bracket, Estimate
 from firmgrid.model.quantities import BoolArray, FloatArray
 from firmgrid.montecarlo.accumulator import Detail
-from firmgrid.montecarlo.estimators.base import Reading
+from firmgrid.montecarlo.estimators.base import SETTLED, Reading
 from firmgrid.montecarlo.estimators.base_risk import BaseRisk
 from firmgrid.montecarlo.estimators.hl1 import with_rounding
 from firmgrid.montecarlo.estimators.risk_target import CLEAR, RiskTarget
@@ -22,10 +22,12 @@ from firmgrid.montecarlo.layout import Column, Need
 from firmgrid.montecarlo.method import Evaluator
 from firmgrid.montecarlo.nonsequential.search.searched import SearchedSystem
 from firmgrid.montecarlo.run.batch import Batch
+from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 
 _GROWTHS_TRIED = 2**6 + 1
 _LOSS_BY_GROWTH = "rungs"  # the name of this table in checkpoints
 _Z = 1.96
+_NARROWER = 2.5  # simulated years move early to a bracket that is this many times narrower
 
 
 class LoleSearch(RootSearch):
@@ -104,6 +106,10 @@ class LoleSearch(RootSearch):
         if spacing_mw > max(root.se / 1.5, 2e-4 * scale_mw):
             reach_mw = 6 * root.se + spacing_mw
             return Reading(error, events, self._within(root.value - reach_mw, root.value + reach_mw), math.inf)
+        reach_mw = 4 * root.se + spacing_mw
+        if isinstance(self._evaluator, YearEvaluator) and 2 * _NARROWER * reach_mw < high_mw - low_mw:
+            # A year's cost grows with the bracket's width. This one would serve, so it is left only if that pays.
+            return Reading(error, events, self._within(root.value - reach_mw, root.value + reach_mw), SETTLED)
         return Reading(error, events, (low_mw, high_mw))
 
     def _may_be_outside(self, means: Means) -> bool:
