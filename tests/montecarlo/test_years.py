@@ -14,6 +14,7 @@ from firmgrid.model.energy_limited import Coordination, DemandResponse, Reservoi
 from firmgrid.model.multistate import StateModel
 from firmgrid.model.profiles import Profiles
 from firmgrid.model.system import System
+from firmgrid.montecarlo.sequential import direct
 from firmgrid.montecarlo.sequential.fleet import Demand
 from firmgrid.montecarlo.sequential.operation import Operation
 from firmgrid.montecarlo.sequential.years import Years
@@ -109,6 +110,14 @@ def test_stores_on_a_network_do_what_a_plain_lp_for_each_decision_does(seed):
 def test_the_pyomo_model_runs_stores_alike():
     system = awkward_years(5, steps=12, stores=2, shifts=False)
     assert Lived(system, 2, solver="pyomo").shed_mw() == pytest.approx(Lived(system, 2).shed_mw(), abs=2e-3)
+
+
+@pytest.mark.parametrize("limit", ["_MOST_PIVOTS", "_BATCHES_AT_ONCE"])
+def test_years_that_the_compiled_loop_hands_back_end_alike(limit, monkeypatch):
+    system = with_every_resource(4)
+    whole, lived = Lived(system, 3).shed_mw(), Lived(system, 3)
+    monkeypatch.setattr(direct, limit, 0)
+    assert whole.any() and lived.shed_mw() == pytest.approx(whole, abs=1e-6)
 
 
 def with_every_resource(seed):

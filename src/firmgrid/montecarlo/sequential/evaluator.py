@@ -13,10 +13,12 @@ from firmgrid.model.quantities import BoolArray, FloatArray, IntArray, is_loss
 from firmgrid.model.system import System
 from firmgrid.montecarlo.estimators.growth import Growth
 from firmgrid.montecarlo.method import Evaluation, Evaluator, LossByGrowth
+from firmgrid.montecarlo.rows import stacked
 from firmgrid.montecarlo.run.batch import Batch
 from firmgrid.montecarlo.run.options import Sampling
 from firmgrid.montecarlo.sequential.buses import Buses
-from firmgrid.montecarlo.sequential.delivery import Delivery
+from firmgrid.montecarlo.sequential.delivery import correct_plan
+from firmgrid.montecarlo.sequential.direct import DirectRun, Shedding
 from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable, energy_limited_of
 from firmgrid.montecarlo.sequential.episodes import losses_by_growth
 from firmgrid.montecarlo.sequential.fleet import Demand, Fleet, Loads, Series
@@ -184,8 +186,8 @@ class YearEvaluator(Evaluator):
         return not (self.pools_ports or (self.transport is not None and self.transport.is_proof))
 
     @cached_property
-    def direct_layout(self) -> Layout | None:
-        """The layout for a `Delivery`, if that may call the compiled redispatch itself."""
+    def _direct_layout(self) -> Layout | None:
+        """The layout for a `DirectRun`, if the grid suits one."""
         is_plain = self.options.solver == "auto" and not (self.grid.reserve_mw or self.grid.can_lose_buses)
         return lay_out(self.grid) if is_plain and self.checks_plans else None
 
@@ -199,8 +201,8 @@ class YearEvaluator(Evaluator):
         shares: bool,
     ) -> Losses:
         """Find the losses that are left when the energy-limited resources are operated."""
-        margin_mw, needs = operation.margin_mw, operation.needs
-        places, given_mw = self._run_through_network(batch, history, demand, operation)
+        margin_mw, needs = operation.operated.margin_mw, operation.operated.needs
+        places, given_mw = self._run_through_network(batch, operation)
         sheds = margin_mw < -NO_SHORTAGE_MW
         year, step = _places(sheds | operation.overdue_mw.any(axis=0) if len(operation.owing_loads) else sheds)
         shed_mw = self.fleet.within_demand(history, demand, year, step, -margin_mw[year, step])
@@ -240,30 +242,34 @@ class YearEvaluator(Evaluator):
             operation.plan.marks,
         )
 
-    def _run_through_network(
-        self, batch: Batch, history: History, demand: Demand, operation: Operation
-    ) -> tuple[IntArray, FloatArray]:
-        """Operate the resources. Return where load is shed, as flat indices of `needs`, and what each gives there."""
-        plan, places, given_mw = operation.plan, [np.zeros(0, dtype=np.int64)], [np.zeros((0, self._ports))]
+    def _run_through_network(self, batch: Batch, operation: Operation) -> Shedding:
+        """Operate the resources. Return where load is shed and what each gives there, unless the ports are pooled."""
+        history, _, demand, _, needs, plan, _ = operation.operated
+        found, direct = [Shedding(np.zeros(0, dtype=np.int64), np.zeros((0, self._ports)))], None
         if self.pools_ports:
             operation.run()
-            return places[0], given_mw[0]
-        needs, workspace = operation.needs, self.solver.workspace() if self.checks_plans else None
+            return found[0]
+        workspace = self.solver.workspace() if self.checks_plans else None
 
         def solve(states: States) -> Outcome:
             self.keep_reserve(states)
             return batch.solve(self, states, is_bound=True, workspace=workspace)
 
-        delivery = Delivery(plan, solve, self.direct_layout)
         for year in operation.waits(-np.inf if self.checks_plans else NO_SHORTAGE_MW):
-            if self.checks_plans:
-                states = self.states(history, demand, Spans.of_steps(year, plan.step[year]))
-                delivery.correct_plan(year, states, needs[year, plan.step[year]])
-            if len(shedding := year[plan.shed_mw[year] > NO_SHORTAGE_MW]):
-                places.append(shedding * needs.shape[1] + plan.step[shedding])
-                given_mw.append(plan.spilling_mw[shedding] + np.maximum(plan.output_mw[shedding], 0.0))
-        batch.counts["solved"] += delivery.solved_directly
-        return np.concatenate(places), np.concatenate(given_mw)
+            while len(year):
+                if self.checks_plans:
+                    states = self.states(history, demand, Spans.of_steps(year, plan.step[year]))
+                    correct_plan(solve, states, plan, year, needs[year, plan.step[year]])
+                if len(rows := year[plan.shed_mw[year] > NO_SHORTAGE_MW]):
+                    given_mw = plan.spilling_mw[rows] + np.maximum(plan.output_mw[rows], 0.0)
+                    found.append(Shedding(rows * needs.shape[1] + plan.step[rows], given_mw))
+                if self._direct_layout is None:
+                    break
+                direct = direct or DirectRun(operation.operated, self.grid, self._direct_layout, self.wiring, states)
+                year, more = direct.run(year)
+                found.append(more)
+        batch.counts["solved"] += direct.solved if direct else 0
+        return stacked(found)
 
     def keep_reserve(self, states: States) -> None:
         """Where the other units cannot cover the operating reserve, hold the rest back from what the resources give."""

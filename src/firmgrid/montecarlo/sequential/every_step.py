@@ -9,7 +9,7 @@ from firmgrid.deadline import in_time
 from firmgrid.jit import compiled_in_place
 from firmgrid.model.quantities import BoolArray, FloatArray, IntArray
 from firmgrid.montecarlo.rows import stacked
-from firmgrid.montecarlo.sequential.delivery import Delivery
+from firmgrid.montecarlo.sequential.delivery import correct_plan
 from firmgrid.montecarlo.sequential.energy_limited import EnergyLimitedTable
 from firmgrid.montecarlo.sequential.evaluator import YearEvaluator
 from firmgrid.montecarlo.sequential.fleet import Demand
@@ -71,12 +71,11 @@ class EveryStep:
             history, evaluator.resources, demand, margin_mw, np.ones_like(self._needs), evaluator.transport
         )
         plan = operation.plan
-        delivery = Delivery(plan, self._solve, evaluator.direct_layout)
         for year in operation.waits():
             step = plan.step[year]
             if evaluator.checks_plans:
                 states = evaluator.states(history, demand, Spans.of_steps(year, step))
-                delivery.correct_plan(year, states, self._needs[year, step])
+                correct_plan(self._solve, states, plan, year, self._needs[year, step])
             given_mw = plan.spilling_mw[year] + plan.output_mw[year]
             _end_steps(history, evaluator.resources, plan, year)
             yield Steps(year, step, given_mw, plan.energy_mwh[year])

@@ -5,11 +5,12 @@ shortest first. A debt is the energy that a demand response has deferred and not
 repaid before anything charges, by the stores if need be.
 
 Only two kinds of step are simulated: those that would shed without the resources, and those in which they can prepare
-for such a step. With a network, each year pauses at these steps until `Delivery` has checked its plan, unless the plan
+for such a step. With a network, each year pauses at these steps until the solver has checked its plan, unless the plan
 is its own proof.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,18 @@ from firmgrid.montecarlo.sequential.transport import Transport, share_by_area
 from firmgrid.network.grid import NO_SHORTAGE_MW
 
 _STEPS_AT_ONCE = 2**18  # between two looks at the clock
+
+
+class Operated(NamedTuple):
+    """All that `advance` works on."""
+
+    history: History
+    resources: EnergyLimitedTable
+    demand: Demand
+    margin_mw: FloatArray
+    needs: BoolArray
+    plan: Plan
+    transport: Transport
 
 
 class Operation:
@@ -44,13 +57,12 @@ class Operation:
         start: Start | None = None,
     ) -> None:
         self._years, self._at_once = len(history.number), max(_STEPS_AT_ONCE // margin_mw.shape[1], 1)
-        self.margin_mw, self.needs = margin_mw, needs
         self.owing_loads = np.unique(resources.load[resources.can_go_unpaid])
         self.overdue_mw = np.zeros((len(self.owing_loads), *margin_mw.shape))
         start = start or Start(np.zeros(self._years, np.int64), np.tile(resources.initial_mwh, (self._years, 1)))
         self.plan = Plan.at_start(resources, start, self.owing_loads, self.overdue_mw)
         own = Transport.of_no_areas(resources.machines) if transport is None else transport.with_own_workspace()
-        self._arguments = history, resources, demand, margin_mw, needs, self.plan, own
+        self.operated = Operated(history, resources, demand, margin_mw, needs, self.plan, own)
 
     def run(self) -> None:
         """Run all the years to their ends, for a system whose network cannot restrict the resources."""
@@ -66,25 +78,16 @@ class Operation:
         for first in range(0, self._years, at_once):
             while True:
                 check_time()
-                _advance(*self._arguments, first, min(first + at_once, self._years), above_mw)
+                advance(self.operated, first, min(first + at_once, self._years), above_mw)
                 if not len(waiting := np.flatnonzero(self.plan.is_waiting)):
                     break
                 yield waiting
 
 
 @compiled_in_place
-def _advance(
-    history: History,
-    resources: EnergyLimitedTable,
-    demand: Demand,
-    margin_mw: FloatArray,
-    needs: BoolArray,
-    plan: Plan,
-    transport: Transport,
-    first_year: int,
-    stop_year: int,
-    wait_above_mw: float,
-) -> None:
+def advance(operated: Operated, first_year: int, stop_year: int, wait_above_mw: float) -> None:
+    """Carry out the plans that wait, and run these years to their next pauses."""
+    history, resources, demand, margin_mw, needs, plan, transport = operated
     for year in range(first_year, stop_year):
         while plan.step[year] < history.steps[year]:
             if not plan.is_waiting[year]:

@@ -72,6 +72,19 @@ class Wiring(NamedTuple):
     ratings: Series  # the scale of each of Grid.rescaled
 
 
+class Scratch(NamedTuple):
+    """The working memory of `write_corners`."""
+
+    listed: IntArray
+    drawn_mw: FloatArray
+    base_mw: FloatArray
+
+    @classmethod
+    def of(cls, demand: Demand) -> "Scratch":
+        groups = len(demand.can_draw)
+        return cls(np.empty(BLOCK, np.int64), np.empty((groups, BLOCK)), np.empty(groups))
+
+
 def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, among: Bits, corners: int) -> Spans:
     """Group into spans those of the steps `among` that are not short of generation."""
     spans = Spans.blank(BLOCK * np.count_nonzero(among))
@@ -91,9 +104,7 @@ def fill_corners(
 
     For a span of one step, every corner except the tip is just that step's own state.
     """
-    groups = len(demand.can_draw)
-    scratch = np.empty(BLOCK, np.int64), np.empty((groups, BLOCK)), np.empty(groups)
-    _fill_corners(history, wiring, demand, spans, corners, states, *scratch)
+    write_corners(history, wiring, demand, spans, corners, states, Scratch.of(demand))
 
 
 @inlined
@@ -200,17 +211,16 @@ def _base_of_pyramid(
 
 
 @compiled_in_place
-def _fill_corners(
+def write_corners(
     history: History,
     wiring: Wiring,
     demand: Demand,
     spans: Spans,
     corners: IntArray,
     states: States,
-    listed: IntArray,
-    drawn_mw: FloatArray,
-    base_mw: FloatArray,
+    scratch: Scratch,
 ) -> None:
+    listed, drawn_mw, base_mw = scratch
     for span in range(len(spans.year)):
         year, mask, first = spans.year[span], spans.mask[span], span * len(corners)
         steps, down = listed[: _list_steps(spans, span, listed)], history.down[year, spans.block[span]]

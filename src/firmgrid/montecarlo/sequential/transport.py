@@ -5,7 +5,7 @@ discharge, plus the hurdle of each corridor that it crosses, less the worth of i
 first, and then the next, for as long as one gains anything (successive shortest paths).
 
 Where each area is one bus and the corridors are the whole network, that flow proves that the plan can be carried out.
-Such a grid is planned in this way even if it has no hurdles, which gives what `Delivery` would, with no solve.
+Such a grid is planned in this way even if it has no hurdles, which gives the plan of delivery.py, with no solve.
 """
 
 from typing import NamedTuple
