@@ -53,4 +53,4 @@ def test_episodes_lose_load_as_whole_years_do(name, has_network):
     for mw in growths_mw:
         lived.demand = lived.evaluator.loads.demand(*growth.of_loads(mw))
         whole_years.append((lived.shed_mw() > 1e-3).sum(axis=1))
-    assert len(np.unique(whole_years)) > 12 and found.T == pytest.approx(np.array(whole_years))
+    assert len(np.unique(whole_years)) > 12 and found == pytest.approx(np.transpose(whole_years))

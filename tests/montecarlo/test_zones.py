@@ -1,6 +1,7 @@
 """Steps and plans that are proved by a flow between zones, with no solve."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -108,7 +109,7 @@ def test_systems_share_margins_only_where_those_are_the_same():
 def with_links(system, seed, share=1.0, hurdle_h=None):
     """Turn that share of the branches into links, add a ring of them, and give each bus an area and a unit."""
     rng, names = np.random.default_rng([seed, 5]), [x.name for x in system.buses]
-    ring = [link(f"ring{a}", (a, b), rng.uniform(5, 40)) for a, b in zip(names, names[1:], strict=False)]
+    ring = [link(f"ring{a}", (a, b), rng.uniform(5, 40)) for a, b in pairwise(names)]
     branches = [replace(x, kind="link") if rng.random() < share else x for x in system.branches]
     own = [Unit(f"own{x}", rng.uniform(10, 50), x, outage_rate=0.15, repair_h=6) for x in names]
     return replace(

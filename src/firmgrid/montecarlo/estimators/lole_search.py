@@ -103,11 +103,13 @@ class LoleSearch(RootSearch):
             if above_mw > high_mw:
                 high_mw += 3 * width_mw
             return Reading(error, events, self._within(low_mw, high_mw), math.inf)
-        if spacing_mw > max(root.se / 1.5, 2e-4 * scale_mw):
+        # The error allows for the spacing. To make that finer, every sample is run again, which is dear with years.
+        is_in_years = isinstance(self._evaluator, YearEvaluator)
+        if spacing_mw > max(root.se / (1.0 if is_in_years else 1.5), 2e-4 * scale_mw):
             reach_mw = 6 * root.se + spacing_mw
             return Reading(error, events, self._within(root.value - reach_mw, root.value + reach_mw), math.inf)
         reach_mw = 4 * root.se + spacing_mw
-        if isinstance(self._evaluator, YearEvaluator) and 2 * _NARROWER * reach_mw < high_mw - low_mw:
+        if is_in_years and 2 * _NARROWER * reach_mw < high_mw - low_mw:
             # A year's cost grows with the bracket's width. This one would serve, so it is left only if that pays.
             return Reading(error, events, self._within(root.value - reach_mw, root.value + reach_mw), SETTLED)
         return Reading(error, events, (low_mw, high_mw))

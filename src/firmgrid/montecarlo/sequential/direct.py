@@ -6,6 +6,7 @@ that it uses are called by their addresses, since a call by name would compile e
 """
 
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numba
 import numpy as np
@@ -25,6 +26,7 @@ from firmgrid.network.simplex import Simplex
 
 _MOST_PIVOTS = 1000  # a trial that needs more is handed back
 _BATCHES_AT_ONCE = 4  # the solves between two looks at the clock, in batches of the grid's usual size
+_kernels: WeakKeyDictionary[Grid, tuple[Any, Any, Any]] = WeakKeyDictionary()  # to find them takes milliseconds
 
 
 class _Step(NamedTuple):
@@ -69,13 +71,14 @@ class DirectRun:
             Trials.blank(state.demand_mw, ports),
             np.empty(ports),
         )
-        self._kernels = (
-            _by_address(advance, operated, 0, 0, 0.0),
-            _by_address(
-                write_corners, operated.history, wiring, operated.demand, step.span, step.corner, state, step.scratch
-            ),
-            _by_address(redispatch, layout, step.work, step.lp, state, 0, 0, 0, step.outcome),
-        )
+        if grid not in _kernels:
+            written = operated.history, wiring, operated.demand, step.span, step.corner, state, step.scratch
+            _kernels[grid] = (
+                _by_address(advance, operated, 0, 0, 0.0),
+                _by_address(write_corners, *written),
+                _by_address(redispatch, layout, step.work, step.lp, state, 0, 0, 0, step.outcome),
+            )
+        self._kernels = _kernels[grid]
         self._operated, self._most_solves = operated, _BATCHES_AT_ONCE * grid.batch_size
         self.solved = 0
 
@@ -92,7 +95,7 @@ def _by_address(kernel: Any, *arguments: object) -> Any:
     """Return a kernel as a value, for another kernel to call with such arguments."""
     kinds = tuple(map(numba.typeof, arguments))
     kernel.compile(kinds)
-    function = CompileResultWAP(kernel.overloads[kinds])
+    function: Any = CompileResultWAP(kernel.overloads[kinds])
     function._numba_type_ = FunctionType(function.signature())  # or numba works that out in every call
     return function
 

@@ -52,7 +52,8 @@ def losses_by_growth(history: History, growths: int, run: Run, counted: Counted)
             found[:, rows[part], tried] = losses.by_year(counted(losses).T).T
         gap //= 2
     total = at_bottom.sum(axis=2, keepdims=True).repeat(growths, axis=2)
-    np.add.at(total, (slice(None), episodes.year), found - found[:, :, :1])
+    for of_years, of_episodes in zip(total, found, strict=True):
+        np.add.at(of_years, episodes.year, of_episodes - of_episodes[:, :1])
     return total
 
 

@@ -77,7 +77,7 @@ class YearEvaluator(Evaluator):
         Prices would understate it, since more load also empties a store sooner.
         """
         demand = self.loads.demand(*growth.of_loads(growth_mw) if growth else ())
-        losses = self.losses(batch, batch.sample, demand, needs=None, **tables)
+        losses = self.losses(batch, batch.sample, demand, needs=None, start=None, **tables)
         excess_mw = self._excess_mw(losses)
         if growth is None:
             return losses, np.array([excess_mw, losses.mean(self._excess_loss(losses))])

@@ -87,7 +87,7 @@ class Scratch(NamedTuple):
 
 def first_spans(history: History, wiring: Wiring, margin_mw: FloatArray, among: Bits, corners: int) -> Spans:
     """Group into spans those of the steps `among` that are not short of generation."""
-    spans = Spans.blank(BLOCK * np.count_nonzero(among))
+    spans = Spans.blank(BLOCK * int(np.count_nonzero(among)))
     return spans.take(slice(_part_by_branches(history, wiring.branch_outage, margin_mw, among, corners, spans)))
 
 

@@ -52,8 +52,11 @@ class _Workspace(NamedTuple):
 
     @classmethod
     def of(cls, corridors: int, areas: int, resources: int) -> "_Workspace":
-        per_area = *np.zeros((3, areas)), *np.zeros((3, areas), np.int64)
-        return cls(*np.zeros((2, corridors, 2)), np.zeros(corridors), *per_area, *np.zeros((3, resources)))
+        limit_mw, toll_h = np.zeros((2, corridors, 2))
+        margin_mw, own_h, cost_h = np.zeros((3, areas))
+        corridor, giver, taker = np.zeros((3, areas), np.int64)
+        per_area = margin_mw, own_h, cost_h, corridor, giver, taker
+        return cls(limit_mw, toll_h, np.zeros(corridors), *per_area, *np.zeros((3, resources)))
 
 
 class Transport(NamedTuple):
