@@ -24,6 +24,7 @@ from measuring import show, whole_command
 from production import production
 from traps import traps
 from varying_rates import varying_rates
+from zonal import zonal
 
 import firmgrid as fg
 from firmgrid.montecarlo.accumulator import Accumulator
@@ -220,6 +221,7 @@ SECTIONS = {
         interfaces,
         varying_rates,
         hourly_sampling,
+        zonal,
     )
 }
 
