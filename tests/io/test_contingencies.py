@@ -12,7 +12,7 @@ from firmgrid.model.findings import Findings
 from tests.io.formats.psse_files import Raw
 from tests.io.formats.test_psse import with_transformers
 
-GRIDS = Path("/work/shared/data/grids")
+GRIDS = Path(__file__).parents[3] / "shared" / "data" / "grids"
 CON = """COM made up
 CONTINGENCY 'ONE LINE'
  OPEN LINE FROM BUS 2 TO BUS 1 CIRCUIT 2  / the other way round

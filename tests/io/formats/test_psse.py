@@ -14,7 +14,7 @@ from tests.io.formats.psse_files import Raw, dc_flows_mw, gap_to_powsybl_mw
 
 VERSIONS = (32, 33, 34, 35)
 CODES = list(product((1, 2, 3), (1, 2, 3), (1, 2)))
-GRIDS = Path("/work/shared/data/grids")
+GRIDS = Path(__file__).parents[4] / "shared" / "data" / "grids"
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import firmgrid as fg
 from firmgrid.io.formats.readers import is_foreign
 from tests.io.formats.pypsa_networks import branch_name, flow_gap_mw, meshed, opened, sheds_mw, town, values
 
-SCIGRID = Path("/work/shared/data/grids/scigrid-de")
+SCIGRID = Path(__file__).parents[4] / "shared" / "data" / "grids" / "scigrid-de"
 thorough = pytest.mark.thorough
 needs_scigrid = pytest.mark.skipif(not SCIGRID.exists(), reason="the SciGRID network is not on this machine")
 pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")]
