@@ -172,11 +172,6 @@ class Grid:
         return len(self.forward_mw)
 
     @property
-    def has_only_ratings(self) -> bool:
-        """Whether a dispatch that overloads no branch is always feasible."""
-        return self.limits == self.branches and self.constraints is None and not self.can_lose_buses
-
-    @property
     def is_limited(self) -> BoolArray:
         """Mark the branches whose flow something may limit: a rating, a limit on a sum, or a user's constraint."""
         has_rating = np.minimum(self.forward_mw, self.reverse_mw)[: self.branches] < np.inf

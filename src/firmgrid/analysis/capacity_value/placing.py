@@ -71,7 +71,7 @@ def placed_growth(system: System, name: GrowthName, areas: AreaShares | None) ->
     Scaling raises the peak of each group of areas by its share of the growth.
     """
     if name == "flat":
-        return with_flat_growth(system, _bus_shares(system, areas) if areas else bus_shares_at_peak(system))
+        return with_flat_growth(system, _bus_shares(system, areas) if areas else _bus_shares_at_peak(system))
     if not areas:
         return system, Growth(system, name)
     rates = np.zeros(len(system.loads))
@@ -87,7 +87,7 @@ def with_flat_growth(system: System, shares: Mapping[str, float]) -> tuple[Syste
     return system, Growth(system, "flat", shares)
 
 
-def bus_shares_at_peak(system: System) -> dict[str, float]:
+def _bus_shares_at_peak(system: System) -> dict[str, float]:
     """Each bus's share of the demand at the peak. It is empty without a network."""
     by_bus: dict[str, float] = {}
     for load, mw in zip(system.loads, system.loads_at_peak_mw().tolist(), strict=True):
@@ -101,7 +101,7 @@ def _bus_shares(system: System, areas: AreaShares) -> dict[str, float]:
     return {
         bus: share * part
         for names, share in areas
-        for bus, part in bus_shares_at_peak(_only_demand_of(system, names)).items()
+        for bus, part in _bus_shares_at_peak(_only_demand_of(system, names)).items()
     }
 
 

@@ -3,21 +3,19 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from firmgrid.analysis.capacity_value.measure import Target
-from firmgrid.analysis.capacity_value.placing import bus_shares_at_peak
+from firmgrid.analysis.capacity_value.placing import placed_growth
 from firmgrid.analysis.capacity_value.searches import search_for
 from firmgrid.generation.risk import Bounded, GenerationRisk
-from firmgrid.model.components import Load
 from firmgrid.model.errors import InputError
 from firmgrid.model.estimate import Estimate
 from firmgrid.model.system import System
 from firmgrid.montecarlo.choice import method_for
 from firmgrid.montecarlo.estimators.base import Estimator
 from firmgrid.montecarlo.estimators.base_risk import BaseRisk
-from firmgrid.montecarlo.estimators.growth import Growth, GrowthName
+from firmgrid.montecarlo.estimators.growth import GrowthName
 from firmgrid.montecarlo.estimators.hl1 import finer_conditions, hl1_estimate, hl1_run
 from firmgrid.montecarlo.estimators.risk_target import RiskTarget
 from firmgrid.montecarlo.figures import Means
@@ -41,11 +39,9 @@ class FixedTarget(RiskTarget):
         self, system: System, target: Target, options: Sampling, clock: Clock, growth: GrowthName, near_mw: float = 0.0
     ) -> None:
         self.near_mw = near_mw
-        shares = bus_shares_at_peak(system) if growth == "flat" else {}
-        system = replace(system, loads=(*system.loads, *map(Load.meter, shares))) if shares else system
+        system, self.growth = placed_growth(system, growth, None)
         self.system, self.absent, self.metric, self._target = system, (), target.metric, target
-        self.growth, self.span_mw = Growth(system, growth, shares), system.peak_mw / 10
-        self.floor_mw = self.growth.least_mw
+        self.span_mw, self.floor_mw = system.peak_mw / 10, self.growth.least_mw
         energy_mwh = system.yearly_mwh(system.mean_demand_mw)
         self.held_risk = Bounded.exactly(target.amount * (energy_mwh if target.is_share else 1.0))
         self._allowance_per_mw = self.held_risk.value / system.peak_mw * (target.is_share and growth == "scale")
