@@ -57,3 +57,9 @@ def _is_placed(limit: Limit, places: Mapping[str, tuple[Corridor, Tie]]) -> bool
     bounds = tie.bounds if len(names) == 1 else corridor.bounds
     bounds.append(Bound(along_mw / abs(factor), against_mw / abs(factor), limit.profile))
     return True
+
+
+def area_numbers(system: System) -> dict[str, int]:
+    """Number the area of each bus, for local sharing and for hurdles. A bus with none is an area of its own."""
+    numbers: dict[str | tuple[str], int] = {}
+    return {bus.name: numbers.setdefault(bus.area or (bus.name,), len(numbers)) for bus in system.buses}

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmgrid.jit import compiled
+from firmgrid.model.corridors import area_numbers
 from firmgrid.model.limits import limits_of
 from firmgrid.model.outages import outage_causes
 from firmgrid.model.quantities import BoolArray, FloatArray, Indices, IntArray
@@ -108,7 +109,7 @@ class Grid:
         def buses(names: list[str | None]) -> IntArray:
             return np.array([system.bus_index[name or ""] for name in names], dtype=np.int64)
 
-        branches, limits = system.branches, limits_of(system)
+        branches, limits, is_local = system.branches, limits_of(system), system.operation.sharing == "local"
         sums, unit_bus = limits[len(branches) :], buses([unit.bus for unit in system.units])
         unit_source = np.arange(len(unit_bus)) if constraints else unit_sources(system, unit_bus, sums)
         source_bus = unit_bus[np.unique(unit_source, return_index=True)[1]]
@@ -153,7 +154,7 @@ class Grid:
             can_lose_buses=system.needs_grid_formers or any(cause.buses for cause in outage_causes(system)),
             forms_grid=np.array([x.forms_grid for x in system.units], np.bool_) if system.needs_grid_formers else None,
             reserve_mw=system.operation.reserve_mw,
-            bus_area=_areas(system) if system.operation.sharing == "local" else None,
+            bus_area=np.array([*area_numbers(system).values()], np.int64) if is_local else None,
         )
 
     def with_loads_at(self, buses: Sequence[int]) -> "Grid":
@@ -248,13 +249,6 @@ class Grid:
         scale[..., self.rescaled] = rating_scale
         forward, reverse = (mw * np.where(np.isinf(mw), 1, scale) for mw in (self.forward_mw, self.reverse_mw))
         return forward, reverse
-
-
-def _areas(system: System) -> IntArray:
-    """Number the buses' areas. A bus with none is an area of its own."""
-    number: dict[tuple[str, str], int] = {}
-    keys = [("area", bus.area) if bus.area else ("bus", bus.name) for bus in system.buses]
-    return np.array([number.setdefault(key, len(number)) for key in keys], dtype=np.int64)
 
 
 def _relative(cost: FloatArray | None) -> FloatArray:

@@ -14,7 +14,7 @@ import numpy as np
 
 from firmgrid.jit import inlined
 from firmgrid.model.components import Branch
-from firmgrid.model.corridors import corridors_of
+from firmgrid.model.corridors import area_numbers, corridors_of
 from firmgrid.model.quantities import FloatArray, IntArray
 from firmgrid.model.system import System
 from firmgrid.montecarlo.sequential.corridors import Corridors, capacity_mw
@@ -81,8 +81,7 @@ class Transport(NamedTuple):
 
         `units` are those that have no reservoir.
         """
-        numbers: dict[object, int] = {}
-        area = {x.name: numbers.setdefault(x.area or (x.name,), len(numbers)) for x in system.buses}
+        area = area_numbers(system)
         usual_h = _LOCAL_HURDLE_H if system.operation.sharing == "local" else 0.0
         crossing = (x for x in system.branches if area[x.from_bus] != area[x.to_bus])
         has_hurdles = any(_hurdle_h(x, usual_h) for x in crossing)
